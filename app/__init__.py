@@ -1,0 +1,1 @@
+"""What people touch: routes, file formats, the page, the command and the launcher."""

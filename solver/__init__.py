@@ -1,0 +1,1 @@
+"""Coupled matrix and tensor factorizations: arrays in, factors and metrics out."""

@@ -1,0 +1,61 @@
+"""Fitted factors, with all that is needed to rebuild the data in its own units."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from solver.arrays import Floats, Slices
+from solver.metrics import Metrics
+from solver.spec.datasets import ModelName, Roles
+from solver.tensors import ModeLabels
+
+Factor = Floats | Slices
+"""Rows × rank; for a varying mode, one such matrix for each slice."""
+
+
+@dataclass(frozen=True, eq=False)
+class AppliedStep:
+    """A preprocessing step with what it learnt: x became (x − offset) / divisor, or log(1 + x).
+
+    `offset` and `divisor` broadcast against the data in its own axes. Only an offset that follows a
+    ragged mode cannot; it has one column for each slice.
+    """
+
+    type: Literal["center", "scale", "standardize", "log1p"]
+    mode: int | None = None
+    offset: Floats | Slices | None = None
+    divisor: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class DatasetFactors:
+    """The preprocessed data ≈ `scale` × the model that `factors` (one for each mode) make."""
+
+    model: ModelName
+    scale: float
+    factors: list[Factor]
+    labels: list[ModeLabels]
+    roles: Roles | None = None
+    ragged: bool = False
+    preprocessing: list[AppliedStep] = field(default_factory=list)
+    shares: list[float] = field(default_factory=list)
+    """Each component's sum of squares, in percent of the data's."""
+
+
+@dataclass(frozen=True, eq=False)
+class SharedFactor:
+    """A coupling's Δ. `labels` names its rows where they were matched by label."""
+
+    shared: Floats
+    labels: list[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Factorization:
+    datasets: dict[str, DatasetFactors]
+    couplings: list[SharedFactor] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    factors: Factorization
+    metrics: Metrics

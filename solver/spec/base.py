@@ -1,0 +1,70 @@
+"""The base of every part of a spec, and parsing that points at what is wrong."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import PydanticCustomError
+
+from solver.errors import Fault, SpecError, pointer
+
+Mode = Annotated[int, Field(ge=0, le=31, description="An axis of the data as uploaded, from 0.")]
+Component = Annotated[int, Field(ge=0, le=9999)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+    @classmethod
+    def parse(cls, document: Any) -> Self:
+        """Validate a JSON document, or raise a `SpecError` with a pointer for each fault."""
+        try:
+            return cls.model_validate(document)
+        except ValidationError as error:
+            raise SpecError(_fault(document, detail) for detail in error.errors()) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, document: Any) -> Any:
+        if isinstance(document, Mapping):
+            for name in document:
+                if name not in cls.model_fields:
+                    context = {"field": str(name), "hint": suggestion(str(name), cls.model_fields)}
+                    raise PydanticCustomError("unknown_field", "unknown field '{field}'; {hint}", context)
+        return document
+
+
+def suggestion(unknown: str, known: Iterable[str]) -> str:
+    """The nearest known name, or all of them when none is near."""
+    names = list(known)
+    nearest = get_close_matches(unknown, names, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(names)}"
+
+
+def _fault(document: Any, error: Mapping[str, Any]) -> Fault:
+    path = _path_in(document, error["loc"])
+    context = error.get("ctx", {})
+    match error["type"]:
+        case "unknown_field":
+            return Fault(pointer(*path, context["field"]), error["msg"])
+        case "missing":
+            return Fault(pointer(*path, error["loc"][-1]), f"'{error['loc'][-1]}' is required")
+        case "union_tag_not_found":
+            return Fault(pointer(*path, "type"), "'type' is required")
+        case "union_tag_invalid":
+            hint = suggestion(context["tag"], context["expected_tags"].replace("'", "").split(", "))
+            return Fault(pointer(*path, "type"), f"unknown type '{context['tag']}'; {hint}")
+    return Fault(pointer(*path), error["msg"].removeprefix("Value error, "))
+
+
+def _path_in(document: Any, location: Iterable[str | int]) -> list[str | int]:
+    """Drop the names of union branches, which pydantic mixes into a location."""
+    path = []
+    for part in location:
+        in_mapping = isinstance(document, Mapping) and part in document
+        in_list = isinstance(document, list) and isinstance(part, int) and part < len(document)
+        if in_mapping or in_list:
+            document = document[part]
+            path.append(part)
+    return path

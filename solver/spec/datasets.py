@@ -1,0 +1,84 @@
+"""One dataset of a spec: its data, model, loss and preprocessing."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from solver.spec.base import Mode, Part
+from solver.spec.constraints import Constraint, Temporal
+from solver.spec.sources import Source
+
+ModelName = Literal["matrix", "cp", "parafac2"]
+
+
+class ModeStep(Part):
+    type: Literal["center", "scale", "standardize"]
+    mode: Mode
+
+
+class Log1p(Part):
+    type: Literal["log1p"]
+
+
+class NamedLoss(Part):
+    type: Literal["frobenius", "kl", "itakura_saito"]
+
+
+class BetaLoss(Part):
+    type: Literal["beta"]
+    beta: float = Field(ge=-3, le=5)
+
+
+Step = Annotated[ModeStep | Log1p, Field(discriminator="type")]
+Loss = Annotated[NamedLoss | BetaLoss, Field(discriminator="type")]
+
+
+class Roles(NamedTuple):
+    """Which mode of the data plays which part in a PARAFAC2 model."""
+
+    shared: int
+    varying: int
+    slice: int
+
+
+class Dataset(Part):
+    data: Source | None = Field(None, description="Only a library call may leave it out.")
+    model: ModelName
+    rank: int = Field(ge=1, le=1000, description="Number of components.")
+    slice_mode: int | None = Field(None, ge=0, le=2, description="PARAFAC2 only. Default 2.")
+    varying_mode: int | None = Field(
+        None, ge=0, le=2, description="PARAFAC2 only. Default: the ragged mode if there is one, else 1."
+    )
+    weight: float | None = Field(None, ge=1e-30, le=1e30, description="Default 1 / number of datasets.")
+    normalize: bool = Field(True, description="Scale to Frobenius norm 1 after preprocessing.")
+    preprocess: list[Step] = []
+    loss: Loss = NamedLoss(type="frobenius")
+    constraints: list[Constraint] = []
+
+    def roles(self, shape: Sequence[int | None]) -> Roles | None:
+        """None unless the model is PARAFAC2. A default gives way to a mode that the spec names."""
+        if self.model != "parafac2":
+            return None
+        varying, slices = self.varying_mode, self.slice_mode
+        if varying is None and None in shape:
+            varying = list(shape).index(None)
+        if slices is None:
+            slices = 0 if varying == 2 else 2
+        if varying is None:
+            varying = 2 if slices == 1 else 1
+        return Roles(3 - varying - slices, varying, slices)
+
+    def constraints_on(self, mode: int, shape: Sequence[int | None]) -> list[Constraint]:
+        """What acts on one mode. Without `modes`, `temporal` takes the varying mode and the rest take all."""
+        roles = self.roles(shape)
+        varying = roles is not None and mode == roles.varying
+        return [
+            constraint
+            for constraint in self.constraints
+            if (
+                mode in constraint.modes
+                if constraint.modes
+                else varying or not isinstance(constraint, Temporal)
+            )
+        ]

@@ -1,0 +1,77 @@
+"""How a spec names its data and its matrices."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+
+from solver.spec.base import Part
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
+
+
+class ReaderOptions(Part):
+    """How to read a file. Each is needed only where the file is ambiguous."""
+
+    variable: str | None = Field(None, description="A name or dotted path in a .mat, .npz or HDF5 file.")
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    row_labels: str | None = Field(None, description="The column that names the rows.")
+    exclude: Names = Field([], description="Columns to drop.")
+    slice_by: str | None = Field(None, description="The column that splits a table into slices.")
+    index: Names = Field([], description="A long table: one column for each mode.")
+    value: str | None = Field(None, description="A long table: the column with the number.")
+    missing: Names = Field([], description="Further spellings of a missing value.")
+    delimiter: str | None = Field(None, description="What separates the cells of a text table.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
+    ragged_mode: int | None = Field(
+        None, ge=0, le=1, description="Sparse data: end each slice at its last non-zero along this mode."
+    )
+
+
+class FileSource(ReaderOptions):
+    """Data that travels with the spec."""
+
+    file: Names = Field(min_length=1, description="A file's name; several files are the slices.")
+
+
+def _rectangular(rows: list[list[float]]) -> list[list[float]]:
+    if not rows or not rows[0]:
+        raise ValueError("a matrix needs at least one row and one column")
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise ValueError(f"row {index} has {len(row)} entries but row 0 has {len(rows[0])}")
+    return rows
+
+
+def _form(value: Any) -> str | None:
+    if isinstance(value, str):
+        return "<id>"
+    if isinstance(value, Mapping | FileSource):
+        return "<file>"
+    return "<rows>" if isinstance(value, list) or hasattr(value, "__array__") else None
+
+
+_Id = Annotated[str, Tag("<id>")]
+_File = Annotated[FileSource, Tag("<file>")]
+_Rows = Annotated[list[list[float]], AfterValidator(_rectangular), Tag("<rows>")]
+
+Source = Annotated[
+    _Id | _File,
+    Discriminator(
+        _form, custom_error_type="source", custom_error_message='give a tensor id or {"file": name}'
+    ),
+]
+MatrixSource = Annotated[
+    _Id | _File | _Rows,
+    Discriminator(
+        _form,
+        custom_error_type="matrix",
+        custom_error_message='give a matrix as nested lists, a tensor id or {"file": name}',
+    ),
+]

@@ -1,0 +1,1 @@
+"""A job's life: the store, the queue, tasks and recovery."""
