@@ -1,0 +1,34 @@
+"""The `cmtf` command. Its modules import anything heavy inside their commands, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+cli = typer.Typer(
+    help="Fit coupled matrix and tensor factorizations (PARAFAC2, CP, matrix), and run the service.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"cmtf {version('cmtf-service')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    cli(prog_name="cmtf")
