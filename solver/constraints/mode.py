@@ -1,0 +1,98 @@
+"""All the constraints of one factor, in the forms that the solver uses."""
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.constraints.base import Entrywise, Operator
+from solver.constraints.splitting import pin_of, split
+from solver.demands import NONNEGATIVE, Demands, Interval, MatrixReader
+from solver.spec import Constraint
+
+_CLOSED = 1e-13
+_MOST_ROUNDS = 2000
+
+
+class ModeConstraints:
+    """`operators` holds all but the `ridge`. `entrywise` says the same, where its form allows."""
+
+    def __init__(self, demands: Demands, rank: int, length: int) -> None:
+        self.ridge = demands.strengths.get("ridge", 0.0)
+        self.operators = split(demands, length)
+        self.entrywise = _entrywise(demands, rank, length)
+        self.convex = all(operator.convex for operator in self.operators)
+        self._demands = demands
+        self._projections = split(demands.hard(), length)
+
+    def penalty(self, values: Floats, offsets: Indices) -> float:
+        ridge = self.ridge * float(np.vdot(values, values)) if self.ridge else 0.0
+        return ridge + sum(operator.penalty(values, offsets) for operator in self.operators)
+
+    def violation(self, values: Floats, offsets: Indices) -> float:
+        """The largest relative distance to a hard constraint."""
+        return max(
+            (_distance(values, _project(operator, values, offsets)) for operator in self._projections),
+            default=0.0,
+        )
+
+    def enforce(self, values: Floats, offsets: Indices) -> Floats:
+        """A nearby point where the hard constraints hold together; bounds and fixed columns exactly."""
+        if not self._projections:
+            return values
+        if "l0" in self._demands.strengths:
+            # The smallest entry costs as much as any other, so zeros stay if they can.
+            sparse = self._alternate(values, offsets, support=values != 0)
+            if self.violation(sparse, offsets) <= 1e3 * _CLOSED:
+                return sparse
+        if len(self._projections) == 1:
+            return _project(self._projections[0], values, offsets)
+        return self._alternate(values, offsets)
+
+    def _alternate(self, values: Floats, offsets: Indices, support: Floats | None = None) -> Floats:
+        """Project on each set in turn, until a whole round leaves the point where it was."""
+        for _ in range(_MOST_ROUNDS):
+            before = values
+            for operator in reversed(self._projections):
+                values = _project(operator, values, offsets)
+            if support is not None:
+                values = np.where(support, values, 0.0)
+            if _distance(before, values) <= _CLOSED:
+                break
+        values = np.clip(values, *self._demands.bounds)
+        return pin_of(self._demands).applied_to(values) if self._demands.fixed else values
+
+
+def combine(constraints: list[Constraint], rank: int, length: int, matrix: MatrixReader) -> ModeConstraints:
+    """`length` counts the rows of all slices. `matrix` reads a matrix that a constraint names."""
+    return ModeConstraints(Demands.of(constraints, matrix), rank, length)
+
+
+def compile_kernels() -> None:
+    """Compile or load every kernel, by running each operator once."""
+    strengths = dict.fromkeys(("l0", "total_variation", "smooth", "temporal"), 1.0)
+    norms = {("columns", order): Interval(upper=1.0) for order in (1, 2)}
+    for demands in (
+        Demands(NONNEGATIVE, norms, {"unimodal", "orthonormal"}, {}, strengths),
+        Demands(NONNEGATIVE),
+    ):
+        for operator in split(demands, 4):
+            _project(operator, np.ones((2, 4)), np.array([0, 2, 4]))
+
+
+def _entrywise(demands: Demands, rank: int, length: int) -> Entrywise | None:
+    others = demands.strengths.keys() - {"l1", "ridge"}
+    if others or demands.norms or demands.shapes or demands.quadratics or demands.transitions:
+        return None
+    l1 = demands.strengths.get("l1", 0.0)
+    if not demands.fixed:
+        return Entrywise(*demands.bounds, l1)
+    lower, upper = (pin_of(demands).applied_to(np.full((rank, length), bound)) for bound in demands.bounds)
+    return Entrywise(lower, upper, l1)
+
+
+def _project(operator: Operator, values: Floats, offsets: Indices) -> Floats:
+    return operator.prox(np.ascontiguousarray(values), offsets, np.ones((len(values), len(offsets) - 1)))
+
+
+def _distance(first: Floats, second: Floats) -> float:
+    gap = np.linalg.norm(first - second)
+    return float(gap / max(np.linalg.norm(first), np.linalg.norm(second))) if gap else 0.0
