@@ -39,6 +39,8 @@ class DatasetFactors:
     preprocessing: list[AppliedStep] = field(default_factory=list)
     shares: list[float] = field(default_factory=list)
     """Each component's sum of squares, in percent of the data's."""
+    residuals: dict[int, Floats] = field(default_factory=dict)
+    """By mode, each index's root mean square residual after preprocessing; NaN if it has no entries."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from solver.diagnostics.figures import Diagnostics
+from solver.projection.figures import ProjectionMetrics
+
 StopReason = Literal["converged", "max_iterations", "time_limit"]
 
 
@@ -65,3 +68,5 @@ class Metrics(BaseModel):
     starts: list[StartMetrics]
     history: list[HistoryPoint]
     warnings: list[str]
+    diagnostics: Diagnostics | None = Field(None, description="Null for a projection.")
+    projection: ProjectionMetrics | None = Field(None, description="Null except for a projection.")

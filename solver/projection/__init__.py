@@ -1,0 +1,1 @@
+"""New samples scored with a fitted model."""

@@ -1,0 +1,22 @@
+"""The request to score new samples."""
+
+from pydantic import Field
+
+from solver.spec.base import Mode, Part
+from solver.spec.sources import Source
+
+
+class NewSamples(Part):
+    data: Source | None = Field(None, description="Only a library call may leave it out.")
+    mode: Mode | None = Field(
+        None,
+        description="The mode that holds the new samples. Default: the coupled mode, else a PARAFAC2 "
+        "model's slice mode, else 0.",
+    )
+
+
+class Projection(Part):
+    """New samples for some or all of a model's datasets. Coupled datasets left out are predicted."""
+
+    name: str | None = Field(None, max_length=200)
+    datasets: dict[str, NewSamples] = Field(min_length=1)

@@ -1,0 +1,1 @@
+"""Fits of one spec over a grid of ranks, strengths or weights, compared."""

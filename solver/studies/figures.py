@@ -1,0 +1,48 @@
+"""What a study reports."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from solver.metrics import StopReason
+
+
+class DatasetEvidence(BaseModel):
+    fit: float
+    heldout_error: float | None
+    replicability: float | None
+    core_consistency: float | None
+    degeneracy: float | None = Field(description="The lowest congruence between two components.")
+    shares: list[float]
+
+
+class Evidence(BaseModel):
+    """One point's figures: from its full fit, and from its fits on parts of the data."""
+
+    objective: float
+    stop_reason: StopReason
+    fit: float = Field(description="The mean over the datasets.")
+    heldout_error: float | None = Field(description="The median of `heldout_errors`.")
+    heldout_errors: list[float | None] = Field(
+        description="For each repeat, 100 × residual² / data² on the entries that it did not see, averaged "
+        "over the datasets; null if its fit failed."
+    )
+    replicability: float | None = Field(
+        description="The median factor match between repeats, in the dataset where it is lowest. Matrices "
+        "count only where there is no tensor."
+    )
+    core_consistency: float | None = Field(description="The lowest among the datasets.")
+    degeneracy: float | None = Field(description="The lowest among the datasets.")
+    starts: int
+    reached_best: int
+    datasets: dict[str, DatasetEvidence]
+    warnings: list[str]
+
+
+class Recommendation(BaseModel):
+    point: int = Field(description="An index into `points`.")
+    values: dict[str, int | float]
+    confidence: Literal["strong", "weak"]
+    rule: str
+    evidence: list[str] = Field(description="Why this point, and why not each of its rivals.")
+    caveats: list[str] = Field(description="Why the evidence is weak; empty when it is strong.")
