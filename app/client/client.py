@@ -1,0 +1,156 @@
+"""The entry point of the client."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from app.client.connection import Connection
+from app.client.encoding import encode
+from app.client.errors import BadInput, ClientError, Refused, ServiceWarning
+from app.client.specs import Draft, Source
+from app.client.work import Job, PathLike, Study, path_of
+
+Document = Mapping[str, Any]
+
+
+class Client:
+    """A cmtf service. `url` and `api_key` default to CMTF_URL and CMTF_API_KEY.
+
+    A request that fails for a passing reason is repeated for `patience` seconds. While data is uploaded,
+    `on_sending(name, bytes sent, bytes in all)` is called, and after it `on_stored(name, description)`.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        patience: float = 60,
+        on_sending: Callable[[str, int, int], None] | None = None,
+        on_stored: Callable[[str, dict[str, Any]], None] | None = None,
+    ) -> None:
+        self._connection = Connection(url, api_key, patience)
+        self._on_sending = on_sending or (lambda name, sent, total: None)
+        self._on_stored = on_stored or _warn_of_reading
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    @property
+    def url(self) -> str:
+        return self._connection.url
+
+    def fit(self, spec: Document, data: Document | None = None, *, folder: PathLike = ".") -> Job:
+        """Submit, wait, and pass the result's warnings on as `ServiceWarning`s."""
+        job = self.submit(spec, data, folder=folder).wait()
+        for warning in job.result()["warnings"]:
+            warnings.warn(warning, ServiceWarning, stacklevel=2)
+        return job
+
+    def submit(self, spec: Document, data: Document | None = None, *, folder: PathLike = ".") -> Job:
+        """Upload the data and start a fit.
+
+        Data stands in the spec, or in `data` under the name of a dataset or of a file that the spec names.
+        Other files are read from `folder`.
+        """
+        return Job(self._connection, self._post("/v1/jobs", spec, data, folder))
+
+    def submit_study(self, study: Document, data: Document | None = None, *, folder: PathLike = ".") -> Study:
+        """Start a study such as {"spec": ..., "grid": {"rank": [1, 2, 3]}}. Data goes in as for `submit`."""
+        return Study(self._connection, self._post("/v1/studies", study, data, folder))
+
+    def project(self, job: Job | str, data: Document, *, modes: Mapping[str, int] | None = None) -> Job:
+        """Score new samples, given by dataset name, with a job's model, and wait for the scores."""
+        path = path_of("jobs", job if isinstance(job, str) else job.id)
+        datasets = {name: {"mode": (modes or {}).get(name)} for name in data}
+        state = self._post(f"{path}/projections", {"datasets": datasets}, data, ".")
+        return Job(self._connection, state).wait()
+
+    def job(self, id: str) -> Job:
+        return Job(self._connection, self._connection.json("GET", path_of("jobs", id)))
+
+    def study(self, id: str) -> Study:
+        return Study(self._connection, self._connection.json("GET", path_of("studies", id)))
+
+    def jobs(self, status: str | None = None) -> Iterator[Job]:
+        """Newest first, fetched as far as they are read."""
+        return (Job(self._connection, state) for state in self._list("/v1/jobs", status))
+
+    def studies(self) -> Iterator[Study]:
+        return (Study(self._connection, state) for state in self._list("/v1/studies"))
+
+    def upload(self, data: Any, labels: Sequence[Any] | None = None, **options: Any) -> dict[str, Any]:
+        """Store data for use in many specs, and say how it was read. `options` are the reader's."""
+        name = Path(data).name if isinstance(data, str | Path) else "data"
+        return self._upload(Source(name, data, options), labels)
+
+    def tensors(self) -> Iterator[dict[str, Any]]:
+        return self._list("/v1/tensors")
+
+    def delete_tensor(self, id: str) -> None:
+        self._connection.json("DELETE", path_of("tensors", id))
+
+    def _upload(self, source: Source, labels: Sequence[Any] | None = None) -> dict[str, Any]:
+        options = {key: value for key, value in source.options.items() if value is not None}
+        body = encode(source.data, labels, has_reader_options=bool(options))
+        description = self._connection.json(
+            "POST",
+            "/v1/tensors",
+            params={"filename": body.filename, **options} if body.filename else options,
+            headers={"Content-Type": body.media_type, "Content-Length": str(body.size)},
+            content=replace(body, on_sent=lambda sent: self._on_sending(source.name, sent, body.size)),
+        )
+        source.tensor_id = description["id"]
+        self._on_stored(source.name, description)
+        return description
+
+    def _post(self, path: str, document: Document, data: Document | None, folder: PathLike) -> dict[str, Any]:
+        draft = Draft(document, data or {}, Path(folder))
+        try:
+            for source in draft.sources:
+                with _naming(source):
+                    self._upload(source)
+            headers = {"Content-Type": "application/json"}
+            return self._connection.json("POST", path, content=draft.to_json(), headers=headers)
+        except (Refused, BadInput):
+            # Otherwise each attempt at getting a spec right would leave a copy of the data behind.
+            for tensor_id in filter(None, (source.tensor_id for source in draft.sources)):
+                with contextlib.suppress(ClientError):
+                    self.delete_tensor(tensor_id)
+            raise
+
+    def _list(self, path: str, status: str | None = None) -> Iterator[dict[str, Any]]:
+        params = {"status": status} if status else {}
+        while True:
+            page = self._connection.json("GET", path, params=params)
+            yield from page["items"]
+            if not page["next"]:
+                return
+            params["cursor"] = page["next"]
+
+
+@contextlib.contextmanager
+def _naming(source: Source) -> Iterator[None]:
+    """Say which of a spec's several files or arrays an error is about."""
+    try:
+        yield
+    except (BadInput, Refused) as error:
+        if source.name in str(error) or getattr(error, "status", 422) not in (413, 415, 422):
+            raise
+        if isinstance(error, BadInput):
+            raise BadInput(f"{source.name}: {error}") from None
+        raise Refused(error.problem, subject=source.name) from None
+
+
+def _warn_of_reading(name: str, description: dict[str, Any]) -> None:
+    for warning in description["warnings"]:
+        warnings.warn(f"{name}: {warning}", ServiceWarning, stacklevel=5)

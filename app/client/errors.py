@@ -1,0 +1,56 @@
+"""What the client raises. Each message names the cause, and a remedy where there is one."""
+
+from typing import Any
+
+
+class ClientError(Exception):
+    """Base of every error of the client."""
+
+
+class BadInput(ClientError, ValueError):
+    """Data or a spec that cannot be sent."""
+
+
+class Unreachable(ClientError):
+    """No service answered, also after retrying."""
+
+
+class Refused(ClientError):
+    """The service answered with an error. `problem` is its answer, an RFC 9457 document."""
+
+    def __init__(self, problem: dict[str, Any], subject: str | None = None) -> None:
+        super().__init__(problem, subject)
+        self.problem = problem
+        self._subject = subject
+
+    @property
+    def status(self) -> int:
+        return self.problem["status"]
+
+    @property
+    def errors(self) -> list[dict[str, str]]:
+        """A `pointer` and a `detail` for each fault in a spec."""
+        return self.problem.get("errors") or []
+
+    def __str__(self) -> str:
+        faults = [f"{error.get('pointer') or '/'}: {error['detail']}" for error in self.errors]
+        explanation = "\n".join(faults) or self.problem.get("detail") or f"HTTP status {self.status}"
+        if self.status == 401:
+            return f"{explanation}\nGive the API key in CMTF_API_KEY, or as Client(api_key=...)."
+        return f"{self._subject}: {explanation}" if self._subject else explanation
+
+
+class JobFailed(ClientError):
+    """A job or a study ended without a result."""
+
+
+class JobCanceled(JobFailed):
+    """It ended because somebody canceled it."""
+
+
+class StillRunning(ClientError, TimeoutError):
+    """The time to wait has passed. The work goes on in the service."""
+
+
+class ServiceWarning(UserWarning):
+    """The service has doubts about how a file was read, or about a fit."""

@@ -1,0 +1,52 @@
+"""A job's factors as NumPy arrays."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrix = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class DatasetFactors:
+    """The preprocessed data ≈ `scale` × the model. It unpacks by mode: `a, b, c = factors`."""
+
+    scale: float
+    factors: list[Any]
+    """For each mode a matrix, rows × rank; for a varying mode, a list of them."""
+    labels: list[Any] = field(repr=False)
+    """For each mode the names of its rows, or None."""
+
+    def __getitem__(self, mode: int) -> Any:
+        return self.factors[mode]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.factors)
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+
+class Factors(dict[str, DatasetFactors]):
+    """Each dataset's factors by its name, and in `shared` each coupling's Δ."""
+
+    def __init__(self, datasets: dict[str, DatasetFactors], shared: list[Matrix]) -> None:
+        super().__init__(datasets)
+        self.shared = shared
+
+
+def read_factors(document: dict[str, Any]) -> Factors:
+    datasets = {
+        name: DatasetFactors(entry["scale"], [_factor(rows) for rows in entry["factors"]], entry["labels"])
+        for name, entry in document["datasets"].items()
+    }
+    return Factors(datasets, [_factor(coupling["shared"]) for coupling in document["couplings"]])
+
+
+def _factor(rows: list[Any]) -> Any:
+    if isinstance(rows[0][0], list):
+        return [np.array(matrix, dtype=np.float64) for matrix in rows]
+    return np.array(rows, dtype=np.float64)

@@ -1,0 +1,108 @@
+"""Finding the data in a spec, so that it can be uploaded and replaced by tensor ids."""
+
+import glob
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from app.client.errors import BadInput
+
+
+@dataclass(eq=False)
+class Source:
+    """Data that a spec holds or names. It stands in the spec until it has a tensor id."""
+
+    name: str
+    data: Any
+    options: dict[str, Any] = field(default_factory=dict)
+    tensor_id: str | None = None
+
+
+class Draft:
+    """A spec, a study or a projection whose `sources` are yet to be uploaded."""
+
+    def __init__(self, document: Mapping[str, Any], data: Mapping[str, Any], folder: Path) -> None:
+        self._data, self._folder = data, folder
+        self._unused = set(data)
+        self._sources: dict[tuple[Any, str], Source] = {}
+        self._document = self._visit(document, ())
+        if self._unused:
+            raise BadInput(
+                f"`data` has {min(self._unused)!r}, but the spec has no file of that name, "
+                "and no dataset of that name that lacks data"
+            )
+
+    @property
+    def sources(self) -> list[Source]:
+        return list(self._sources.values())
+
+    def to_json(self) -> bytes:
+        return json.dumps(self._document, default=lambda source: source.tensor_id).encode()
+
+    def _visit(self, node: Any, path: tuple[str, ...]) -> Any:
+        is_dataset = path[:-1] in (("datasets",), ("spec", "datasets"))
+        is_data = path[-1:] == ("data",) and path[:-2] in (("datasets",), ("spec", "datasets"))
+        if hasattr(node, "model_dump"):
+            node = node.model_dump(exclude_unset=True)
+        if is_dataset and isinstance(node, Mapping) and node.get("data") is None and path[-1] in self._data:
+            self._unused.discard(path[-1])
+            node = {**node, "data": self._data[path[-1]]}
+        if isinstance(node, Mapping) and _names_files(node):
+            return self._file_source(node)
+        if _is_data(node, is_data):
+            name = Path(node).name if isinstance(node, os.PathLike) else path[-2 if is_data else -1]
+            return self._sources.setdefault((id(node), ""), Source(name, node))
+        if isinstance(node, Mapping):
+            return {str(key): self._visit(value, (*path, str(key))) for key, value in node.items()}
+        return self._visit_plain(node, path)
+
+    def _visit_plain(self, node: Any, path: tuple[str, ...]) -> Any:
+        if isinstance(node, np.ndarray | np.generic):
+            node = node.tolist()
+        if isinstance(node, list | tuple | range):
+            return [self._visit(value, (*path, str(index))) for index, value in enumerate(node)]
+        if isinstance(node, str | int | None) or (isinstance(node, float) and np.isfinite(node)):
+            return node
+        raise BadInput(f"/{'/'.join(path)}: a spec cannot hold {node!r}; give text, a number or an array")
+
+    def _file_source(self, node: Mapping[str, Any]) -> Source:
+        options = {key: value for key, value in node.items() if key != "file"}
+        names = node["file"] if isinstance(node["file"], list) else [node["file"]]
+        names = [os.fspath(name) for name in names]
+        if self._data.keys() >= set(names):
+            self._unused.difference_update(names)
+            data = [self._data[name] for name in names]
+        else:
+            data = [path for name in names for path in self._paths(name)]
+        title = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+        source = Source(title, data[0] if len(data) == 1 else data, options)
+        return self._sources.setdefault((tuple(names), repr(options)), source)
+
+    def _paths(self, name: str) -> list[Path]:
+        path = self._folder / Path(name).expanduser()
+        if path.exists():
+            return [path]
+        # Path.glob refuses absolute patterns.
+        matches = sorted(glob.glob(name, root_dir=self._folder))  # noqa: PTH207
+        if not matches:
+            raise BadInput(f"the spec names the file '{name}', but there is no {path.absolute()}")
+        return [self._folder / match for match in matches]
+
+
+def _names_files(node: Mapping[str, Any]) -> bool:
+    names = node["file"] if isinstance(node.get("file"), list) else [node.get("file")]
+    return bool(names) and all(isinstance(name, str | os.PathLike) for name in names)
+
+
+def _is_data(node: Any, expected: bool) -> bool:
+    """Where a dataset's data is `expected`, lists and dictionaries of slices count too."""
+    if isinstance(node, os.PathLike) or getattr(node, "ndim", 0) >= 2:
+        return True
+    if isinstance(node, Mapping):
+        return expected and bool(node) and all(getattr(value, "ndim", 0) == 2 for value in node.values())
+    return expected and (isinstance(node, list | tuple) or hasattr(node, "ndim"))
