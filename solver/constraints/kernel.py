@@ -7,4 +7,4 @@ Kernels loop over views from index 0, which lets the compiler drop its handling 
 from numba import njit
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
-inlined = njit(nogil=True, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
+inlined = njit(nogil=True, error_model="numpy", forceinline=True)

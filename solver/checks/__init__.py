@@ -1,0 +1,48 @@
+"""Whether a spec fits its data, judged from descriptions of the data and without fitting."""
+
+from collections.abc import Callable, Mapping
+
+from solver.checks.advice import advise
+from solver.checks.constraints import constraint_faults
+from solver.checks.contradictions import contradictions
+from solver.checks.couplings import coupling_faults, shared_shape
+from solver.checks.datasets import model_faults, value_faults
+from solver.checks.matrices import Matrices
+from solver.checks.memory import estimate_memory
+from solver.checks.subjects import description_of, subjects_of
+from solver.description import Description
+from solver.errors import Fault, SpecError, pointer
+from solver.spec import Spec
+from solver.tensors import Tensor
+
+__all__ = ["advise", "check", "estimate_memory", "shared_shape"]
+
+
+def check(spec: Spec, descriptions: Mapping[str, Description], load: Callable[[str], Tensor]) -> None:
+    """Raise a `SpecError` that lists the faults, if there are any.
+
+    `descriptions` is keyed by tensor id, or by the dataset's name where `data` is left out. `load` is asked
+    only for the matrices of constraints and couplings. Each stage relies on the ones before it having passed.
+    """
+    _refuse([_no_data(spec, name) for name in spec.datasets if not description_of(spec, name, descriptions)])
+    subjects, matrices = subjects_of(spec, descriptions), Matrices(load)
+    _refuse([fault for subject in subjects.values() for fault in model_faults(subject)])
+    _refuse(
+        [
+            *(fault for subject in subjects.values() for fault in value_faults(subject)),
+            *(fault for subject in subjects.values() for fault in constraint_faults(subject, matrices)),
+            *coupling_faults(spec, subjects, matrices),
+        ]
+    )
+    _refuse(list(contradictions(spec, subjects, matrices.read)))
+
+
+def _refuse(faults: list[Fault]) -> None:
+    if faults:
+        raise SpecError(dict.fromkeys(faults))
+
+
+def _no_data(spec: Spec, name: str) -> Fault:
+    source = spec.datasets[name].data
+    detail = f"there is no tensor '{source}'" if isinstance(source, str) else f"'{name}' was given no data"
+    return Fault(pointer("datasets", name, "data"), detail)

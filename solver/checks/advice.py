@@ -1,0 +1,121 @@
+"""Warnings that follow from the spec and the data's description alone."""
+
+from collections.abc import Iterator, Mapping
+from math import isfinite
+
+import numpy as np
+
+from solver.checks.datasets import CENTRING
+from solver.checks.subjects import Factor, Subject, Subjects, counted, factor_of, subjects_of
+from solver.demands import Demands
+from solver.description import Description
+from solver.spec import Spec
+from solver.spec.constraints import Fixed, Quadratic, Temporal
+
+_NON_CONVEX = ("unimodal", "orthonormal", "l2_sphere", "l0")
+
+
+def advise(spec: Spec, descriptions: Mapping[str, Description]) -> list[str]:
+    """For a spec that has passed `check`."""
+    subjects = subjects_of(spec, descriptions)
+    advisers = (_high_rank, _non_convex, _wrong_sign)
+    return [
+        *(warning for subject in subjects.values() for adviser in advisers for warning in adviser(subject)),
+        *_escapable_penalties(spec, subjects),
+        *_idle_couplings(spec),
+    ]
+
+
+def _high_rank(subject: Subject) -> Iterator[str]:
+    smallest = min(subject.factors, key=lambda factor: factor.size)
+    if smallest.size < smallest.rank:
+        yield (
+            f"The rank ({smallest.rank}) is above the size of {smallest} ({counted(smallest.size, 'row')}), "
+            "so that factor's columns are linearly dependent and the components may not be unique."
+        )
+
+
+def _non_convex(subject: Subject) -> Iterator[str]:
+    kinds = dict.fromkeys(
+        f"'{constraint.type}'"
+        for constraint in subject.dataset.constraints
+        if constraint.type in _NON_CONVEX and getattr(constraint, "strength", None) != 0
+    )
+    if kinds:
+        yield (
+            f"'{subject.name}' has a non-convex constraint ({', '.join(kinds)}), so a start is more likely "
+            "to end in a local minimum; check that several starts reach the same objective."
+        )
+
+
+def _wrong_sign(subject: Subject) -> Iterator[str]:
+    if any(_sizes(factor).bounds.lower < 0 for factor in subject.factors):
+        return
+    if any(step.type in CENTRING for step in subject.dataset.preprocess):
+        cause = "centring makes much of the data negative"
+    elif (subject.description.maximum or 0) <= 0:
+        cause = "the data has no positive entry"
+    else:
+        return
+    yield f"Every mode of '{subject.name}' is non-negative, but {cause}, which such a model cannot fit."
+
+
+def _idle_couplings(spec: Spec) -> Iterator[str]:
+    for index, coupling in enumerate(spec.couplings):
+        if coupling.type == "partial":
+            columns = [column for member in coupling.members for column in member.components]
+            if len(set(columns)) == len(columns):
+                yield f"Coupling {index} has no effect: no two members name the same column of Δ."
+
+
+def _escapable_penalties(spec: Spec, subjects: Subjects) -> Iterator[str]:
+    """Look for log-scales of the factors that leave every model as it is and shrink a penalised factor."""
+    factors = [factor for subject in subjects.values() for factor in subject.factors]
+    if not any(map(_shrinking_penalties, factors)):
+        return
+    from scipy.optimize import linprog  # slow to import, and seldom needed
+
+    unit = dict(zip(factors, np.eye(len(factors)), strict=True))
+    balances = [sum(unit[factor] for factor in subject.factors) for subject in subjects.values()]
+    for coupling in spec.couplings:
+        first, *others = (unit[factor_of(member, subjects)] for member in coupling.members)
+        balances += [first - other for other in others]
+    limits = [_rescaling_limits(factor) for factor in factors]
+    for factor in filter(_shrinking_penalties, factors):
+        escape = linprog(unit[factor], A_eq=np.array(balances), b_eq=np.zeros(len(balances)), bounds=limits)
+        if escape.x is not None and escape.x @ unit[factor] < -1e-6:
+            free = factors[int(np.argmax(escape.x * [other.subject is factor.subject for other in factors]))]
+            yield (
+                f"Rescaling can escape the penalty ({', '.join(_shrinking_penalties(factor))}) on {factor}: "
+                f"that factor can shrink while mode {free.mode}, which is neither bounded nor penalised, "
+                "grows. Put an 'l2_ball' or a 'ridge' on every other mode."
+            )
+
+
+def _shrinking_penalties(factor: Factor) -> list[str]:
+    """Those that fall as the factor shrinks."""
+    penalties = (constraint for _, constraint in factor.constraints if getattr(constraint, "strength", 0))
+    return list(dict.fromkeys(f"'{penalty.type}'" for penalty in penalties if penalty.type != "l0"))
+
+
+def _rescaling_limits(factor: Factor) -> tuple[int, int]:
+    """-1 if the factor can shrink without end, else 0; and 1 if it can grow so, at no cost."""
+    sizes = _sizes(factor)
+    fixed = {
+        component
+        for _, constraint in factor.constraints
+        if isinstance(constraint, Fixed)
+        for component in constraint.components or range(factor.rank)
+    }
+    pinned = len(fixed) == factor.rank or "orthonormal" in sizes.shapes
+    floored = (
+        sizes.bounds.lower > 0 or sizes.bounds.upper < 0 or any(n.lower > 0 for n in sizes.norms.values())
+    )
+    capped = sizes.norms or all(map(isfinite, sizes.bounds)) or _shrinking_penalties(factor)
+    return (0 if pinned or floored else -1), (0 if pinned or capped else 1)
+
+
+def _sizes(factor: Factor) -> Demands:
+    """The demands that need no matrix."""
+    constraints = (constraint for _, constraint in factor.constraints)
+    return Demands.of((c for c in constraints if not isinstance(c, Fixed | Quadratic | Temporal)), np.array)

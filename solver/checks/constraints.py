@@ -1,0 +1,85 @@
+"""Whether each constraint, taken alone, has a meaning on the modes that it names."""
+
+from collections.abc import Iterator
+
+from solver.checks.matrices import Matrices, is_positive_semidefinite
+from solver.checks.subjects import Factor, Subject, counted, shape_text
+from solver.demands import Matrix
+from solver.errors import Fault
+from solver.spec import Constraint
+from solver.spec.constraints import Fixed, Quadratic, Temporal
+
+_MATRIX_FIELDS = {"fixed": "values", "quadratic": "matrix", "temporal": "transition"}
+_LARGEST_BOUND = 1e30
+
+
+def constraint_faults(subject: Subject, matrices: Matrices) -> Iterator[Fault]:
+    for index, constraint in enumerate(subject.dataset.constraints):
+        for position, mode in enumerate(constraint.modes or []):
+            if mode >= subject.order:
+                yield subject.fault("constraints", index, "modes", position, detail=subject.no_such_mode(mode))
+        if isinstance(constraint, Temporal) and subject.roles is None:
+            detail = f"'temporal' needs the varying mode of 'parafac2'; the model is '{subject.dataset.model}'"
+            yield subject.fault("constraints", index, detail=detail)
+    for factor in subject.factors:
+        for place, constraint in factor.constraints:
+            for field, detail in _misfits(constraint, factor, matrices):
+                yield Fault(f"{place}/{field}" if field else place, detail)
+
+
+def _misfits(constraint: Constraint, factor: Factor, matrices: Matrices) -> Iterator[tuple[str, str]]:
+    """Each as the field at fault (or none) and the reason."""
+    hint = "" if constraint.modes else "; without 'modes' it acts on every mode"
+    if constraint.type == "orthonormal" and factor.size < factor.rank:
+        yield (
+            "",
+            f"{factor} has too few rows ({factor.size}) for {factor.rank} orthonormal columns{hint}",
+        )
+    elif constraint.type == "box":
+        for field, sign in (("lower", 1), ("upper", -1)):
+            if sign * (getattr(constraint, field) or 0) > _LARGEST_BOUND:
+                yield field, f"'{field}' forces magnitudes above 1e30; change the data's units"
+    elif isinstance(constraint, Temporal) and not factor.varies:
+        if roles := factor.subject.roles:
+            yield "modes", f"'temporal' is for the varying mode, which is {roles.varying}, not for {factor}"
+    elif isinstance(constraint, Fixed | Quadratic | Temporal):
+        yield from _matrix_misfits(constraint, factor, matrices, hint)
+
+
+def _matrix_misfits(
+    constraint: Fixed | Quadratic | Temporal, factor: Factor, matrices: Matrices, hint: str
+) -> Iterator[tuple[str, str]]:
+    field = _MATRIX_FIELDS[constraint.type]
+    source = getattr(constraint, field)
+    if factor.size != max(factor.lengths):
+        lengths = f"from {factor.size} to {max(factor.lengths)} rows"
+        yield "", f"'{constraint.type}' needs slices of one length, but those of {factor} have {lengths}"
+    elif source is None:
+        return
+    elif defect := matrices.defect(source):
+        yield field, f"'{field}' {defect}"
+    elif isinstance(constraint, Fixed):
+        yield from _fixed_misfits(constraint, factor, matrices.read(source), hint)
+    elif (matrix := matrices.read(source)).shape != (factor.size, factor.size):
+        sides = f"'{field}' is {shape_text(matrix.shape)} but {factor} has {counted(factor.size, 'row')}"
+        hint = hint if isinstance(constraint, Quadratic) else ""
+        yield field, f"{sides}, so it must be {factor.size} × {factor.size}{hint}"
+    elif isinstance(constraint, Quadratic) and not is_positive_semidefinite(matrix):
+        why = "so the penalty has no minimum; for a graph give the Laplacian, not the adjacency matrix"
+        yield field, f"'matrix' is not positive semi-definite, {why}"
+
+
+def _fixed_misfits(constraint: Fixed, factor: Factor, values: Matrix, hint: str) -> Iterator[tuple[str, str]]:
+    rows, columns = values.shape
+    components, rank = constraint.components, f"the rank of '{factor.subject.name}' is {factor.rank}"
+    if rows != factor.size:
+        yield "values", f"'values' has {counted(rows, 'row')} but {factor} has {factor.size}{hint}"
+    if components is None:
+        if columns != factor.rank:
+            yield "values", f"'values' has {counted(columns, 'column')} but {rank}; name them in 'components'"
+    elif max(components) >= factor.rank:
+        yield "components", f"there is no component {max(components)}: they count from 0, and {rank}"
+    elif len(set(components)) < len(components):
+        yield "components", "'components' names a component twice"
+    elif columns != len(components):
+        yield "values", f"'values' has {counted(columns, 'column')} but 'components' names {len(components)}"

@@ -1,0 +1,198 @@
+"""Whether the members of each coupling can be coupled, and the shape of what they share."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, cast
+
+from solver.checks.matrices import Matrices
+from solver.checks.subjects import Factor, Subjects, counted, factor_of
+from solver.demands import MatrixReader
+from solver.errors import Fault, pointer
+from solver.matching import matches_by_label
+from solver.spec import Coupling, Spec
+from solver.spec.base import suggestion
+from solver.spec.couplings import (
+    ExactCoupling,
+    GeneralCoupling,
+    LinearCoupling,
+    LinearMember,
+    Member,
+    PartialCoupling,
+)
+
+_BY_POSITION = '"match": "position" pairs rows in order instead'
+_Faults = Iterator[tuple[tuple[str | int, ...], str]]
+"""Each as its path within the coupling, and the reason."""
+
+
+class _Link(NamedTuple):
+    """One axis of a member's equation: own · factor = shared · Δ. The matrices meet the factor on `axis`."""
+
+    own: str
+    shared: str
+    axis: int
+    unit: str
+
+
+_ROWS = _Link("left", "shared_left", 1, "row")
+_COLUMNS = _Link("right", "shared_right", 0, "column")
+_ENTRIES = _Link("transform", "shared_transform", 1, "element")
+
+
+def shared_shape(
+    coupling: LinearCoupling | GeneralCoupling, factor_shape: tuple[int, int], matrix: MatrixReader
+) -> tuple[int, int]:
+    """Δ's shape, from the rows × rank of the first member's factor. For `general` Δ is one column, vec(Δ)."""
+    member = coupling.members[0]
+    sizes = [_shared_size(member, link, size, matrix) for link, size in _links(member, factor_shape)]
+    return sizes[0], sizes[1] if len(sizes) > 1 else 1
+
+
+def coupling_faults(spec: Spec, subjects: Subjects, matrices: Matrices) -> Iterator[Fault]:
+    for index, coupling in enumerate(spec.couplings):
+        faults = list(_member_faults(coupling.members, subjects, matrices))
+        for path, detail in faults or _agreement_faults(coupling, subjects, matrices):
+            yield Fault(pointer("couplings", index, *path), detail)
+
+
+def _member_faults(members: Sequence[Member], subjects: Subjects, matrices: Matrices) -> _Faults:
+    seen = set()
+    for index, member in enumerate(members):
+        if member.dataset not in subjects:
+            hint = suggestion(member.dataset, subjects)
+            yield ("members", index, "dataset"), f"there is no dataset '{member.dataset}'; {hint}"
+        elif member.mode >= subjects[member.dataset].order:
+            yield ("members", index, "mode"), subjects[member.dataset].no_such_mode(member.mode)
+        elif (factor := factor_of(member, subjects)).varies:
+            why = "is PARAFAC2's varying mode, which cannot be coupled; modes are the axes as uploaded"
+            yield ("members", index, "mode"), f"{factor} {why}"
+        elif factor in seen:
+            yield ("members", index), f"{factor} is in this coupling twice"
+        else:
+            seen.add(factor)
+        for field in (name for link in (_ROWS, _COLUMNS, _ENTRIES) for name in (link.own, link.shared)):
+            source = getattr(member, field, None)
+            if source is not None and (defect := matrices.defect(source)):
+                yield ("members", index, field), f"'{field}' {defect}"
+
+
+def _agreement_faults(coupling: Coupling, subjects: Subjects, matrices: Matrices) -> _Faults:
+    factors = [factor_of(member, subjects) for member in coupling.members]
+    if isinstance(coupling, LinearCoupling | GeneralCoupling):
+        yield from list(_equation_faults(coupling.members, factors, matrices.read)) or _shared_faults(
+            coupling.members, factors, matrices.read
+        )
+        return
+    yield from _column_faults(coupling, factors) if coupling.type == "partial" else _rank_faults(factors)
+    yield from _row_faults(coupling, factors)
+
+
+def _rank_faults(factors: list[Factor]) -> _Faults:
+    first = factors[0]
+    for index, factor in enumerate(factors):
+        if factor.rank != first.rank:
+            sides = " but ".join(f"'{side.subject.name}' has rank {side.rank}" for side in (first, factor))
+            yield ("members", index), f"{sides}; a 'partial' coupling shares only some components"
+
+
+def _column_faults(coupling: PartialCoupling, factors: list[Factor]) -> _Faults:
+    for index, (member, factor) in enumerate(zip(coupling.members, factors, strict=True)):
+        path = ("members", index, "components")
+        if len(member.components) != factor.rank:
+            sides = (
+                f"'components' names {len(member.components)} but '{member.dataset}' has rank {factor.rank}"
+            )
+            yield path, f"{sides}; give each component a column of Δ, the unshared ones too"
+        elif (repeat := _first_repeat(member.components)) is not None:
+            yield path, f"column {repeat} of Δ is given to two components of '{member.dataset}'"
+    used = {column for member in coupling.members for column in member.components}
+    if unused := set(range(len(used))) - used:
+        yield (
+            ("members",),
+            f"no member has column {min(unused)} of Δ; number the columns from 0, without gaps",
+        )
+
+
+def _row_faults(coupling: ExactCoupling | PartialCoupling, factors: list[Factor]) -> _Faults:
+    if matches_by_label(coupling, [factor.labels for factor in factors]):
+        yield from _label_faults(factors)
+        return
+    unlabelled = next((factor for factor in factors if factor.labels is None), None)
+    if coupling.match == "label":
+        yield ("match",), f"{unlabelled} has no labels to match by"
+        return
+    first = factors[0]
+    partly_labelled = coupling.match is None and any(factor.labels for factor in factors)
+    hint = f"; rows could be matched by label if {unlabelled} had labels" if partly_labelled else ""
+    for index, factor in enumerate(factors):
+        if factor.size != first.size:
+            yield (
+                ("members", index),
+                f"{first} has {counted(first.size, 'row')} but {factor} has {factor.size}{hint}",
+            )
+
+
+def _label_faults(factors: list[Factor]) -> _Faults:
+    labels = [cast(list[str], factor.labels) for factor in factors]
+    holders = Counter(name for names in labels for name in set(names))
+    alone = [index for index, names in enumerate(labels) if all(holders[name] == 1 for name in names)]
+    for index, (factor, names) in enumerate(zip(factors, labels, strict=True)):
+        if (repeat := _first_repeat(names)) is not None:
+            why = f"the label '{repeat}' is repeated in {factor}, so rows cannot be matched by label"
+            yield ("members", index), f"{why}; {_BY_POSITION}"
+    for index in alone[1:] if len(alone) == len(factors) else alone:
+        other = 0 if index else 1
+        sides = " and ".join(f"{factors[i]} (such as '{labels[i][0]}')" for i in (other, index))
+        yield ("members", index), f"{sides} have no label in common; {_BY_POSITION}"
+
+
+def _first_repeat(items: Sequence[int] | Sequence[str]) -> object | None:
+    return next((item for item, count in Counter(items).items() if count > 1), None)
+
+
+def _links(member: Member, shape: tuple[int, int]) -> list[tuple[_Link, int]]:
+    """Each axis of the member's equation, with the factor's size along it."""
+    if isinstance(member, LinearMember):
+        return [(_ROWS, shape[0]), (_COLUMNS, shape[1])]
+    return [(_ENTRIES, shape[0] * shape[1])]
+
+
+def _extent(member: Member, field: str, axis: int, default: int, matrix: MatrixReader) -> int:
+    source = getattr(member, field)
+    return default if source is None else matrix(source).shape[axis]
+
+
+def _shared_size(member: Member, link: _Link, size: int, matrix: MatrixReader) -> int:
+    equation = _extent(member, link.own, 1 - link.axis, size, matrix)
+    return _extent(member, link.shared, link.axis, equation, matrix)
+
+
+def _equation_faults(members: Sequence[Member], factors: list[Factor], matrix: MatrixReader) -> _Faults:
+    for index, (member, factor) in enumerate(zip(members, factors, strict=True)):
+        for link, size in _links(member, (factor.size, factor.rank)):
+            inner, outer = ("column", "row") if link.axis else ("row", "column")
+            own = f"the factor of {factor} ({factor.size} × {factor.rank}) has {counted(size, link.unit)}"
+            if (meets := _extent(member, link.own, link.axis, size, matrix)) != size:
+                yield ("members", index, link.own), f"'{link.own}' has {counted(meets, inner)} but {own}"
+            equation = _extent(member, link.own, 1 - link.axis, size, matrix)
+            if (gives := _extent(member, link.shared, 1 - link.axis, equation, matrix)) != equation:
+                side = own if getattr(member, link.own) is None else f"'{link.own}' has {equation}"
+                yield (
+                    ("members", index, link.shared),
+                    f"'{link.shared}' has {counted(gives, outer)} but {side}",
+                )
+
+
+def _shared_faults(members: Sequence[Member], factors: list[Factor], matrix: MatrixReader) -> _Faults:
+    implied = [
+        {
+            link: _shared_size(member, link, size, matrix)
+            for link, size in _links(member, (factor.size, factor.rank))
+        }
+        for member, factor in zip(members, factors, strict=True)
+    ]
+    for index, sizes in enumerate(implied):
+        for link, size in sizes.items():
+            if size != implied[0][link]:
+                first = f"{factors[0]} implies that Δ has {counted(implied[0][link], link.unit)}"
+                yield ("members", index), f"{first} but {factors[index]} implies {size}"

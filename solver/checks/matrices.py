@@ -1,0 +1,67 @@
+"""The matrices that constraints and couplings name."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import cast
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from solver.checks.subjects import shape_text
+from solver.demands import Matrix
+from solver.spec.sources import FileSource, MatrixSource
+from solver.tensors import Sparse, Tensor
+
+_LARGEST_ENTRY = 1e100
+_SLACK = 1e-6
+
+
+class Matrices:
+    """Reads each tensor once."""
+
+    def __init__(self, load: Callable[[str], Tensor]) -> None:
+        self._load = cache(load)
+
+    def defect(self, source: MatrixSource) -> str | None:
+        """Why it cannot serve as a matrix, as the end of a sentence."""
+        if isinstance(source, FileSource):
+            return f"names the file '{source.file[0]}', which was not read; give a tensor id or nested lists"
+        if isinstance(source, str):
+            try:
+                tensor = self._load(source)
+            except KeyError:
+                return f"names the tensor '{source}', which does not exist"
+            if len(tensor.shape) != 2:
+                return f"must be a matrix but is {shape_text(tensor.shape)}"
+        largest = abs(self.read(source)).max()
+        if np.isnan(largest):
+            return "has missing entries, but all must be known"
+        return f"has an entry of magnitude {largest:.3g}, above 1e100" if largest > _LARGEST_ENTRY else None
+
+    def read(self, source: MatrixSource) -> Matrix:
+        if not isinstance(source, str):
+            return np.array(source, dtype=np.float64)
+        tensor = self._load(source)
+        if isinstance(tensor, Sparse):
+            shape = cast(tuple[int, int], tensor.shape)
+            return sparse.csr_array((tensor.values, tuple(tensor.coordinates)), shape=shape)
+        return tensor.values
+
+
+def is_positive_semidefinite(matrix: Matrix) -> bool:
+    """Of its symmetric part, with room for entries that were rounded when they were saved."""
+    symmetric = (matrix + matrix.T) / 2
+    row_sums = np.asarray(abs(symmetric).sum(axis=1))
+    slack = _SLACK * row_sums.max()
+    if np.all(2 * symmetric.diagonal() - row_sums >= -slack):
+        return True  # diagonally dominant, like every graph Laplacian
+    try:
+        if not sparse.issparse(symmetric):
+            np.linalg.cholesky(symmetric + slack * np.eye(len(row_sums)))
+            return True
+        shifted = sparse.csc_array(symmetric + slack * sparse.eye_array(len(row_sums)))
+        factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except (np.linalg.LinAlgError, RuntimeError):
+        return False
+    return bool(np.array_equal(factors.perm_r, factors.perm_c) and np.all(factors.U.diagonal() > 0))

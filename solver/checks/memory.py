@@ -1,0 +1,40 @@
+"""How much memory one start needs."""
+
+from collections.abc import Mapping
+
+from solver.checks.subjects import Subject, subjects_of
+from solver.description import Description
+from solver.spec import Spec
+
+_FLOAT = 8
+_BYTES_A_NONZERO = 40
+_COPIES_FOR_OTHER_LOSSES = 4
+_COPIES_OF_A_FACTOR = 12
+_COPIES_FOR_A_CONSTRAINT = 2
+
+
+def estimate_memory(spec: Spec, descriptions: Mapping[str, Description]) -> int:
+    """In bytes, for a spec that has passed `check`. Memory-mapped files and the interpreter don't count."""
+    return sum(_data(subject) + _factors(subject) for subject in subjects_of(spec, descriptions).values())
+
+
+def _data(subject: Subject) -> int:
+    description = subject.description
+    if description.nonzeros is not None:
+        return _BYTES_A_NONZERO * description.nonzeros
+    copies = 1 if subject.dataset.loss.type == "frobenius" else 1 + _COPIES_FOR_OTHER_LOSSES
+    mask = 1 if description.missing else 0
+    return description.entries * (copies * _FLOAT + mask)
+
+
+def _factors(subject: Subject) -> int:
+    rank, roles = subject.dataset.rank, subject.roles
+    rows = sum(
+        factor.packed_rows * (_COPIES_OF_A_FACTOR + _COPIES_FOR_A_CONSTRAINT * len(factor.constraints[1:]))
+        for factor in subject.factors
+    )
+    # A rank × rank matrix or two for each slice; with missing entries, one for each row.
+    grams = 2 * subject.factors[roles.slice].size if roles else 0
+    if subject.description.missing:
+        grams += max(factor.packed_rows for factor in subject.factors)
+    return _FLOAT * rank * (rows + grams * rank)

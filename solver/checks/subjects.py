@@ -1,0 +1,125 @@
+"""A dataset beside the description of its data, and the factors that this implies."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from solver.description import Description
+from solver.errors import Fault, pointer
+from solver.spec import Constraint, Dataset, Roles, Spec
+from solver.spec.constraints import Nonnegative
+from solver.spec.couplings import Member
+from solver.tensors import ModeLabels
+
+Placed = tuple[str, Constraint]
+"""A constraint, after the pointer to where the spec asks for it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    name: str
+    dataset: Dataset
+    description: Description
+
+    @property
+    def order(self) -> int:
+        return len(self.description.shape)
+
+    @property
+    def roles(self) -> Roles | None:
+        return self.dataset.roles(self.description.shape)
+
+    @property
+    def factors(self) -> list["Factor"]:
+        return [Factor(self, mode) for mode in range(self.order)]
+
+    def fault(self, *path: str | int, detail: str) -> Fault:
+        return Fault(pointer("datasets", self.name, *path), detail)
+
+    def no_such_mode(self, mode: int) -> str:
+        return f"there is no mode {mode}: '{self.name}' has modes 0 to {self.order - 1}"
+
+
+@dataclass(frozen=True)
+class Factor:
+    subject: Subject
+    mode: int
+
+    def __str__(self) -> str:
+        return f"mode {self.mode} of '{self.subject.name}'"
+
+    @property
+    def rank(self) -> int:
+        return self.subject.dataset.rank
+
+    @property
+    def labels(self) -> ModeLabels:
+        return self.subject.description.labels[self.mode]
+
+    @property
+    def varies(self) -> bool:
+        roles = self.subject.roles
+        return roles is not None and roles.varying == self.mode
+
+    @property
+    def lengths(self) -> list[int]:
+        """The rows of each slice; a single entry unless the mode is ragged."""
+        size = self.subject.description.shape[self.mode]
+        return [size] if size is not None else self.subject.description.slice_lengths or []
+
+    @property
+    def size(self) -> int:
+        """Its rows; for a varying mode, those of the shortest slice."""
+        return min(self.lengths)
+
+    @property
+    def packed_rows(self) -> int:
+        roles, shape = self.subject.roles, self.subject.description.shape
+        if roles is not None and self.varies and shape[self.mode] is not None:
+            return self.size * (shape[roles.slice] or 0)
+        return sum(self.lengths)
+
+    @property
+    def constraints(self) -> list[Placed]:
+        """Those of the spec, after the non-negativity that a loss other than Frobenius implies."""
+        dataset, place = self.subject.dataset, pointer("datasets", self.subject.name)
+        acting = {
+            id(constraint) for constraint in dataset.constraints_on(self.mode, self.subject.description.shape)
+        }
+        placed: list[Placed] = []
+        if dataset.loss.type != "frobenius":
+            placed.append((f"{place}/loss", Nonnegative(type="nonnegative")))
+        return placed + [
+            (f"{place}/constraints/{index}", constraint)
+            for index, constraint in enumerate(dataset.constraints)
+            if id(constraint) in acting
+        ]
+
+
+Subjects = Mapping[str, Subject]
+
+
+def description_of(spec: Spec, name: str, descriptions: Mapping[str, Description]) -> Description | None:
+    source = spec.datasets[name].data
+    if isinstance(source, str) and source in descriptions:
+        return descriptions[source]
+    return descriptions.get(name)
+
+
+def subjects_of(spec: Spec, descriptions: Mapping[str, Description]) -> Subjects:
+    return {
+        name: Subject(name, dataset, description)
+        for name, dataset in spec.datasets.items()
+        if (description := description_of(spec, name, descriptions))
+    }
+
+
+def factor_of(member: Member, subjects: Subjects) -> Factor:
+    return Factor(subjects[member.dataset], member.mode)
+
+
+def shape_text(shape: list[int | None] | tuple[int | None, ...]) -> str:
+    return " × ".join("ragged" if size is None else str(size) for size in shape)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
