@@ -17,9 +17,13 @@ def constraint_faults(subject: Subject, matrices: Matrices) -> Iterator[Fault]:
     for index, constraint in enumerate(subject.dataset.constraints):
         for position, mode in enumerate(constraint.modes or []):
             if mode >= subject.order:
-                yield subject.fault("constraints", index, "modes", position, detail=subject.no_such_mode(mode))
+                yield subject.fault(
+                    "constraints", index, "modes", position, detail=subject.no_such_mode(mode)
+                )
         if isinstance(constraint, Temporal) and subject.roles is None:
-            detail = f"'temporal' needs the varying mode of 'parafac2'; the model is '{subject.dataset.model}'"
+            detail = (
+                f"'temporal' needs the varying mode of 'parafac2'; the model is '{subject.dataset.model}'"
+            )
             yield subject.fault("constraints", index, detail=detail)
     for factor in subject.factors:
         for place, constraint in factor.constraints:
