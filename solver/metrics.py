@@ -70,3 +70,7 @@ class Metrics(BaseModel):
     warnings: list[str]
     diagnostics: Diagnostics | None = Field(None, description="Null for a projection.")
     projection: ProjectionMetrics | None = Field(None, description="Null except for a projection.")
+    heldout_errors: dict[str, float | None] | None = Field(
+        None,
+        description="Null except for a study's repeat: 100 × residual² / data² on entries it did not see.",
+    )

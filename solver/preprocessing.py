@@ -31,17 +31,18 @@ def preprocess(tensor: Tensor, dataset: Dataset) -> tuple[list[AppliedStep], flo
     return steps, norm
 
 
-def preprocess_new(tensor: Tensor, fitted: DatasetFactors, sample_mode: int) -> list[AppliedStep]:
-    """Treat new samples as the fitted ones were treated, scale included.
+def repeat(tensor: Tensor, fitted: DatasetFactors, new_mode: int | None = None) -> list[AppliedStep]:
+    """Treat data as the fitted data was treated, scale included.
 
-    A step that learnt something about each sample, such as its own mean, learns it afresh.
+    If `new_mode` holds new samples, a step that learnt something about each, such as its own mean, learns
+    it afresh.
     """
     steps = []
     for step in fitted.preprocessing:
-        if is_per_sample(step, sample_mode):
+        if new_mode is not None and is_per_sample(step, new_mode):
             steps.append(_learn(tensor, step))
         else:
-            _repeat(tensor, step)
+            _apply(tensor, step)
             steps.append(step)
     np.divide(tensor.values, fitted.scale, out=tensor.values)
     return steps
@@ -109,7 +110,7 @@ def _learn(tensor: Tensor, step: Step | AppliedStep) -> AppliedStep:
     return AppliedStep(step.type, step.mode, offset, divisor)
 
 
-def _repeat(tensor: Tensor, step: AppliedStep) -> None:
+def _apply(tensor: Tensor, step: AppliedStep) -> None:
     if step.type == "log1p":
         _log1p(tensor.values)
         return

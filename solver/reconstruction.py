@@ -1,11 +1,12 @@
 """A fitted dataset as a tensor again."""
 
 from collections.abc import Sequence
+from functools import reduce
 from math import prod
 
 import numpy as np
 
-from solver.arrays import Floats, Slices
+from solver.arrays import Floats, Indices, Slices
 from solver.factorization import DatasetFactors, Factor
 from solver.groups import blocks
 from solver.preprocessing import undo
@@ -31,17 +32,41 @@ def fill_missing(data: Dense | Ragged, fitted: DatasetFactors) -> Dense | Ragged
 
 def model_tensor(fitted: DatasetFactors) -> Dense | Ragged:
     """What the factors make, before `scale` and with the preprocessing left in."""
+    first, *others = outer_factors(fitted)
+    unfolded = first @ khatri_rao(others).T
     if fitted.roles is None:
-        first, *others = (matrix_of(factor) for factor in fitted.factors)
-        shape = [len(factor) for factor in fitted.factors]
-        return Dense((first @ khatri_rao(others).T).reshape(shape), fitted.labels)
-    shared, varying, weights = (fitted.factors[mode] for mode in fitted.roles)
-    assert isinstance(varying, Slices)
-    packed = weighted_profiles(varying, matrix_of(weights)) @ matrix_of(shared).T
+        return Dense(unfolded.reshape([len(factor) for factor in fitted.factors]), fitted.labels)
+    varying = _varying(fitted)
     if fitted.ragged:
-        return Ragged(Slices(packed, varying.offsets), fitted.roles.varying, fitted.labels)
-    stacked = packed.reshape(len(varying), -1, len(shared))
+        return Ragged(Slices(unfolded, varying.offsets), fitted.roles.varying, fitted.labels)
+    stacked = unfolded.reshape(len(varying), -1, unfolded.shape[1])
     return Dense(np.moveaxis(stacked, (2, 1, 0), fitted.roles), fitted.labels)
+
+
+def model_at(fitted: DatasetFactors, coordinates: Indices) -> Floats:
+    """The entries of `model_tensor` at some coordinates (order × entries), without making it."""
+    rows = list(coordinates)
+    if fitted.roles is not None:
+        _, varying, slices = fitted.roles
+        rows[varying] = rows[varying] + _varying(fitted).offsets[rows[slices]]
+    total = np.zeros(coordinates.shape[1])
+    for columns in zip(*(matrix_of(factor).T for factor in fitted.factors), strict=True):
+        total += reduce(np.multiply, (column[index] for column, index in zip(columns, rows, strict=True)))
+    return total
+
+
+def outer_factors(fitted: DatasetFactors) -> list[Floats]:
+    """Matrices whose columns' outer products are the components. For PARAFAC2: all Bₖ diag(cₖ), and A."""
+    matrices = [matrix_of(factor) for factor in fitted.factors]
+    if fitted.roles is None:
+        return matrices
+    shared, varying, weights = (matrices[mode] for mode in fitted.roles)
+    return [varying * np.repeat(weights, _varying(fitted).lengths, axis=0), shared]
+
+
+def energy_of(fitted: DatasetFactors) -> float:
+    """The sum of squares of `model_tensor`, without making it."""
+    return max(float(np.prod([matrix.T @ matrix for matrix in outer_factors(fitted)], axis=0).sum()), 0.0)
 
 
 def entries_of(fitted: DatasetFactors) -> int:
@@ -55,14 +80,13 @@ def matrix_of(factor: Factor) -> Floats:
     return factor.packed if isinstance(factor, Slices) else factor
 
 
-def weighted_profiles(varying: Slices, weights: Floats) -> Floats:
-    """Bₖ diag(cₖ) for every slice, end to end."""
-    return varying.packed * np.repeat(weights, varying.lengths, axis=0)
-
-
 def khatri_rao(matrices: Sequence[Floats]) -> Floats:
     """The column-wise Kronecker product; the last matrix's index runs fastest."""
     result = matrices[0]
     for matrix in matrices[1:]:
         result = (result[:, None, :] * matrix).reshape(-1, matrix.shape[1])
     return result
+
+
+def _varying(fitted: DatasetFactors) -> Slices:
+    return next(factor for factor in fitted.factors if isinstance(factor, Slices))

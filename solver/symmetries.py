@@ -69,16 +69,23 @@ class Symmetries:
 
     def _add_member(self, coupling: int, member: Member) -> None:
         own, shared = self._columns_of(member.dataset, member.mode), self._columns_of(coupling, 0)
-        if _mixes_columns(member):
+        places = shared_columns(member, len(own))
+        if places is None:
             self._freeze(own + shared)
-        elif isinstance(member, PartialMember):
-            self._links += zip(own, [shared[index] for index in member.components], strict=True)
         else:
-            self._links += zip(own, shared, strict=True)
+            self._links += zip(own, [shared[index] for index in places], strict=True)
 
     def _freeze(self, columns: list[Column]) -> None:
         self._signed.update(columns)
         self._pinned.update((owner, index) for owner, _, index in columns)
+
+
+def shared_columns(member: Member, rank: int) -> list[int] | None:
+    """The column of Δ that each of a member's components is tied to; None if the coupling mixes columns."""
+    if isinstance(member, PartialMember):
+        return member.components
+    mixed = isinstance(member, LinearMember) and (member.right, member.shared_right) != (None, None)
+    return None if mixed or isinstance(member, GeneralMember) else list(range(rank))
 
 
 def slices_may_flip(spec: Spec, name: str, fitted: DatasetFactors) -> bool:
@@ -119,9 +126,3 @@ def _is_signed(constraint: Constraint) -> bool:
     if isinstance(constraint, Box):
         return constraint.upper is None or constraint.lower != -constraint.upper
     return constraint.type in _SIGNED
-
-
-def _mixes_columns(member: Member) -> bool:
-    if isinstance(member, LinearMember):
-        return member.right is not None or member.shared_right is not None
-    return isinstance(member, GeneralMember)

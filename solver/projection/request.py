@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from solver.spec.base import Mode, Part
+from solver.spec.couplings import Match
 from solver.spec.sources import Source
 
 
@@ -20,3 +21,4 @@ class Projection(Part):
 
     name: str | None = Field(None, max_length=200)
     datasets: dict[str, NewSamples] = Field(min_length=1)
+    match: Match = None

@@ -112,7 +112,7 @@ def describe(values: Values) -> str:
 
 def _places(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The pointer to everything that a grid may set, with the part of the document that holds it."""
-    places = {}
+    places: dict[str, dict[str, Any]] = {}
     for name, dataset in document["datasets"].items():
         places |= {pointer("datasets", name, field): dataset for field in ("rank", "weight")}
         for index, constraint in enumerate(dataset["constraints"]):

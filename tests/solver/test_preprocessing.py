@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from solver import groups
 from solver.errors import DataError
 from solver.factorization import DatasetFactors
-from solver.preprocessing import preprocess, preprocess_new, undo
+from solver.preprocessing import preprocess, repeat, undo
 from solver.spec import Dataset
 from solver.tensors import Dense, Sparse, from_slices
 
@@ -119,7 +119,7 @@ def test_some_training_samples_are_treated_as_they_were_in_training(step):
     original = np.abs(with_gaps((6, 5, 7)))
     training, new = Dense(original.copy()), Dense(original[2:4].copy())
     steps, scale = preprocess(training, dataset("log1p", step, normalize=True))
-    preprocess_new(new, DatasetFactors("cp", scale, [], [], preprocessing=steps), sample_mode=0)
+    repeat(new, DatasetFactors("cp", scale, [], [], preprocessing=steps), new_mode=0)
     assert_allclose(new.values, training.values[2:4], atol=1e-14)
 
 
@@ -127,7 +127,7 @@ def test_a_step_tied_to_positions_refuses_slices_of_another_length():
     steps, _ = preprocess(Dense(with_gaps((6, 5, 7))), dataset(("center", 2)))
     fitted = replace(DatasetFactors("parafac2", 1.0, [], []), preprocessing=steps)
     with pytest.raises(DataError, match="as long as the fitted ones"):
-        preprocess_new(Dense(with_gaps((6, 4, 2))), fitted, sample_mode=2)
+        repeat(Dense(with_gaps((6, 4, 2))), fitted, new_mode=2)
 
 
 def test_no_temporary_is_near_the_size_of_the_data():

@@ -1,0 +1,36 @@
+"""Whether independent starts found the same objective, and the same factors."""
+
+from collections.abc import Callable, Mapping
+
+from solver.arrays import Floats
+from solver.diagnostics.congruence import directions, factor_match
+from solver.factorization import Factorization
+from solver.metrics import Metrics
+
+_SAME_OBJECTIVE = 1e-4
+_EXACT_FIT = 1e-7
+_MOST_COMPARED = 20
+
+
+def rivals_of(metrics: Metrics, feasibility_tolerance: float, energy: float) -> list[int]:
+    """The other starts that reached the best objective. `energy` is the objective of a model of zeros."""
+    margin = _SAME_OBJECTIVE * abs(metrics.objective) + _EXACT_FIT * energy
+    widest_gap = max(feasibility_tolerance, metrics.feasibility.largest)
+    return [
+        start.index
+        for start in metrics.starts
+        if start.index != metrics.best_start
+        and abs(start.objective - metrics.objective) <= margin
+        and start.feasibility.largest <= widest_gap
+    ]
+
+
+def lowest_matches(
+    best: Mapping[str, list[Floats]], rivals: list[int], load: Callable[[int], Factorization]
+) -> dict[str, float]:
+    """For each dataset, the lowest factor match between the best start's directions and a rival's."""
+    lowest: dict[str, float] = {}
+    for index in rivals[:_MOST_COMPARED]:
+        for name, fitted in load(index).datasets.items():
+            lowest[name] = min(lowest.get(name, 1.0), factor_match(best[name], directions(fitted)))
+    return lowest

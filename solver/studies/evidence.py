@@ -1,0 +1,94 @@
+"""One point's figures, from its full fit and its repeats."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from statistics import fmean, median
+from typing import NamedTuple
+
+from solver.diagnostics.congruence import directions, factor_match
+from solver.factorization import DatasetFactors, Result
+from solver.metrics import Metrics
+from solver.reconstruction import matrix_of
+from solver.spec import Spec
+from solver.studies.figures import DatasetEvidence, Evidence
+from solver.studies.folds import Flags, Fold, left_out
+
+
+class Repeat(NamedTuple):
+    fold: Fold
+    result: Result | None
+    """None if its fit failed."""
+
+
+def gather(spec: Spec, full: Metrics, repeats: Sequence[Repeat]) -> Evidence:
+    assert full.diagnostics is not None
+    errors = [(result and result.metrics.heldout_errors) or {} for _, result in repeats]
+    matches = _replicabilities(spec, repeats)
+    datasets = {
+        name: DatasetEvidence(
+            fit=full.datasets[name].fit,
+            heldout_error=_median(error.get(name) for error in errors),
+            replicability=matches[name],
+            core_consistency=found.core_consistency,
+            degeneracy=found.degeneracy and found.degeneracy.congruence,
+            shares=found.shares,
+        )
+        for name, found in full.diagnostics.datasets.items()
+    }
+    overall = [fmean(known) if (known := _known(error.values())) else None for error in errors]
+    return Evidence(
+        objective=full.objective,
+        stop_reason=full.stop_reason,
+        fit=fmean(dataset.fit for dataset in datasets.values()),
+        heldout_error=_median(overall),
+        heldout_errors=overall,
+        replicability=_lowest(matches[name] for name in tensors_in(spec) or spec.datasets),
+        core_consistency=_lowest(dataset.core_consistency for dataset in datasets.values()),
+        degeneracy=_lowest(dataset.degeneracy for dataset in datasets.values()),
+        starts=full.diagnostics.starts.total,
+        reached_best=full.diagnostics.starts.reached_best,
+        datasets=datasets,
+        warnings=full.warnings,
+    )
+
+
+def tensors_in(spec: Spec) -> list[str]:
+    """The datasets whose components can be unique by themselves; a matrix's can be rotated."""
+    return [name for name, dataset in spec.datasets.items() if dataset.model != "matrix"]
+
+
+def _replicabilities(spec: Spec, repeats: Sequence[Repeat]) -> dict[str, float | None]:
+    """The median over all pairs of repeats, each compared on the samples that both have seen."""
+    fits = [(fold, result.factors.datasets) for fold, result in repeats if result is not None]
+    seen = [(datasets, _absent(spec, datasets, fold)) for fold, datasets in fits]
+    matches: dict[str, list[float]] = {name: [] for name in spec.datasets}
+    for (one, absent), (other, other_absent) in combinations(seen, 2):
+        for name, mode in repeats[0].fold.sample_modes.items():
+            unseen = absent[name] | other_absent[name]
+            compared = (directions(_without(fitted[name], mode, unseen)) for fitted in (one, other))
+            matches[name].append(factor_match(*compared))
+    return {name: _median(found) for name, found in matches.items()}
+
+
+def _absent(spec: Spec, datasets: Mapping[str, DatasetFactors], fold: Fold) -> dict[str, Flags]:
+    modes = fold.sample_modes.items()
+    return left_out(spec, {n: (len(datasets[n].factors[m]), datasets[n].labels[m]) for n, m in modes}, fold)
+
+
+def _without(fitted: DatasetFactors, mode: int, samples: Flags) -> DatasetFactors:
+    factors = list(fitted.factors)
+    factors[mode] = matrix_of(factors[mode]) * ~samples[:, None]
+    return replace(fitted, factors=factors)
+
+
+def _known(values: Iterable[float | None]) -> list[float]:
+    return [value for value in values if value is not None]
+
+
+def _median(values: Iterable[float | None]) -> float | None:
+    return median(known) if (known := _known(values)) else None
+
+
+def _lowest(values: Iterable[float | None]) -> float | None:
+    return min(_known(values), default=None)

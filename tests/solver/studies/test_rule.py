@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from solver.spec import Spec
+from solver.studies.figures import Evidence
+from solver.studies.rule import Candidate, recommend
+
+WOBBLE = np.array([0.3, -0.2, 0.0, 0.1, -0.4])
+"""What the repeats have in common, since all points are scored on the same entries."""
+
+
+def candidates(errors, *, model="cp", key="rank", values=None, **by_point):
+    found = []
+    for index, error in enumerate(errors):
+        value = values[index] if values else index + 1
+        ridge = {"type": "ridge", "strength": value if key == "strength" else 0}
+        dataset = {"model": model, "rank": value if key == "rank" else 2, "constraints": [ridge]}
+        figures = {
+            "replicability": 0.99,
+            "core_consistency": 60,
+            "degeneracy": 0.1,
+            "stop_reason": "converged",
+        }
+        figures |= {name: listed[index] for name, listed in by_point.items()}
+        repeats = error + WOBBLE
+        evidence = Evidence(
+            **figures,
+            **{"objective": 0.1, "fit": 90, "starts": 8, "reached_best": 8, "datasets": {}, "warnings": []},
+            heldout_error=np.median(repeats),
+            heldout_errors=repeats.tolist(),
+        )
+        found.append(Candidate(index, {key: value}, Spec.parse({"datasets": {"x": dataset}}), evidence))
+    return found
+
+
+def test_a_clear_minimum_is_strong_evidence():
+    found = recommend(candidates([30, 15, 9, 9.3, 9.8]))
+    assert (found.point, found.values, found.confidence, found.caveats) == (2, {"rank": 3}, "strong", [])
+    assert "At rank 2: held-out error is 6 higher (lower in 0 of 5 repeats)." in found.evidence
+
+
+def test_the_order_of_the_grid_does_not_matter():
+    assert recommend(candidates([9, 9, 30, 9], values=[5, 2, 1, 3])).values == {"rank": 2}
+
+
+@pytest.mark.parametrize(("consistency", "rank"), [(40, 2), (99, 3)])
+def test_a_small_gain_counts_only_with_a_consistent_core(consistency, rank):
+    points = candidates([20, 1.0, 0.97, 1.1], core_consistency=[100, 100, consistency, 0])
+    assert recommend(points).values == {"rank": rank}
+
+
+def test_a_gain_in_too_few_repeats_does_not_count():
+    found = recommend(candidates([20, 9, 9 + np.array([-1, -1, -1, 1, 1]), 12]))
+    assert (found.values, found.confidence) == ({"rank": 2}, "weak")
+
+
+@pytest.mark.parametrize(
+    ("flaw", "words"),
+    [({"replicability": [1, 0.97, 0.7]}, "do not replicate"), ({"degeneracy": [None, 0, -0.97]}, "cancel")],
+)
+def test_an_unsound_point_is_passed_over_but_named(flaw, words):
+    found = recommend(candidates([30, 15, 9], **flaw))
+    assert (found.values, found.confidence) == ({"rank": 2}, "weak")
+    assert words in found.caveats[0]
+
+
+def test_a_matrix_need_not_replicate():
+    found = recommend(candidates([30, 15, 9, 10], model="matrix", replicability=[1, 0.7, 0.6, 0.5]))
+    assert (found.values, found.confidence) == ({"rank": 3}, "strong")
+
+
+def test_the_strongest_penalty_that_costs_nothing_is_chosen():
+    points = candidates([9.5, 9, 9.05, 14], key="strength", values=[0, 0.01, 0.1, 1])
+    assert recommend(points).values == {"strength": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("points", "words"),
+    [
+        (candidates([30, 20, 10]), "extend the grid upwards"),
+        (candidates([10, 11], values=[4, 5]), "extend the grid downwards"),
+        (candidates([101, 103]), "no better than zeros"),
+        (candidates([10]), "no other point"),
+        (candidates([10, 11], replicability=[0.5, 0.5]), "No point is sound"),
+        (candidates([10, 11], stop_reason=["max_iterations"] * 2), "before it converged"),
+    ],
+)
+def test_weak_evidence_says_why(points, words):
+    found = recommend(points)
+    assert found.confidence == "weak"
+    assert words in " ".join(found.caveats)
