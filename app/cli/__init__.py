@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from app.cli import fitting, jobs
+
 cli = typer.Typer(
     help="Fit coupled matrix and tensor factorizations (PARAFAC2, CP, matrix), and run the service.",
     no_args_is_help=True,
@@ -11,6 +13,10 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+cli.command(rich_help_panel="Fit models")(fitting.example)
+cli.command(rich_help_panel="Fit models")(fitting.fit)
+cli.command(rich_help_panel="Fit models")(fitting.study)
+cli.add_typer(jobs.cli, name="jobs", rich_help_panel="Fit models")
 
 
 def _print_version(wanted: bool) -> None:

@@ -85,8 +85,8 @@ class Client:
         """Newest first, fetched as far as they are read."""
         return (Job(self._connection, state) for state in self._list("/v1/jobs", status))
 
-    def studies(self) -> Iterator[Study]:
-        return (Study(self._connection, state) for state in self._list("/v1/studies"))
+    def studies(self, status: str | None = None) -> Iterator[Study]:
+        return (Study(self._connection, state) for state in self._list("/v1/studies", status))
 
     def upload(self, data: Any, labels: Sequence[Any] | None = None, **options: Any) -> dict[str, Any]:
         """Store data for use in many specs, and say how it was read. `options` are the reader's."""

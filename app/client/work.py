@@ -68,7 +68,7 @@ class _Work:
         if self.status == "canceled":
             raise JobCanceled(f"{self._title} was canceled")
         if self.status == "failed":
-            raise JobFailed(f"{self._title} failed: {self.state['error']}")
+            raise JobFailed(f"{self._title} failed: {self.state['error']['detail']}")
         return self
 
     def cancel(self) -> Self:

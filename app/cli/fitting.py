@@ -1,0 +1,103 @@
+"""`cmtf fit`, `cmtf study` and `cmtf example`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.options import Formats, Json, NoWait, OutBesideSpec, SpecFile, Url
+
+
+def fit(
+    spec: SpecFile,
+    out: OutBesideSpec = None,
+    formats: Formats = None,
+    no_wait: NoWait = False,
+    url: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Upload a spec's files, fit it, and save the factors and the report."""
+    from app.cli.saving import new_folder_beside
+    from app.cli.session import connected
+    from app.cli.spec_files import read_spec
+
+    with connected(url, as_json) as session:
+        job = session.client.submit(read_spec(spec), folder=spec.parent)
+        session.attend(job, out or new_folder_beside(spec), formats, wait=not no_wait)
+
+
+def study(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="A spec, or a study with its own grid.")],
+    rank: Annotated[str | None, typer.Option(metavar="LIST", help="Ranks to try: 1-5 or 2,4,8.")] = None,
+    strength: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Strengths to try for every penalty: 0.01,0.1,1.")
+    ] = None,
+    out: OutBesideSpec = None,
+    formats: Formats = None,
+    no_wait: NoWait = False,
+    url: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Compare ranks or strengths, recommend one, and save the evidence and that fit."""
+    from app.cli.saving import new_folder_beside
+    from app.cli.session import connected
+    from app.cli.spec_files import read_spec
+    from app.client import BadInput
+
+    given = {"rank": rank, "strength": strength}
+    grid = {key: _numbers(text, f"--{key}") for key, text in given.items() if text is not None}
+    with connected(url, as_json) as session:
+        document = read_spec(spec)
+        request = document if "spec" in document else {"spec": document}
+        if isinstance(request.setdefault("grid", {}), dict):
+            request["grid"] |= grid
+        if not request["grid"]:
+            raise BadInput("say what to compare, for example with --rank 1-5")
+        started = session.client.submit_study(request, folder=spec.parent)
+        session.attend(started, out or new_folder_beside(spec, "study"), formats, wait=not no_wait)
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave it out to list them.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Default: NAME.")] = None,
+) -> None:
+    """Write a ready spec with generated data."""
+    from app.cli.terminal import Terminal, table
+    from app.examples import EXAMPLES, write
+    from solver.spec.base import suggestion
+
+    terminal = Terminal(as_json=False)
+    if name is None:
+        terminal.out.print(
+            table(["Name", "Shows"], [(key, entry.summary) for key, entry in EXAMPLES.items()])
+        )
+        return
+    if name not in EXAMPLES:
+        raise typer.BadParameter(
+            f"there is no example '{name}'; {suggestion(name, EXAMPLES)}", param_hint="NAME"
+        )
+    folder = folder or Path(name)
+    try:
+        path = write(name, folder)
+    except OSError as error:
+        raise typer.BadParameter(
+            f"cannot write {error.filename}: {error.strerror}", param_hint="DIR"
+        ) from None
+    terminal.say(f"Wrote {path} and its data. Fit it with: {shlex.join(['cmtf', 'fit', str(path)])}")
+
+
+def _numbers(text: str, option: str) -> list[int | float]:
+    numbers: list[int | float] = []
+    for part in text.replace(" ", "").split(","):
+        if (span := re.fullmatch(r"(\d{1,4})(?:-|\.\.)(\d{1,4})", part)) and int(span[1]) <= int(span[2]):
+            numbers += range(int(span[1]), int(span[2]) + 1)
+            continue
+        try:
+            numbers.append(int(part) if part.isdecimal() else float(part))
+        except ValueError:
+            raise typer.BadParameter(
+                f"'{part}' is no number, or range such as 1-5", param_hint=option
+            ) from None
+    return numbers

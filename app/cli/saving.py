@@ -1,0 +1,36 @@
+"""Saving the results of a job or a study in a folder."""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from app.cli.options import Format
+from app.client import BadInput, Job, Study
+
+
+def new_folder_beside(spec: Path, kind: str = "results") -> Path:
+    """Never the folder of an earlier run, whose results would be lost."""
+    names = (f"{spec.stem}-{kind}{f'-{number}' if number > 1 else ''}" for number in count(1))
+    return next(spec.with_name(name) for name in names if not spec.with_name(name).exists())
+
+
+def save(work: Job | Study, folder: Path, formats: Sequence[Format]) -> Iterator[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if isinstance(work, Study):
+            yield _write_json(folder / "study.json", work.state)
+            yield work.save_report(folder / "study.html")
+            work = work.recommended_job()
+        for format in dict.fromkeys(formats):
+            yield work.save_factors(folder / f"factors.{'zip' if format == Format.csv else format}")
+        yield _write_json(folder / "result.json", work.result())
+        yield work.save_report(folder / "report.html")
+    except OSError as error:
+        raise BadInput(f"cannot save in {folder}: {error.strerror}") from None
+
+
+def _write_json(path: Path, document: Any) -> Path:
+    path.write_text(json.dumps(document, indent=2) + "\n")
+    return path

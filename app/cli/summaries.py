@@ -1,0 +1,136 @@
+"""Jobs, results and studies in a few lines of text."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from app.cli.terminal import Terminal, plain, table
+from app.client import Job, Study
+
+_STYLES = {"succeeded": "green", "failed": "red", "canceled": "yellow", "running": "cyan", "queued": "dim"}
+
+
+def tensor_line(name: str, tensor: dict[str, Any]) -> str:
+    lengths = tensor["slice_lengths"]
+    sizes = [
+        f"{min(lengths):,}–{max(lengths):,}" if size is None else f"{size:,}" for size in tensor["shape"]
+    ]
+    missing = f", {tensor['missing']:,} missing" if tensor["missing"] else ""
+    return f"Read {name} as {' × '.join(sizes)}{missing}"
+
+
+def steps_of(work: Job | Study) -> tuple[int, int, str]:
+    """How many pieces of the work are done, of how many, and what they are."""
+    unit = "jobs" if isinstance(work, Study) else "starts"
+    return work.state["progress"][f"{unit}_done"], work.state["progress"][unit], unit
+
+
+def progress_line(work: Job | Study) -> str:
+    done, total, unit = steps_of(work)
+    progress = work.state["progress"]
+    parts = [f"{done}/{total} {unit}"]
+    if progress.get("iterations"):
+        parts.append(f"{progress['iterations']:,} iterations")
+    if progress.get("objective") is not None:
+        parts.append(f"objective {progress['objective']:.6g}")
+    return ", ".join(parts)
+
+
+def show_list(terminal: Terminal, works: Sequence[Job | Study]) -> None:
+    rows = [
+        (
+            work.id,
+            plain(work.status, _STYLES[work.status]),
+            "{}/{}".format(*steps_of(work)),
+            f"{datetime.fromisoformat(work.state['created_at']).astimezone():%Y-%m-%d %H:%M}",
+            work.state["name"] or "",
+        )
+        for work in works
+    ]
+    terminal.out.print(table(["Id", "Status", "Done", "Created", "Name"], rows) if rows else "Nothing found.")
+
+
+def show_state(terminal: Terminal, work: Job | Study) -> None:
+    name = f" ({work.state['name']})" if work.state["name"] else ""
+    detail = "" if work.status == "succeeded" else f": {progress_line(work)}"
+    terminal.say(f"{work.id}{name} {'' if work.done else 'is '}{work.status}{detail}", _STYLES[work.status])
+    if work.state["error"]:
+        terminal.say(work.state["error"]["detail"], "red")
+
+
+def show_result(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
+    if result["projection"]:
+        _show_projection(terminal, result["projection"])
+    else:
+        _show_fit(terminal, job, result)
+    _show_warnings(terminal, result["warnings"])
+
+
+def show_study(terminal: Terminal, study: Study) -> None:
+    from solver.studies.request import describe
+
+    points, recommendation = study.state["points"], study.state["recommendation"]
+    measures = {
+        "Fit %": ("fit", ".2f"),
+        "Held-out error %": ("heldout_error", "#.3g"),
+        "Replicability": ("replicability", ".3f"),
+        "Core consistency": ("core_consistency", ".0f"),
+    }
+    rows = [
+        [describe(point["values"])]
+        + [_figure((point["evidence"] or {}).get(field), style) for field, style in measures.values()]
+        for point in points
+    ]
+    grid = table(["Point", *measures], rows, numbers=list(measures))
+    grid.rows[recommendation["point"]].style = "bold green"
+    terminal.out.print("", grid, "")
+    chosen = points[recommendation["point"]]
+    terminal.say(
+        f"Recommended: {describe(chosen['values'])} ({recommendation['confidence']} evidence)", "bold"
+    )
+    for line in recommendation["evidence"]:
+        terminal.say(f"  {line}")
+    _show_warnings(terminal, recommendation["caveats"] + chosen["evidence"]["warnings"])
+
+
+def _show_fit(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
+    diagnostics = result["diagnostics"]
+    rows = [
+        (
+            name,
+            dataset["model"],
+            dataset["rank"],
+            _figure(result["datasets"][name]["fit"], ".2f"),
+            _figure(diagnostics["datasets"][name]["core_consistency"], ".0f"),
+        )
+        for name, dataset in job.state["spec"]["datasets"].items()
+    ]
+    numbers = ["Rank", "Fit %", "Core consistency"]
+    terminal.out.print("", table(["Dataset", "Model", *numbers], rows, numbers), "")
+    how = "converged" if result["stop_reason"] == "converged" else f"stopped by {result['stop_reason']}"
+    terminal.say(f"Objective {result['objective']:.6g}, {how} after {result['iterations']:,} iterations.")
+    starts = diagnostics["starts"]
+    terminal.say(f"{starts['reached_best']} of {starts['total']} starts reached it.")
+    for number, coupling in enumerate(result["couplings"]):
+        if coupling["match"] == "label":
+            terminal.say(
+                f"Coupling {number}: {coupling['matched']:,} of {coupling['rows']:,} labels matched."
+            )
+
+
+def _show_projection(terminal: Terminal, projection: dict[str, Any]) -> None:
+    for name, scored in projection["datasets"].items():
+        terminal.say(
+            f"{name}: {len(scored['outliers'])} of {len(scored['residuals'])} new samples stand out."
+        )
+    for name in projection["predicted"]:
+        terminal.say(f"{name}: predicted.")
+
+
+def _show_warnings(terminal: Terminal, warnings: list[str]) -> None:
+    for warning in warnings:
+        terminal.say(f"Warning: {warning}", "yellow")
+
+
+def _figure(value: float | None, style: str) -> str:
+    return "–" if value is None else format(value, style)
