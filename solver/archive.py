@@ -1,0 +1,51 @@
+"""A factorization as named arrays, for storing without pickle. Stored results rely on this layout."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.arrays import Slices
+from solver.factorization import AppliedStep, DatasetFactors, Factorization, SharedFactor
+from solver.spec import Roles
+
+
+def to_arrays(factorization: Factorization) -> dict[str, NDArray[Any]]:
+    """The arrays, numbered, and a JSON `manifest` that says what each is."""
+    arrays: dict[str, NDArray[Any]] = {}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[str(len(arrays))] = value
+            return {"array": str(len(arrays) - 1)}
+        return vars(value)
+
+    manifest = json.dumps(factorization, default=encode)
+    return arrays | {"manifest": np.frombuffer(manifest.encode(), np.uint8)}
+
+
+def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Factorization:
+    def decode(value: Any) -> Any:
+        if value is None:
+            return None
+        if "packed" in value:
+            return Slices(decode(value["packed"]), decode(value["offsets"]))
+        return arrays[value["array"]]
+
+    def dataset(fields: dict[str, Any]) -> DatasetFactors:
+        fields["factors"] = list(map(decode, fields["factors"]))
+        fields["roles"] = fields["roles"] and Roles(*fields["roles"])
+        fields["residuals"] = {int(mode): decode(values) for mode, values in fields["residuals"].items()}
+        fields["preprocessing"] = [
+            AppliedStep(step["type"], step["mode"], decode(step["offset"]), decode(step["divisor"]))
+            for step in fields["preprocessing"]
+        ]
+        return DatasetFactors(**fields)
+
+    manifest = json.loads(arrays["manifest"].tobytes())
+    return Factorization(
+        {name: dataset(fields) for name, fields in manifest["datasets"].items()},
+        [SharedFactor(decode(fields["shared"]), fields["labels"]) for fields in manifest["couplings"]],
+    )

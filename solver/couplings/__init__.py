@@ -1,0 +1,1 @@
+"""Couplings: each projects its members' factors onto those that obey it."""

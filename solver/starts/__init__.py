@@ -1,0 +1,1 @@
+"""Starts: each builds the factors from which the outer loop sets out."""

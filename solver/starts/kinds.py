@@ -1,0 +1,125 @@
+"""The kinds of start, and which of a job's starts is of which kind."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from solver.arrays import Floats, Slices
+from solver.formulation import Factors, Formulation, Term
+from solver.models.parafac2 import square_root
+from solver.problem import Problem
+from solver.starts.alignment import align
+from solver.starts.guesses import random_guess, svd_guess, with_best_slices
+from solver.starts.settling import settle
+from solver.tuning import T
+
+_PERTURBATION = 0.2
+
+
+class Trial(NamedTuple):
+    """A fit of one dataset's relaxation."""
+
+    dataset: str
+    from_svd: bool
+
+
+class Start(Protocol):
+    def trials(self, problem: Problem) -> list[Trial]:
+        """The fits to run before `guess`."""
+
+    def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
+        """`fits` has the best trial of each dataset, as far as they have run."""
+
+
+class RandomStart:
+    def trials(self, problem: Problem) -> list[Trial]:
+        return []
+
+    def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
+        return {name: random_guess(term, rng) for name, term in problem.formulation.terms.items()}
+
+
+class SvdStart(RandomStart):
+    def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
+        terms = problem.formulation.terms
+        factors = {name: svd_guess(term, problem.relaxations[name].principal, rng) for name, term in terms.items()}
+        align(problem.formulation, factors)
+        return factors
+
+
+@dataclass(frozen=True)
+class StagedStart:
+    """Fits each dataset alone, then matches the components to the couplings."""
+
+    from_svd: bool
+    further_trials: int = 0
+
+    def trials(self, problem: Problem) -> list[Trial]:
+        return [
+            Trial(name, self.from_svd and attempt == 0)
+            for name, term in problem.formulation.terms.items()
+            for attempt in range(1 if len(term.data.sizes) == 2 else 1 + self.further_trials)
+        ]
+
+    def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
+        factors = {
+            name: _uncompressed(term, fits[name]) if name in fits else random_guess(term, rng)
+            for name, term in problem.formulation.terms.items()
+        }
+        align(problem.formulation, factors)
+        return factors
+
+
+@dataclass(frozen=True)
+class EarlierStart(RandomStart):
+    """Goes on from a result. Whatever that lacks, such as a further component, starts small and random."""
+
+    perturbed: bool
+
+    def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
+        assert problem.earlier is not None
+        factors = super().guess(problem, fits, rng)
+        for name in [name for name in factors if name in problem.earlier.datasets]:
+            earlier = problem.earlier.datasets[name]
+            growth = (earlier.scale / problem.packed[name].scale) ** (1 / len(factors[name]))
+            for factor, old in zip(factors[name], earlier.factors, strict=False):
+                known = growth * (old.packed if isinstance(old, Slices) else old).T[: len(factor)]
+                if known.shape[1] == factor.shape[1]:
+                    noise = _PERTURBATION * self.perturbed * rng.standard_normal(known.shape)
+                    factor *= 0.3
+                    factor[: len(known)] = known * (1 + noise)
+        return factors
+
+
+def start_for(problem: Problem, index: int) -> Start:
+    """The first start is the best guess. Under `auto`, every second later one is plainly random."""
+    init = problem.spec.options.init
+    if problem.earlier is not None:
+        return EarlierStart(perturbed=index > 0)
+    if init == "svd" and index == 0:
+        return SvdStart()
+    if init != "auto" or index % 2:
+        return RandomStart()
+    if index == 0:
+        return StagedStart(from_svd=True, further_trials=T["tries"] if problem.formulation.couplings else 0)
+    return StagedStart(from_svd=False)
+
+
+def begin_trial(problem: Problem, trial: Trial, rng: np.random.Generator) -> tuple[Formulation, Factors]:
+    relaxation = problem.relaxations[trial.dataset]
+    term = relaxation.term
+    factors = {trial.dataset: svd_guess(term, relaxation.principal, rng) if trial.from_svd else random_guess(term, rng)}
+    formulation = Formulation({trial.dataset: term})
+    settle(formulation, factors)
+    return formulation, factors
+
+
+def _uncompressed(term: Term, fit: list[Floats]) -> list[Floats]:
+    factors, roles = [factor.copy() for factor in fit], term.data.roles
+    if roles is None or term.data.observed:
+        return factors
+    # A slice fits equally well with both its signs reversed; constraints expect them all to agree.
+    factors[roles.slice] *= np.where(factors[roles.slice].sum(axis=0) < 0, -1.0, 1.0)
+    varying = factors[roles.varying]
+    return with_best_slices(term, factors, square_root(varying @ varying.T / term.data.sizes[roles.slice]))

@@ -1,0 +1,148 @@
+"""ADMM splittings, in Douglas-Rachford form.
+
+A constraint or coupling gets its own copy Z of each factor X it acts on, with a scaled dual U. Their sum, the
+`point`, is all that must be kept, because Z = prox(point). One inner iteration is `project`, then a least-squares
+step that `pull` draws towards Z − U, then `advance`.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.constraints import Operator
+from solver.couplings.base import Coupling, Key
+from solver.kernels.slices import add_reflection, advance_split, scale_slices
+
+_ALLOWED_DRIFT = 1.8
+
+
+@dataclass(eq=False)
+class Split:
+    """One factor's part in a splitting."""
+
+    key: Key
+    values: Floats
+    offsets: Indices
+    point: Floats
+    feasible: Floats
+    stiffness: Floats
+    """ρ for each component and slice; zero until it is first tuned."""
+
+    @classmethod
+    def of(cls, key: Key, values: Floats, offsets: Indices) -> "Split":
+        return cls(key, values, offsets, values.copy(), values, np.zeros((len(values), len(offsets) - 1)))
+
+    def pull(self, rhs: Floats) -> None:
+        add_reflection(self.feasible, self.point, self.offsets, self.stiffness, rhs)
+
+    def restiffen(self, stiffness: Floats) -> None:
+        """Keep the unscaled dual as it is."""
+        self.point -= self.feasible
+        scale_slices(self.point, self.offsets, self.stiffness / stiffness, self.point)
+        self.point += self.feasible
+        self.stiffness[...] = stiffness
+
+
+class Splitting(ABC):
+    def __init__(self, splits: list[Split]) -> None:
+        self.splits = splits
+        self.boost = np.ones(1)
+        """Multiplies the stiffness; the outer loop raises it while the gap will not close."""
+        self.gap = 0.0
+        """The largest ‖X − Z‖ / ‖X‖."""
+        self.tension = 0.0
+        """Σ ρ ‖X − Z‖²."""
+        self.dual_term = 0.0
+        """Σ 2ρ ⟨U, X − Z⟩."""
+
+    @property
+    def is_tuned(self) -> bool:
+        return bool(self.splits[0].stiffness[0, 0])
+
+    @abstractmethod
+    def project(self) -> None:
+        """Set each split's `feasible` from its point."""
+
+    @abstractmethod
+    def penalty(self) -> float:
+        """At the feasible copies."""
+
+    @abstractmethod
+    def _admissible(self, stiffness: Floats) -> Floats:
+        """The nearest stiffness that the proximal operator can work with."""
+
+    def tune(self, curvatures: dict[Key, Floats]) -> bool:
+        """Follow the loss's curvature, but only in large steps: each one disturbs the extrapolation."""
+        wanted = [self._admissible(self.boost * _positive(curvatures[split.key])) for split in self.splits]
+        pairs = list(zip(self.splits, wanted, strict=True))
+        if not self.is_tuned:
+            for split, stiffness in pairs:
+                split.stiffness[...] = stiffness
+            return True
+        if not any(_has_drifted(stiffness / split.stiffness) for split, stiffness in pairs):
+            return False
+        self.project()
+        for split, stiffness in pairs:
+            split.restiffen(stiffness)
+        return True
+
+    def advance(self, relaxation: float) -> None:
+        self.gap = self.tension = self.dual_term = 0.0
+        for split in self.splits:
+            squares, size, tension, dual_term = advance_split(
+                split.values, split.feasible, split.offsets, split.stiffness, relaxation, split.point
+            )
+            self.gap = max(self.gap, (squares / max(size, squares)) ** 0.5 if squares else 0.0)
+            self.tension += tension
+            self.dual_term += dual_term
+
+
+class ConstraintSplitting(Splitting):
+    def __init__(self, split: Split, operator: Operator) -> None:
+        super().__init__([split])
+        self._split, self._operator = split, operator
+
+    def project(self) -> None:
+        split = self._split
+        split.feasible = self._operator.prox(split.point, split.offsets, 0.5 / split.stiffness)
+
+    def penalty(self) -> float:
+        return self._operator.penalty(self._split.feasible, self._split.offsets)
+
+    def _admissible(self, stiffness: Floats) -> Floats:
+        if self._operator.ties_components:
+            stiffness[...] = stiffness.mean(axis=0)
+        if self._operator.ties_slices:
+            stiffness[...] = stiffness.mean(axis=1, keepdims=True)
+        return stiffness
+
+
+class CouplingSplitting(Splitting):
+    def __init__(self, splits: list[Split], coupling: Coupling) -> None:
+        super().__init__(splits)
+        self._coupling = coupling
+
+    def project(self) -> None:
+        weights = [float(split.stiffness[0, 0]) for split in self.splits]
+        nearest = self._coupling.project([split.point for split in self.splits], weights)
+        for split, feasible in zip(self.splits, nearest, strict=True):
+            split.feasible = feasible
+
+    def penalty(self) -> float:
+        return 0.0
+
+    def _admissible(self, stiffness: Floats) -> Floats:
+        # Powers of four repeat, so the coupling can keep its factorisation.
+        return np.full_like(stiffness, 4.0 ** np.round(np.log2(stiffness.mean()) / 2))
+
+
+def _has_drifted(ratios: Floats) -> bool:
+    """Among thousands of slices a few always have, and they do no harm."""
+    return np.count_nonzero(np.maximum(ratios, 1 / ratios) >= _ALLOWED_DRIFT) > 0.02 * ratios.size
+
+
+def _positive(curvature: Floats) -> Floats:
+    """A component that has collapsed has no curvature, but its splittings still need a stiffness."""
+    return np.maximum(curvature, 1e-9 * curvature.max() or 1.0)

@@ -1,0 +1,76 @@
+"""The update of a PARAFAC2 varying mode."""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.couplings.base import Key
+from solver.formulation import Term
+from solver.kernels.rows import solve_rows
+from solver.models.parafac2 import Parafac2, Procrustes
+from solver.tuning import T
+from solver.updates.base import Variable
+from solver.updates.splitting import ConstraintSplitting, Split, Splitting
+
+
+class VaryingUpdate:
+    """Every Bₖ keeps the form Pₖ M throughout, and only the other constraints are split off.
+
+    On that set the quadratic terms of the loss and of the splittings do not depend on Pₖ, so Pₖ is a polar
+    factor and M a small least-squares solution. Without constraints this is classic PARAFAC2 ALS.
+    """
+
+    def __init__(self, variable: Variable, term: Term) -> None:
+        assert isinstance(variable.model, Parafac2)
+        self._key, self._model, self._values = variable.key, variable.model, variable.values
+        self._ridge = variable.constraints.ridge
+        self._fits_common = variable.key.mode not in term.frozen
+        self._imputes = term.data.observed is not None
+        self._targets = np.empty_like(self._values)
+        self.splittings: list[Splitting] = [
+            ConstraintSplitting(Split.of(self._key, self._values, self._model.offsets), operator)
+            for operator in variable.constraints.operators
+        ]
+
+    def inputs(self) -> list[Floats]:
+        return [self._model.common, self._values] if self._imputes else [self._model.common]
+
+    def run(self) -> None:
+        for splitting in self.splittings:
+            if not splitting.is_tuned:
+                splitting.tune(self.curvatures())
+        gram = self._gram()
+        for _ in range(T["b_inner"] if self.splittings else 1):
+            self._model.slice_targets(self._targets)
+            for splitting in self.splittings:
+                splitting.project()
+                splitting.splits[0].pull(self._targets)
+            self._solve(gram)
+            for splitting in self.splittings:
+                splitting.advance(T["b_relax"])
+        self._model.changed(self._key.mode)
+
+    def curvatures(self) -> dict[Key, Floats]:
+        curvature = self._model.slice_curvature() + self._ridge
+        # A component that is all but absent from a slice must still feel its constraints there.
+        curvature += T["b_floor"] * curvature.mean(axis=1, keepdims=True)
+        return {self._key: T["b_rho"] * curvature}
+
+    def penalty(self) -> float:
+        return self._ridge * self._slices * float(np.vdot(self._model.common, self._model.common))
+
+    @property
+    def _slices(self) -> int:
+        return len(self._model.offsets) - 1
+
+    def _gram(self) -> Floats:
+        gram = self._model.common_gram()
+        stiffness = sum(splitting.splits[0].stiffness.sum(axis=1) for splitting in self.splittings)
+        gram.flat[:: len(gram) + 1] += self._ridge * self._slices + stiffness
+        return gram[:, :, None]
+
+    def _solve(self, gram: Floats) -> None:
+        common = self._model.common
+        procrustes = Procrustes(self._targets, self._model.offsets, common)
+        if self._fits_common:
+            solve_rows(gram, procrustes.cross.T.copy(), common)
+        procrustes.multiply(common, self._values)
