@@ -24,7 +24,16 @@ class Accelerator:
         self.counters = np.zeros(4)  # steps recorded since reset, momentum, anderson cooldown, kind
 
     def state(self) -> list[Floats]:
-        return [self.weights, self.start, self.end, self.residual, self.end_changes, self.residual_changes, self.gram, self.counters]
+        return [
+            self.weights,
+            self.start,
+            self.end,
+            self.residual,
+            self.end_changes,
+            self.residual_changes,
+            self.gram,
+            self.counters,
+        ]
 
     def _gather(self, out: Floats) -> None:
         for array, (a, b), weight in zip(self._arrays, self._ranges, self.weights, strict=True):
@@ -48,7 +57,9 @@ class Accelerator:
             slot, used = (count - 1) % self.depth, min(count, self.depth)
             np.subtract(end, self.end, out=self.end_changes[slot])
             np.subtract(residual, self.residual, out=self.residual_changes[slot])
-            self.gram[slot, :used] = self.gram[:used, slot] = self.residual_changes[:used] @ self.residual_changes[slot]
+            self.gram[slot, :used] = self.gram[:used, slot] = (
+                self.residual_changes[:used] @ self.residual_changes[slot]
+            )
         self.end[:], self.residual[:], self.start[:] = end, residual, end
         self.counters[0] += 1
 
@@ -61,7 +72,9 @@ class Accelerator:
         if T["mode"] != "momentum" and self.counters[2] <= 0:
             gram = self.gram[:used, :used]
             gram = gram + np.diag(T["reg"] * gram.diagonal() + 1e-300)
-            move = -(np.linalg.solve(gram, self.residual_changes[:used] @ self.residual) @ self.end_changes[:used])
+            move = -(
+                np.linalg.solve(gram, self.residual_changes[:used] @ self.residual) @ self.end_changes[:used]
+            )
             self.counters[3] = 0
             if T["mode"] != "anderson" and move @ self.residual < -(self.residual @ self.residual):
                 move = None
@@ -69,7 +82,11 @@ class Accelerator:
         if move is None:
             self.counters[1] += 1
             self.counters[3] = 1
-            move = self.counters[1] / (self.counters[1] + T.get("mom", 2)) * self.end_changes[(count - 1) % self.depth]
+            move = (
+                self.counters[1]
+                / (self.counters[1] + T.get("mom", 2))
+                * self.end_changes[(count - 1) % self.depth]
+            )
         np.add(self.end, move, out=self.start)
         self._scatter(self.start)
         return True

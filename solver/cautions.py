@@ -45,7 +45,11 @@ def _collapsed(factors: Factorization) -> Iterator[str]:
     for name, fitted in factors.datasets.items():
         zero = [str(component) for component, share in enumerate(fitted.shares) if share < _COLLAPSED_SHARE]
         if zero:
-            subject = f"Component {zero[0]} of '{name}' has" if len(zero) == 1 else f"Components {', '.join(zero)} of '{name}' have"
+            subject = (
+                f"Component {zero[0]} of '{name}' has"
+                if len(zero) == 1
+                else f"Components {', '.join(zero)} of '{name}' have"
+            )
             yield (
                 f"{subject} collapsed to zero. Lower the rank, weaken the penalties, or check that the "
                 "constraints suit the sign of the data."
@@ -81,7 +85,9 @@ def _undetermined_rows(problem: Problem, key: Key) -> Indices:
             rows = rows[~coupling.parts(coupling.total(seen))[member][:, rows].all(axis=0)]
         else:
             # A transform reaches a row if a change in that row alone would break the coupling.
-            probe = [np.random.default_rng(0).uniform(1, 2, entries.shape) * (1 - entries) for entries in seen]
+            probe = [
+                np.random.default_rng(0).uniform(1, 2, entries.shape) * (1 - entries) for entries in seen
+            ]
             nearest = coupling.project(probe, [1.0] * len(probe))[member]
             rows = rows[np.isclose(nearest, probe[member], rtol=1e-9)[:, rows].any(axis=0)]
     return rows

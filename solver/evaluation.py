@@ -56,7 +56,9 @@ def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
         gaps.constraints = max(gaps.constraints, term.constraints[mode].violation(factor, offsets))
         if term.data.is_varying(mode):
             gaps.parafac2 = max(gaps.parafac2, _cross_product_spread(factor, offsets))
-    gaps.couplings = max((_measure(coupling, factors)[1].gap for coupling in formulation.couplings), default=0.0)
+    gaps.couplings = max(
+        (_measure(coupling, factors)[1].gap for coupling in formulation.couplings), default=0.0
+    )
     return gaps
 
 
@@ -76,7 +78,9 @@ def _measure(coupling: Coupling, factors: Factors) -> tuple[SharedFactor, Coupli
 def _dataset_metrics(term: Term, factors: list[Floats]) -> DatasetMetrics:
     residual = term.data.residual_energy(factors)
     loss = residual if term.beta is None else Divergence(term, factors).loss() / term.weight
-    penalty = sum(term.constraints[mode].penalty(factors[mode], term.data.offsets(mode)) for mode in term.data.modes)
+    penalty = sum(
+        term.constraints[mode].penalty(factors[mode], term.data.offsets(mode)) for mode in term.data.modes
+    )
     return DatasetMetrics(fit=100 * (1 - residual / term.data.energy), loss=loss, penalty=penalty)
 
 

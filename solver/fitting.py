@@ -12,7 +12,9 @@ from solver.run import Run
 from solver.spec import EarlierJob, Spec
 
 
-def fit(spec: Spec | Mapping[str, Any], data: Mapping[str, Any], earlier: Factorization | None = None) -> Result:
+def fit(
+    spec: Spec | Mapping[str, Any], data: Mapping[str, Any], earlier: Factorization | None = None
+) -> Result:
     """Fit a spec, one start after another.
 
     `data` maps each dataset's name, or the id in its `data` field, to an array, a list of arrays (the slices),
@@ -20,7 +22,9 @@ def fit(spec: Spec | Mapping[str, Any], data: Mapping[str, Any], earlier: Factor
     """
     spec = Spec.parse(spec)
     if isinstance(spec.options.init, EarlierJob) and earlier is None:
-        raise SpecError([Fault("/options/init", "the solver knows no jobs; pass that job's factors as `earlier`")])
+        raise SpecError(
+            [Fault("/options/init", "the solver knows no jobs; pass that job's factors as `earlier`")]
+        )
     return solve(Problem(spec, data, earlier))
 
 

@@ -55,7 +55,9 @@ class Problem:
         self.ragged = {name: None in self._tensors[source].shape for name, source in datasets.items()}
         self.packed = {name: self._pack(name, source) for name, source in datasets.items()}
         terms = {name: self._term(name, frozen or {}) for name in datasets}
-        self.formulation = Formulation(terms, [self._coupling(coupling, terms) for coupling in spec.couplings])
+        self.formulation = Formulation(
+            terms, [self._coupling(coupling, terms) for coupling in spec.couplings]
+        )
         self.relaxations = {name: Relaxation(term, self._matrix) for name, term in terms.items()}
 
     @cached_property
@@ -64,21 +66,29 @@ class Problem:
 
     def _pack(self, name: str, source: str) -> Packed:
         with _naming(name):
-            return pack(self._tensors[source], self.spec.datasets[name], self.descriptions[source].missing > 0)
+            return pack(
+                self._tensors[source], self.spec.datasets[name], self.descriptions[source].missing > 0
+            )
 
     def _term(self, name: str, frozen: Mapping[tuple[str, int], Floats]) -> Term:
         dataset, data = self.spec.datasets[name], self.packed[name].data
         shape, beta = self._tensors[str(dataset.data)].shape, _beta(dataset)
         implied: list[Constraint] = [] if beta is None else [Nonnegative(type="nonnegative")]
         stated = [dataset.constraints_on(mode, shape) + implied for mode in data.modes]
-        constraints = [combine(stated[mode], dataset.rank, data.sizes[mode], self._matrix) for mode in data.modes]
-        given = {mode: np.array(frozen[name, mode].T, order="C") for mode in data.modes if (name, mode) in frozen}
+        constraints = [
+            combine(stated[mode], dataset.rank, data.sizes[mode], self._matrix) for mode in data.modes
+        ]
+        given = {
+            mode: np.array(frozen[name, mode].T, order="C") for mode in data.modes if (name, mode) in frozen
+        }
         return Term(data, dataset.rank, self.spec.weight_of(name), beta, stated, constraints, given)
 
     def _coupling(self, coupling: StatedCoupling, terms: dict[str, Term]) -> Coupling:
         keys = [Key(member.dataset, member.mode) for member in coupling.members]
         shapes = [(terms[name].data.sizes[mode], terms[name].rank) for name, mode in keys]
-        return build_coupling(coupling, shapes, [self.labels[name][mode] for name, mode in keys], self._matrix)
+        return build_coupling(
+            coupling, shapes, [self.labels[name][mode] for name, mode in keys], self._matrix
+        )
 
     def _matrix(self, source: MatrixSource) -> Any:
         if isinstance(source, list):

@@ -104,7 +104,9 @@ class Run:
 
     def checkpoint(self) -> dict[str, NDArray]:
         """Everything needed to go on, with the same result to the last bit."""
-        saved: dict[str, NDArray] = {"progress": np.frombuffer(self._progress.model_dump_json().encode(), np.uint8)}
+        saved: dict[str, NDArray] = {
+            "progress": np.frombuffer(self._progress.model_dump_json().encode(), np.uint8)
+        }
         for number, name in enumerate(self._problem.formulation.terms):
             saved |= {f"fit.{number}.{mode}": factor for mode, factor in enumerate(self._fits.get(name, []))}
         if self._stepper:

@@ -34,7 +34,9 @@ class Stepper:
         self._inputs = [array for update in self._updates for array in update.inputs()]
         self._inputs += [split.point for split in self._splits]
         self._accelerator = Accelerator(self._inputs)
-        self._floor = _SMALLEST_OBJECTIVE * sum(term.weight * term.data.energy for term in self._terms.values())
+        self._floor = _SMALLEST_OBJECTIVE * sum(
+            term.weight * term.data.energy for term in self._terms.values()
+        )
         self._reviewed_gaps = np.full(len(self._splittings), np.inf)
         self.iterations = 0
         self.objective = self.gap = self.change = self._merit = self._reviewed_objective = np.inf
@@ -106,7 +108,9 @@ class Stepper:
         self.gap = max((splitting.gap for splitting in self._splittings), default=0.0)
         self._tension = sum(splitting.tension for splitting in self._splittings)
         # The augmented Lagrangian: unlike the objective, it does not reward leaving the feasible set.
-        self._merit = self.objective + self._tension + sum(splitting.dual_term for splitting in self._splittings)
+        self._merit = (
+            self.objective + self._tension + sum(splitting.dual_term for splitting in self._splittings)
+        )
 
     def _retune(self) -> bool:
         retuned = False

@@ -32,7 +32,7 @@ def kernels_are_cached() -> bool:
         for name, module in list(sys.modules.items())
         if name.startswith("solver.")
         for value in vars(module).values()
-        if isinstance(value, Dispatcher)
+        if isinstance(value, Dispatcher) and value.stats.cache_path
     ]
     return all(map(_is_cached, kernels))
 

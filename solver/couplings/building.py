@@ -41,12 +41,16 @@ def build_coupling(
 _OrIdentity = Callable[[MatrixSource | None, int], Any]
 
 
-def _linear(coupling: stated.LinearCoupling, members: list[Key], shapes: Shapes, get: _OrIdentity) -> Coupling:
+def _linear(
+    coupling: stated.LinearCoupling, members: list[Key], shapes: Shapes, get: _OrIdentity
+) -> Coupling:
     parts = coupling.members
     lefts = [get(part.left, rows) for part, (rows, _) in zip(parts, shapes, strict=True)]
     rights = [get(part.right, rank) for part, (_, rank) in zip(parts, shapes, strict=True)]
     shared_lefts = [get(part.shared_left, left.shape[0]) for part, left in zip(parts, lefts, strict=True)]
-    shared_rights = [get(part.shared_right, right.shape[1]) for part, right in zip(parts, rights, strict=True)]
+    shared_rights = [
+        get(part.shared_right, right.shape[1]) for part, right in zip(parts, rights, strict=True)
+    ]
     shape = shared_lefts[0].shape[1], shared_rights[0].shape[0]
 
     side: Side
@@ -62,17 +66,14 @@ def _linear(coupling: stated.LinearCoupling, members: list[Key], shapes: Shapes,
     return Transformed(members, list(map(Transforms, own, shared)), side, shape)
 
 
-def _general(coupling: stated.GeneralCoupling, members: list[Key], shapes: Shapes, get: _OrIdentity) -> Coupling:
+def _general(
+    coupling: stated.GeneralCoupling, members: list[Key], shapes: Shapes, get: _OrIdentity
+) -> Coupling:
     transforms = []
     for part, (rows, rank) in zip(coupling.members, shapes, strict=True):
         own = get(part.transform, rows * rank)
         transforms.append(Transforms(own, get(part.shared_transform, own.shape[0])))
-    plain = [
-        shape
-        for part, shape in zip(coupling.members, shapes, strict=True)
-        if part.transform is None and part.shared_transform is None
-    ]
-    return Transformed(members, transforms, "entries", plain[0] if plain else (transforms[0].shared.shape[1], 1))
+    return Transformed(members, transforms, "entries", (transforms[0].shared.shape[1], 1))
 
 
 def _on_entries(lefts: list[Any], rights: list[Any]) -> list[Any]:

@@ -22,7 +22,9 @@ class Equations:
     def __init__(self, own: Sequence[Any], shared: Sequence[Any]) -> None:
         norms = [_norm(matrix) for matrix in own]
         self._own = [sparse.csr_array(matrix / norm) for matrix, norm in zip(own, norms, strict=True)]
-        stacked = sparse.vstack([sparse.csr_array(matrix / norm) for matrix, norm in zip(shared, norms, strict=True)])
+        stacked = sparse.vstack(
+            [sparse.csr_array(matrix / norm) for matrix, norm in zip(shared, norms, strict=True)]
+        )
         self._shared_norm = _norm(stacked)
         self._shared = stacked / self._shared_norm
         self._products = [_fastest(matrix) for matrix in self._own]
@@ -34,20 +36,27 @@ class Equations:
         softness = tuple(min(weights) / weight for weight in weights)
         images = [matrix @ vector for matrix, vector in zip(self._products, vectors, strict=True)]
         padding = np.zeros((self._shared.shape[1], vectors[0].shape[1]))
-        *multipliers, shared = np.split(self._solver(softness)(np.concatenate([*images, padding])), self._cuts)
+        *multipliers, shared = np.split(
+            self._solver(softness)(np.concatenate([*images, padding])), self._cuts
+        )
         nearest = [
             vector - soft * (matrix.T @ multiplier)
-            for vector, soft, matrix, multiplier in zip(vectors, softness, self._products, multipliers, strict=True)
+            for vector, soft, matrix, multiplier in zip(
+                vectors, softness, self._products, multipliers, strict=True
+            )
         ]
         return nearest, shared / self._shared_norm
 
     def _factorise(self, softness: tuple[float, ...]) -> Callable[[Floats], Floats]:
         blocks = [
-            sparse.csr_array(soft * (matrix @ matrix.T)) + soft * _REGULARISATION * sparse.eye_array(matrix.shape[0])
+            sparse.csr_array(soft * (matrix @ matrix.T))
+            + soft * _REGULARISATION * sparse.eye_array(matrix.shape[0])
             for soft, matrix in zip(softness, self._products, strict=True)
         ]
         corner = -_REGULARISATION * sparse.eye_array(self._shared.shape[1])
-        system = _fastest(sparse.block_array([[sparse.block_diag(blocks), self._shared], [self._shared.T, corner]]))
+        system = _fastest(
+            sparse.block_array([[sparse.block_diag(blocks), self._shared], [self._shared.T, corner]])
+        )
         if isinstance(system, np.ndarray):
             return partial(linalg.lu_solve, linalg.lu_factor(system), check_finite=False)
         return splu(sparse.csc_array(system)).solve

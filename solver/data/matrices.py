@@ -78,7 +78,9 @@ class SparseMatrix:
     shape: tuple[int, ...]
 
     @classmethod
-    def of(cls, rows: NDArray[Any], columns: NDArray[Any], values: Floats, shape: tuple[int, int]) -> "SparseMatrix":
+    def of(
+        cls, rows: NDArray[Any], columns: NDArray[Any], values: Floats, shape: tuple[int, int]
+    ) -> "SparseMatrix":
         order = np.argsort(rows, kind="stable")
         starts = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=shape[0]))])
         return cls(starts, columns[order].astype(np.int64), values[order], shape)

@@ -92,7 +92,9 @@ class Unfolding:
     def residual_energy(self, factors: Sequence[Floats]) -> float:
         """The sum of squared residuals; entry by entry where possible, which stays exact near zero."""
         if not isinstance(self.matrix, DenseMatrix):
-            overlap = np.vdot(self.contract(self.matrix, factors, self.column_mode), factors[self.column_mode])
+            overlap = np.vdot(
+                self.contract(self.matrix, factors, self.column_mode), factors[self.column_mode]
+            )
             return max(float(self.energy - 2 * overlap + self.model_gram(factors).sum()), 0.0)
         total = 0.0
         for chunk, data, residual in self.entries(factors):

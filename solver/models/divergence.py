@@ -79,7 +79,9 @@ class Divergence:
         """The slope, and a positive curvature: the true one wherever the loss is convex enough."""
         beta = self._beta
         expected = model ** (beta - 2)
-        curvature = expected * np.maximum((beta - 1) + (2 - beta) * data / model, 0 if 1 <= beta <= 2 else 0.5)
+        curvature = expected * np.maximum(
+            (beta - 1) + (2 - beta) * data / model, 0 if 1 <= beta <= 2 else 0.5
+        )
         # At a zero of the data the curvature vanishes or has no bound, and either would stall the step.
         at_zero = max(beta - 1, _LEAST_CURVATURE) * np.maximum(model, 0.1 * self._typical) ** (beta - 2)
         return expected * (model - data), np.where(data > 0, curvature, at_zero)

@@ -32,7 +32,9 @@ class Multilinear:
         """From the latest normal equations, at no further pass over the data."""
         mode, normals = self._latest or (self._data.column_mode, self.normals(self._data.column_mode))
         factor = self.factors[mode]
-        return self._weight * self._data.energy + float(np.vdot(normals.times(factor) - 2 * normals.rhs, factor))
+        return self._weight * self._data.energy + float(
+            np.vdot(normals.times(factor) - 2 * normals.rhs, factor)
+        )
 
     def _project(self) -> tuple[Floats, Floats | None]:
         """The column factor's product with the data, and that of its pairs with the mask."""

@@ -43,10 +43,16 @@ def _links(formulation: Formulation, placed: list[str], name: str) -> list[tuple
     ]
 
 
-def _follow(coupling: Coupling, anchor: int, follower: int, factors: Factors, may_reorder_anchor: bool) -> None:
+def _follow(
+    coupling: Coupling, anchor: int, follower: int, factors: Factors, may_reorder_anchor: bool
+) -> None:
     assert coupling.columns is not None
-    _, anchor_slots, slots = np.intersect1d(coupling.columns[anchor], coupling.columns[follower], return_indices=True)
-    targets, own = coupling.comparable(anchor, follower, [factors[name][mode] for name, mode in coupling.members])
+    _, anchor_slots, slots = np.intersect1d(
+        coupling.columns[anchor], coupling.columns[follower], return_indices=True
+    )
+    targets, own = coupling.comparable(
+        anchor, follower, [factors[name][mode] for name, mode in coupling.members]
+    )
     name, mode = coupling.members[follower]
     is_matrix = len(factors[name]) == 2
     if may_reorder_anchor and len(slots) < len(targets):
@@ -62,7 +68,10 @@ def _follow(coupling: Coupling, anchor: int, follower: int, factors: Factors, ma
         return
     order = _order(slots, linear_sum_assignment(-_cosines(targets, own))[1], len(own))
     factors[name], own = [factor[order] for factor in factors[name]], own[order][slots]
-    sizes, signs = np.linalg.norm([targets, own], axis=2), np.where((targets * own).sum(axis=1) < 0, -1.0, 1.0)
+    sizes, signs = (
+        np.linalg.norm([targets, own], axis=2),
+        np.where((targets * own).sum(axis=1) < 0, -1.0, 1.0),
+    )
     scales = signs * np.divide(*sizes, out=np.ones(len(slots)), where=sizes.min(axis=0) > 0)
     factors[name][mode][slots] *= scales[:, None]
     factors[name][mode - 1][slots] /= scales[:, None]

@@ -43,7 +43,9 @@ class RandomStart:
 class SvdStart(RandomStart):
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
         terms = problem.formulation.terms
-        factors = {name: svd_guess(term, problem.relaxations[name].principal, rng) for name, term in terms.items()}
+        factors = {
+            name: svd_guess(term, problem.relaxations[name].principal, rng) for name, term in terms.items()
+        }
         align(problem.formulation, factors)
         return factors
 
@@ -109,7 +111,11 @@ def start_for(problem: Problem, index: int) -> Start:
 def begin_trial(problem: Problem, trial: Trial, rng: np.random.Generator) -> tuple[Formulation, Factors]:
     relaxation = problem.relaxations[trial.dataset]
     term = relaxation.term
-    factors = {trial.dataset: svd_guess(term, relaxation.principal, rng) if trial.from_svd else random_guess(term, rng)}
+    factors = {
+        trial.dataset: svd_guess(term, relaxation.principal, rng)
+        if trial.from_svd
+        else random_guess(term, rng)
+    }
     formulation = Formulation({trial.dataset: term})
     settle(formulation, factors)
     return formulation, factors

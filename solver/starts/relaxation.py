@@ -29,7 +29,9 @@ class Relaxation:
         if data.observed is None and term.beta is None and not term.frozen:
             data = compress(data, self.principal, term.rank)
         stated = [[] if data.is_varying(mode) else _relaxed(term.stated[mode]) for mode in data.modes]
-        constraints = [combine(stated[mode], term.rank, data.sizes[mode], self._matrix) for mode in data.modes]
+        constraints = [
+            combine(stated[mode], term.rank, data.sizes[mode], self._matrix) for mode in data.modes
+        ]
         return replace(term, data=data, stated=stated, constraints=constraints)
 
 

@@ -101,8 +101,12 @@ def _choose_scales(formulation: Formulation, factors: Factors, groups: list[list
             scales[key.dataset][key.mode, r] = common
     for name, own in scales.items():
         free = np.isnan(own)
-        remainder = np.where(free, np.log(norms[name]), -np.log(own)).sum(axis=0) / np.maximum(free.sum(axis=0), 1)
-        for factor, scale in zip(factors[name], np.where(free, np.exp(remainder) / norms[name], own), strict=True):
+        remainder = np.where(free, np.log(norms[name]), -np.log(own)).sum(axis=0) / np.maximum(
+            free.sum(axis=0), 1
+        )
+        for factor, scale in zip(
+            factors[name], np.where(free, np.exp(remainder) / norms[name], own), strict=True
+        ):
             factor *= scale[:, None]
 
 

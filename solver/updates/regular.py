@@ -40,7 +40,13 @@ class RegularUpdate:
         curvatures = {}
         for stack in self._stacks:
             keys = [variable.key for variable in stack.variables]
-            curvatures.update(zip(keys, [T["rho"] * c for c in stack.curvatures([self._grams[key] for key in keys])], strict=True))
+            curvatures.update(
+                zip(
+                    keys,
+                    [T["rho"] * c for c in stack.curvatures([self._grams[key] for key in keys])],
+                    strict=True,
+                )
+            )
         return curvatures
 
     def penalty(self) -> float:
