@@ -1,6 +1,7 @@
 """All the constraints of one factor, in the forms that the solver uses."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.arrays import Floats, Indices
 from solver.constraints.base import Entrywise, Operator
@@ -9,6 +10,7 @@ from solver.demands import NONNEGATIVE, Demands, Interval, MatrixReader
 from solver.spec import Constraint
 
 _CLOSED = 1e-13
+_FEASIBLE = 1e-10
 _MOST_ROUNDS = 2000
 
 
@@ -41,13 +43,33 @@ class ModeConstraints:
         if "l0" in self._demands.strengths:
             # The smallest entry costs as much as any other, so zeros stay if they can.
             sparse = self._alternate(values, offsets, support=values != 0)
-            if self.violation(sparse, offsets) <= 1e3 * _CLOSED:
+            if self.violation(sparse, offsets) <= _FEASIBLE:
                 return sparse
-        if len(self._projections) == 1:
-            return _project(self._projections[0], values, offsets)
-        return self._alternate(values, offsets)
+        nearby = self._alternate(values, offsets)
+        if self.convex or len(self._projections) == 1 or self.violation(nearby, offsets) <= _FEASIBLE:
+            return nearby
+        further = self._alternate(self._reflect(nearby, offsets), offsets)
+        return further if self.violation(further, offsets) <= _FEASIBLE else nearby
 
-    def _alternate(self, values: Floats, offsets: Indices, support: Floats | None = None) -> Floats:
+    def _reflect(self, values: Floats, offsets: Indices) -> Floats:
+        """Douglas-Rachford iterations, which leave the traps that non-convex sets lay for alternation."""
+        copies = np.array([values] * len(self._projections))
+        for _ in range(_MOST_ROUNDS):
+            values = copies.mean(axis=0)
+            projected = np.array(
+                [
+                    _project(on, 2 * values - copy, offsets)
+                    for on, copy in zip(self._projections, copies, strict=True)
+                ]
+            )
+            if max(_distance(values, point) for point in projected) <= _FEASIBLE:
+                break
+            copies += projected - values
+        return values
+
+    def _alternate(
+        self, values: Floats, offsets: Indices, support: NDArray[np.bool_] | None = None
+    ) -> Floats:
         """Project on each set in turn, until a whole round leaves the point where it was."""
         for _ in range(_MOST_ROUNDS):
             before = values
