@@ -20,11 +20,19 @@ class ReaderOptions(Part):
 
     variable: str | None = Field(None, description="A name or dotted path in a .mat, .npz or HDF5 file.")
     sheet: str | None = Field(None, description="The sheet of a workbook.")
-    row_labels: str | None = Field(None, description="The column that names the rows.")
+    header: bool | None = Field(None, description="Whether a table's first row names its columns.")
+    skip_rows: int = Field(0, ge=0, description="Rows to pass over at the top of a table.")
+    blank_rows: Literal["skip", "missing"] | None = Field(
+        None, description="What a row of empty cells is: nothing, or a row of missing values."
+    )
+    row_labels: str | None = Field(None, description="The column that names the rows, or 'none'.")
     exclude: Names = Field([], description="Columns to drop.")
     slice_by: str | None = Field(None, description="The column that splits a table into slices.")
     index: Names = Field([], description="A long table: one column for each mode.")
     value: str | None = Field(None, description="A long table: the column with the number.")
+    absent: Literal["missing", "zero"] | None = Field(
+        None, description="A long table: what an entry without a row is. 'zero' gives a sparse tensor."
+    )
     missing: Names = Field([], description="Further spellings of a missing value.")
     delimiter: str | None = Field(None, description="What separates the cells of a text table.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")

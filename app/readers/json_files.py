@@ -1,0 +1,190 @@
+"""JSON: nested lists, a list of slices, or the coordinates of a sparse tensor."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+
+from app.readers import dense, sparse
+from app.readers.errors import ReadError, quoted
+from app.readers.labels import label, repeated
+from app.readers.limits import Limits
+from app.readers.reading import Context, Reading
+from app.readers.stacking import stack
+from app.readers.tables.numbers import Numbers
+from solver.arrays import Floats
+from solver.errors import SpecError
+from solver.spec.base import Part
+from solver.tensors import Dense, Sparse, Tensor
+
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+class TensorDocument(Part):
+    """A tensor as JSON."""
+
+    values: list[Any] | None = Field(
+        None, description="Nested lists, with null for missing; with `coordinates`, one number for each."
+    )
+    slices: list[Any] | None = Field(None, description="Matrices, which may differ in rows or in columns.")
+    coordinates: list[Any] | None = Field(None, description="Sparse: each non-zero's indices, from 0.")
+    shape: list[PositiveInt | None] | None = Field(
+        None,
+        description="Sparse: the size of each mode, null for a ragged one. Default: the least that fits.",
+    )
+    slice_lengths: list[PositiveInt] | None = Field(None, description="Sparse: the ragged mode's sizes.")
+    labels: list[list[Any] | None] | None = Field(None, description="For each mode, a list of names or null.")
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if (self.values is None) == (self.slices is None):
+            raise ValueError("give either 'values' or 'slices'")
+        if self.coordinates is None and (self.shape or self.slice_lengths):
+            raise ValueError("'shape' and 'slice_lengths' go with 'coordinates'")
+        if self.coordinates is not None and self.values is None:
+            raise ValueError("'coordinates' goes with 'values'")
+        return self
+
+
+def read_json(path: Path, context: Context) -> Reading:
+    parsed = _parse(path, context)
+    try:
+        document = TensorDocument.parse({"values": parsed} if isinstance(parsed, list) else parsed)
+    except SpecError as error:
+        raise ReadError(f"the JSON is not a tensor: {error}") from None
+    tensor = _tensor(document, context)
+    if document.labels is not None:
+        labels = [names and _labels(names, f"/labels/{mode}") for mode, names in enumerate(document.labels)]
+        tensor = replace(tensor, labels=labels)
+    return Reading(tensor, "json")
+
+
+def _parse(path: Path, context: Context) -> Any:
+    raw = path.read_bytes()
+    try:
+        encoding = context.options.encoding or json.detect_encoding(raw)
+        if encoding != "utf-8":
+            raw = raw.decode(encoding).encode()
+        _check_size(raw, context.budget.limits)
+        return json.loads(raw, object_pairs_hook=_object)
+    except json.JSONDecodeError as error:
+        raise ReadError(f"invalid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+    except UnicodeError as error:
+        raise ReadError(f"the JSON is not in the expected encoding ({error}); set `encoding`") from None
+    except RecursionError:
+        raise ReadError("the JSON is nested too deeply to read") from None
+
+
+def _check_size(raw: bytes, limits: Limits) -> None:
+    structure = _STRING.sub(b"", raw)
+    entries = structure.count(b",")
+    limits.check("max_entries", entries, f"the JSON has at least {entries:,} entries")
+    brackets = np.frombuffer(structure.translate(None, _NOT_BRACKETS), np.uint8)
+    depth = 0
+    for block in dense.slabs(brackets):
+        depths = depth + np.cumsum(np.where(np.isin(block, list(b"[{")), 1, -1))
+        limits.check("max_json_depth", depths.max(), f"the JSON is nested at least {depths.max():,} deep")
+        depth = depths[-1]
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if twice := repeated(key for key, _ in pairs):
+        raise ReadError(f"the JSON has the key {quoted(twice[0])} twice in one object")
+    return dict(pairs)
+
+
+def _tensor(document: TensorDocument, context: Context) -> Tensor:
+    if document.coordinates is not None:
+        return _sparse(document, context)
+    if document.slices is None:
+        return Dense(dense.from_array(_array(document.values, "/values", context), context))
+    if not document.slices:
+        raise ReadError("/slices is empty")
+    matrices = []
+    for index, matrix in enumerate(document.slices):
+        values = _array(matrix, f"/slices/{index}", context)
+        if values.ndim != 2 or values.size == 0:
+            raise ReadError(f"/slices/{index} must be a matrix: a list of rows that are lists of numbers")
+        matrices.append(Dense(dense.from_array(values, context)))
+    return stack(matrices, None, context.budget)[0]
+
+
+def _array(nested: Any, pointer: str, context: Context) -> Floats:
+    """Flatten a level at a time, so that a fault can be pointed at."""
+    shape: list[int] = []
+    items = [nested]
+
+    def place(position: int) -> str:
+        return pointer + "".join(f"/{index}" for index in np.unravel_index(position, shape))
+
+    while items and isinstance(items[0], list):
+        size = len(items[0])
+        for position, item in enumerate(items):
+            if not isinstance(item, list) or len(item) != size:
+                found = f"has {len(item)}" if isinstance(item, list) else "is not a list"
+                hint = "; send matrices of different sizes as 'slices'" if pointer == "/values" else ""
+                raise ReadError(f"{place(0)} has {size} entries but {place(position)} {found}{hint}")
+        shape.append(size)
+        items = [entry for item in items for entry in item]
+    context.budget.foresee(shape)
+    if not set(map(type, items)) <= {float, int, bool, type(None)}:
+        numbers = Numbers(context.options.decimal or ".", context.options.missing, grouping=False)
+        for position, item in enumerate(items):
+            if isinstance(item, str | list | dict):
+                items[position] = numbers.parse(item) if isinstance(item, str) else None
+                if items[position] is None:
+                    raise ReadError(f"{place(position)} is {quoted(item)}, but a number or null is needed")
+    try:
+        return np.array(items, np.float64).reshape(shape)
+    except OverflowError:
+        raise ReadError(f"{pointer} holds a number too large for 64-bit floating point") from None
+
+
+def _sparse(document: TensorDocument, context: Context) -> Sparse:
+    values = _array(document.values, "/values", context)
+    coordinates = _array(document.coordinates, "/coordinates", context).T
+    if (
+        values.ndim != 1
+        or coordinates.ndim != 2
+        or not np.isfinite(coordinates).all()
+        or not coordinates.size
+    ):
+        raise ReadError("/values must be a list of numbers, and /coordinates a list of indices for each")
+    shape = document.shape or [int(largest) + 1 for largest in coordinates.max(axis=1)]
+    lengths = document.slice_lengths or []
+    if (None in shape or lengths) and (shape[:2].count(None) != 1 or shape[2:] != [len(lengths)]):
+        raise ReadError(
+            "a ragged sparse tensor has three modes, null for mode 0 or 1 in /shape, "
+            "and one of /slice_lengths for each index of mode 2"
+        )
+    extent = [size or max(lengths) for size in shape]
+    tensor = sparse.from_coordinates(coordinates, values, extent, context.budget)
+    indices = coordinates.astype(np.int64)
+    if repeat := sparse.first_repeat(indices, extent):
+        raise ReadError(
+            "/coordinates/{} and /coordinates/{} are the same; add their values up".format(*repeat)
+        )
+    if not lengths:
+        return tensor
+    mode = shape.index(None)
+    beyond = indices[mode] >= np.array(lengths)[indices[2]]
+    if beyond.any():
+        raise ReadError(f"/coordinates/{beyond.argmax()} lies beyond the end of its slice in /slice_lengths")
+    return sparse.with_slice_lengths(tensor, mode, np.array(lengths, np.int64))
+
+
+def _labels(names: list[Any], pointer: str, nested: bool = True) -> list[Any]:
+    labels: list[Any] = []
+    for index, name in enumerate(names):
+        if isinstance(name, list) and nested:
+            labels.append(_labels(name, f"{pointer}/{index}", nested=False))
+        elif isinstance(name, str | int | float):
+            labels.append(label(name))
+        else:
+            raise ReadError(f"{pointer}/{index} must be a string or a number")
+    return labels

@@ -1,0 +1,41 @@
+"""One spelling for each label, so that rows match across file formats."""
+
+import datetime
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def label(value: Any) -> str:
+    """4233, 4233.0 and " 4233" all become "4233"."""
+    match value:
+        case str():
+            return unicodedata.normalize("NFC", value).strip().strip("\0")
+        case bytes():
+            return label(_decoded(value))
+        case float() | np.floating():
+            # Through str, a 32-bit 0.1 stays 0.1; 15 digits hide the last bit of a computed axis.
+            number = float(str(value))
+            return str(int(number)) if number.is_integer() and abs(number) < 1e18 else f"{number:.15g}"
+        case datetime.datetime() if value.time() == datetime.time():
+            return value.date().isoformat()
+        case _:
+            return str(value)
+
+
+def labels_from(values: Iterable[Any]) -> list[str]:
+    return [label(value) for value in values]
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, times in Counter(names).items() if times > 1]
+
+
+def _decoded(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

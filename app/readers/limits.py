@@ -1,0 +1,56 @@
+"""How much one upload may cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+from app.readers.errors import LimitError, ReadError, dimensions
+
+MAX_ORDER = 32
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_upload_bytes: int = 2 * 1024**3
+    max_unpacked_bytes: int = 8 * 1024**3
+    max_entries: int = 1_000_000_000
+    max_files: int = 100_000
+    max_json_depth: int = 64
+
+    def check(self, name: str, amount: int, what: str) -> None:
+        limit = getattr(self, name)
+        if amount > limit:
+            raise LimitError(f"{what}, over the limit of {limit:,} (CMTF_{name.upper()})")
+
+
+@dataclass
+class Budget:
+    """What an upload has used so far. It is charged before the memory or disk is spent."""
+
+    limits: Limits
+    unpacked: int = 0
+    entries: int = 0
+
+    def unpack(self, size: int) -> None:
+        self.unpacked += size
+        self.limits.check(
+            "max_unpacked_bytes", self.unpacked, f"the upload unpacks to at least {self.unpacked:,} bytes"
+        )
+
+    def hold(self, entries: int) -> None:
+        self.entries += entries
+        self.limits.check("max_entries", self.entries, f"the upload has at least {self.entries:,} entries")
+
+    def allocate(self, shape: Sequence[int]) -> None:
+        self.foresee(shape)
+        self.hold(prod(shape))
+
+    def foresee(self, shape: Sequence[int]) -> None:
+        """Check a shape without charging for it."""
+        if len(shape) > MAX_ORDER:
+            raise ReadError(f"the data has {len(shape)} modes, but at most {MAX_ORDER} are supported")
+        size = prod(shape)
+        self.limits.check("max_entries", size, f"the shape {dimensions(shape)} has {size:,} entries")
+
+    def count_files(self, count: int) -> None:
+        self.limits.check("max_files", count, f"the upload has {count:,} files")

@@ -1,0 +1,127 @@
+"""Tensor Toolbox tensors and PLS_Toolbox DataSets, as objects or as the structs made from them."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from app.readers import sparse
+from app.readers.errors import ReadError, dimensions, some
+from app.readers.labels import labels_from
+from app.readers.matlab.arrays import is_array, numbers_of, tensor_of
+from app.readers.matlab.values import Cell, Record, Text
+from app.readers.reading import Context, Reading
+from app.readers.stacking import stack
+from app.readers.variables import Variable
+from solver.arrays import Indices
+from solver.tensors import Dense, ModeLabels, Tensor
+
+
+def toolbox_variable(name: str, record: Record, context: Context) -> Variable | None:
+    fields = record.fields
+    if all(is_array(fields.get(field)) for field in ("subs", "vals", "size")):
+        summary = f"sptensor, {dimensions(_size(record, context))}"
+        return Variable(name, summary, partial(_load_sptensor, record, context), True)
+    if fields.keys() - {"type"} == {"data", "size"} and all(
+        is_array(fields[key]) for key in ("data", "size")
+    ):
+        summary = f"tensor, {dimensions(_size(record, context))}"
+        return Variable(name, summary, partial(_load_tensor, record, context), True)
+    if {"data", "label", "axisscale"} <= fields.keys() and fields.keys() & {"include", "includ"}:
+        data = fields["data"]
+        extent = f"{data.items.size} slices" if isinstance(data, Cell) else dimensions(data.shape)
+        return Variable(name, f"DataSet, {extent}", partial(_load_dataset, record, context), True)
+    return None
+
+
+def _size(record: Record, context: Context) -> list[int]:
+    return [int(size) for size in numbers_of(record.fields["size"], context).ravel()]
+
+
+def _load_sptensor(record: Record, context: Context) -> Reading:
+    shape = _size(record, context)
+    subscripts, values = (numbers_of(record.fields[field], context) for field in ("subs", "vals"))
+    coordinates = subscripts.T if subscripts.size else np.empty((len(shape), 0))
+    return Reading(sparse.from_coordinates(coordinates, values, shape, context.budget, origin=1), "mat")
+
+
+def _load_tensor(record: Record, context: Context) -> Reading:
+    """MATLAB drops trailing modes of size 1 from an array; the object remembers them."""
+    tensor = tensor_of(record.fields["data"], context)
+    if isinstance(tensor, Dense) and len(shape := _size(record, context)) > 1:
+        tensor = Dense(tensor.values.reshape(shape, order="F"))
+    return Reading(tensor, "mat")
+
+
+def _load_dataset(record: Record, context: Context) -> Reading:
+    data = record.fields["data"]
+    warnings: list[str] = []
+    if not isinstance(data, Cell):
+        return Reading(_included(data, record, 0, context, warnings), "mat", warnings)
+    # A batch DataSet describes only the columns as a whole: each batch has its own rows.
+    matrices = [_included(item, record, 1, context, warnings) for item in data.listed]
+    tensor, notes = stack(matrices, None, context.budget)
+    warnings.append(
+        "this is a batch DataSet: only the labels and the include list of its columns were applied"
+    )
+    return Reading(tensor, "mat", list(dict.fromkeys(warnings + notes)))
+
+
+def _included(data: Any, record: Record, first_mode: int, context: Context, warnings: list[str]) -> Tensor:
+    """The data with its labels, less what the include lists leave out."""
+    tensor = tensor_of(data, context)
+    if not isinstance(tensor, Dense):
+        raise ReadError("the DataSet holds sparse data; name its field `data` to read that without labels")
+    values = tensor.values
+    labels: list[ModeLabels] = [None] * values.ndim
+    for mode in range(first_mode, values.ndim):
+        size = values.shape[mode]
+        names = _mode_labels(record, mode, size, context)
+        kept = _kept(record, mode, size, context)
+        if len(kept) < size:
+            values = np.take(values, kept, axis=mode)
+            dropped = some(_ranges(np.setdiff1d(np.arange(size), kept) + 1))
+            warnings.append(
+                f"the DataSet's include list keeps {len(kept)} of {size} indices of mode {mode}; "
+                f"left out, counting from 1: {dropped}"
+            )
+        labels[mode] = names and [names[index] for index in kept]
+    return replace(tensor, values=values, labels=labels)
+
+
+def _entry(record: Record, field: str, mode: int) -> Any:
+    """These fields are cell arrays of modes × (content, name) × sets; the first set counts."""
+    cell = record.fields.get(field)
+    if not isinstance(cell, Cell) or mode >= len(cell.items) or not cell.items.size:
+        return None
+    return cell.items[mode].flat[0]
+
+
+def _mode_labels(record: Record, mode: int, size: int, context: Context) -> list[str] | None:
+    names, scale = _entry(record, "label", mode), _entry(record, "axisscale", mode)
+    if isinstance(names, Cell):
+        names = Text(["".join(item.rows) for item in names.listed if isinstance(item, Text)])
+    if isinstance(names, Text) and len(names.rows) == size and any(labels := labels_from(names.rows)):
+        return labels
+    if is_array(scale) and (points := numbers_of(scale, context)).size == size:
+        return labels_from(points.ravel())
+    return None
+
+
+def _kept(record: Record, mode: int, size: int, context: Context) -> Indices:
+    entry = _entry(record, "include" if "include" in record.fields else "includ", mode)
+    if not is_array(entry):
+        return np.arange(size)
+    kept = np.unique(numbers_of(entry, context)).astype(np.int64) - 1
+    if not kept.size or kept[0] < 0 or kept[-1] >= size:
+        raise ReadError(
+            f"the DataSet's include list for mode {mode} is empty or lies outside 1 to {size}; "
+            "name its field `data` to read all of it"
+        )
+    return kept
+
+
+def _ranges(numbers: Indices) -> list[str]:
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return [str(run[0]) if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs]

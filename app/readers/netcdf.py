@@ -1,0 +1,95 @@
+"""Classic NetCDF files, and the CF conventions that NetCDF-4 shares with them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.io import netcdf_file
+
+from app.readers import dense
+from app.readers.errors import decoding, dimensions
+from app.readers.labels import label, labels_from
+from app.readers.reading import Context, Reading
+from app.readers.variables import Variable, choose, is_extended, unreadable
+from solver.arrays import Floats
+from solver.tensors import Dense, ModeLabels
+
+Attributes = Mapping[str, Any]
+
+_DEFAULT_FILL = 9.969209968386869e36
+"""What the NetCDF library leaves in floating-point entries that were never written."""
+_TIME_UNITS = re.compile(r"(days|hours|minutes|seconds|milliseconds|microseconds) since (.+)")
+_USUAL_CALENDARS = {"standard", "gregorian", "proleptic_gregorian"}
+
+
+def unpacked(block: NDArray[Any], attributes: Attributes) -> Floats:
+    """Apply fill values, scale and offset."""
+    fills = [fill for name in ("_FillValue", "missing_value") for fill in np.ravel(attributes.get(name, []))]
+    if block.dtype.kind == "i" and label(attributes.get("_Unsigned", "")).lower() == "true":
+        unsigned = block.dtype.str.replace("i", "u")
+        block, fills = block.view(unsigned), list(np.array(fills, block.dtype).view(unsigned))
+    values = dense.to_floats(block, [*(fill for fill in fills if isinstance(fill, np.number)), _DEFAULT_FILL])
+    values *= np.ravel(attributes.get("scale_factor", 1))[0]
+    values += np.ravel(attributes.get("add_offset", 0))[0]
+    return values
+
+
+def auxiliary_names(variables: Iterable[Attributes]) -> set[str]:
+    """Variables that others cite as their coordinates or cell bounds."""
+    cited = (label(attributes.get(key, "")) for attributes in variables for key in ("bounds", "coordinates"))
+    return {name for names in cited for name in names.split()}
+
+
+def coordinate_labels(values: NDArray[Any], attributes: Attributes) -> list[str] | None:
+    if values.ndim == 2 and values.dtype == "S1":
+        return labels_from(row.tobytes() for row in values)
+    if values.ndim != 1:
+        return None
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        values = unpacked(values, attributes)
+    return labels_from(_dates(values, attributes) or values)
+
+
+def _dates(values: NDArray[Any], attributes: Attributes) -> list[datetime] | None:
+    units = _TIME_UNITS.fullmatch(label(attributes.get("units", "")))
+    if not units or label(attributes.get("calendar", "standard")) not in _USUAL_CALENDARS:
+        return None
+    try:
+        epoch = datetime.fromisoformat(units[2])
+        dates = [epoch + timedelta(**{units[1]: value}) for value in values.tolist()]
+    except (ValueError, OverflowError, TypeError):
+        return None
+    # Before its reform the standard calendar is Julian, which datetime is not.
+    return dates if epoch.year > 1582 else None
+
+
+def read_netcdf3(path: Path, context: Context) -> Reading:
+    with decoding("NetCDF"), netcdf_file(path, mmap=False) as file:
+        variables: dict[str, Any] = file.variables
+        # SciPy offers a variable's attributes as a mapping under no public name.
+        auxiliary = auxiliary_names(variable._attributes for variable in variables.values())
+        return choose([_variable(variables, name, name in auxiliary, context) for name in variables], context)
+
+
+def _variable(variables: dict[str, Any], name: str, auxiliary: bool, context: Context) -> Variable:
+    data = variables[name].data
+    if data.dtype.kind == "S":
+        return unreadable(name, "text", "it holds text")
+    load = partial(_load, variables, name, context)
+    return Variable(name, dimensions(data.shape), load, is_extended(data.shape) and not auxiliary)
+
+
+def _load(variables: dict[str, Any], name: str, context: Context) -> Reading:
+    variable = variables[name]
+    dense.check_shape(variable.data.shape)
+    blocks = (unpacked(block, variable._attributes) for block in dense.slabs(variable.data))
+    axes = [variables.get(dimension) for dimension in variable.dimensions]
+    labels: list[ModeLabels] = [
+        None if axis is None else coordinate_labels(axis.data, axis._attributes) for axis in axes
+    ]
+    return Reading(Dense(dense.from_blocks(blocks, variable.data.shape, context), labels), "netcdf")

@@ -1,0 +1,133 @@
+"""NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is ever unpickled."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from math import prod
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+from zipfile import ZipFile
+
+import numpy as np
+import scipy.sparse
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from app.readers import dense, sparse
+from app.readers.archives import open_zip
+from app.readers.errors import ReadError, decoding, dimensions
+from app.readers.labels import labels_from
+from app.readers.reading import Context, Reading
+from app.readers.stacking import natural_key, stack
+from app.readers.variables import Variable, array_variable, choose, unreadable
+from solver.arrays import Floats
+from solver.tensors import Dense, Tensor
+
+_DOCUMENT_KEY = re.compile(r"(?:(?P<values>values)|(?P<slices>slices/\d+)|(?P<labels>labels(?:/\d+)+))\.npy")
+
+
+class _Header(NamedTuple):
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype[Any]
+
+
+def read_npy(path: Path, context: Context) -> Reading:
+    with decoding(".npy"), path.open("rb") as file:
+        header = _header(file)
+        dense.check_real(header.dtype)
+        context.budget.foresee(header.shape)
+        needed, present = prod(header.shape) * header.dtype.itemsize, path.stat().st_size - file.tell()
+        if present != needed:
+            raise ReadError(
+                f"the .npy file declares a {dimensions(header.shape)} array of {needed:,} bytes but holds "
+                f"{present:,}: it is cut short, or several arrays were saved into it"
+            )
+        if header.dtype == np.float64 and needed > 8 * dense.BLOCK and not context.options.missing:
+            return Reading(Dense(dense.from_array(np.load(path, mmap_mode="r"), context)), "npy")
+        return Reading(Dense(_values(file, header, context)), "npy")
+
+
+def read_npz(path: Path, context: Context) -> Reading:
+    with decoding(".npz"), open_zip(path, context.budget) as archive:
+        members = archive.namelist()
+        if {"format.npy", "shape.npy", "data.npy"} <= set(members):
+            return _read_sparse(path, archive, context)
+        if context.options.variable is None and _is_document(members):
+            return Reading(_read_document(archive, context), "npz")
+        return choose([_variable(archive, member, context) for member in members], context)
+
+
+def _read_sparse(path: Path, archive: ZipFile, context: Context) -> Reading:
+    for member in archive.infolist():
+        with archive.open(member) as file:
+            header = _header(file)
+        if prod(header.shape) * header.dtype.itemsize > member.file_size:
+            raise ReadError(f"the sparse .npz file is cut short in {member.filename}")
+    with path.open("rb") as file:
+        return Reading(sparse.from_scipy(scipy.sparse.load_npz(file), context.budget), "sparse npz")
+
+
+def _is_document(members: list[str]) -> bool:
+    """Whether the keys are the paths of a tensor's JSON form, as in our own exports."""
+    kinds = {match and match.lastgroup for match in map(_DOCUMENT_KEY.fullmatch, members)}
+    return kinds - {"labels"} in ({"values"}, {"slices"})
+
+
+def _read_document(archive: ZipFile, context: Context) -> Tensor:
+    members = sorted(archive.namelist(), key=natural_key)
+    if "values.npy" in members:
+        tensor: Tensor = _load_member(archive, "values.npy", context)
+    else:
+        slices = [_load_member(archive, member, context) for member in members if member.startswith("slices")]
+        tensor, _ = stack(slices, None, context.budget)
+    labels: list[Any] = [None] * len(tensor.shape)
+    for mode in range(len(labels)):
+        if f"labels/{mode}.npy" in members:
+            labels[mode] = _load_labels(archive, f"labels/{mode}.npy")
+        elif each := [member for member in members if member.startswith(f"labels/{mode}/")]:
+            labels[mode] = [_load_labels(archive, member) for member in each]
+    return replace(tensor, labels=labels)
+
+
+def _load_labels(archive: ZipFile, member: str) -> list[str]:
+    with archive.open(member) as file:
+        header = _header(file)
+        if header.dtype.hasobject:
+            raise ReadError(f"{member} holds Python objects, which are never unpickled; use astype(str)")
+        return labels_from(np.frombuffer(file.read(), header.dtype))
+
+
+def _variable(archive: ZipFile, member: str, context: Context) -> Variable:
+    name = member.removesuffix(".npy").replace("/", ".")
+    with archive.open(member) as file:
+        header = _header(file)
+    if header.dtype.kind in "SU":
+        return unreadable(name, "text", "it holds text")
+    return array_variable(name, header.shape, partial(_load_member, archive, member, context), "npz")
+
+
+def _load_member(archive: ZipFile, member: str, context: Context) -> Dense:
+    with archive.open(member) as file:
+        return Dense(_values(file, _header(file), context))
+
+
+def _header(file: IO[bytes]) -> _Header:
+    major, _ = npy.read_magic(file)
+    return _Header(*(npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file))
+
+
+def _values(file: IO[bytes], header: _Header, context: Context) -> Floats:
+    dense.check_real(header.dtype)
+    dense.check_shape(header.shape)
+    if header.fortran_order:
+        return dense.from_blocks(_blocks(file, header), header.shape[::-1], context).T
+    return dense.from_blocks(_blocks(file, header), header.shape, context)
+
+
+def _blocks(file: IO[bytes], header: _Header) -> Iterator[NDArray[Any]]:
+    size = prod(header.shape)
+    for start in range(0, size, dense.BLOCK):
+        count = min(dense.BLOCK, size - start)
+        yield np.frombuffer(file.read(count * header.dtype.itemsize), header.dtype, count)

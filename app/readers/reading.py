@@ -1,0 +1,48 @@
+"""What goes into a reader, and what comes out."""
+
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from app.readers.limits import Budget
+from solver.spec.sources import ReaderOptions
+from solver.tensors import Tensor
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file on disk, with what its sender said about it."""
+
+    path: Path
+    filename: str | None = None
+    content_type: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A tensor, and an account of how it was found in the file."""
+
+    tensor: Tensor
+    format: str
+    warnings: list[str] = field(default_factory=list)
+    skipped_rows: list[int] = field(default_factory=list)
+    """Rows of a table, counted from 1, that are neither data nor the header."""
+    skipped_columns: list[str] = field(default_factory=list)
+    understood: dict[str, str | bool] = field(default_factory=dict)
+    """The reader options that were used, whether given or detected."""
+
+
+class Context:
+    """What all files of one upload share."""
+
+    def __init__(self, options: ReaderOptions, budget: Budget, scratch: Path) -> None:
+        self.options = options
+        self.budget = budget
+        self._scratch = scratch
+        self._numbers = count()
+
+    def scratch_file(self) -> Path:
+        """A new file. Its name owes nothing to the upload, so no archive can steer where we write."""
+        self._scratch.mkdir(parents=True, exist_ok=True)
+        paths = (self._scratch / f"read-{number}" for number in self._numbers)
+        return next(path for path in paths if not path.exists())

@@ -1,0 +1,7 @@
+"""What the writers raise."""
+
+from solver.errors import DataError
+
+
+class ExportError(DataError):
+    """Something that the chosen format cannot hold."""

@@ -1,0 +1,28 @@
+"""JSON, with null for a missing value."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from app.writers.document import factors_document, tensor_document
+from solver.factorization import Factorization
+from solver.tensors import Dense, Ragged
+
+
+def write_factors(factorization: Factorization, path: Path) -> None:
+    _write(factors_document(factorization), path)
+
+
+def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+    _write(tensor_document(tensor), path)
+
+
+def _write(document: dict[str, Any], path: Path) -> None:
+    path.write_bytes(orjson.dumps(document, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY))
+
+
+def _plain(array: Any) -> Any:
+    """orjson itself takes only plain arrays in C order."""
+    return np.array(array, np.float64, order="C") if np.ndim(array) else float(array)

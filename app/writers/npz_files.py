@@ -1,0 +1,43 @@
+"""NumPy archives that load without pickle. A key is the path to the same value in the JSON."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+from numpy.lib.format import write_array
+
+from app.writers.document import factors_document, tensor_document
+from app.writers.names import unique_names
+from solver.factorization import Factorization
+from solver.tensors import Dense, Ragged
+
+
+def write_factors(factorization: Factorization, path: Path) -> None:
+    document = factors_document(factorization)
+    datasets = document["datasets"]
+    keys = unique_names(datasets, r"[/\\\x00-\x1f]|^\.+", 200)
+    named = [{"name": name, **dataset} for name, dataset in datasets.items()]
+    _write(document | {"datasets": dict(zip(keys, named, strict=True))}, path)
+
+
+def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+    _write(tensor_document(tensor), path)
+
+
+def _write(document: dict[str, Any], path: Path) -> None:
+    with ZipFile(path, "w") as archive:
+        for key, value in _leaves(document, ()):
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as file:
+                write_array(file, np.asarray(value), allow_pickle=False)
+
+
+def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and not (value and isinstance(value[0], str)):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _leaves(item, (*path, str(key)))
+    elif value is not None:
+        yield "/".join(path), value
