@@ -1,0 +1,37 @@
+"""What the store and the workers can be told. Each field is also the variable CMTF_<NAME>."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, ByteSize, Field
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+GIB = 2**30
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class WorkerSettings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="CMTF_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    data_dir: Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())] = Path("cmtf-data")
+    broker_url: str | None = Field(None, pattern=r"^((redis|valkey)s?|unix)://")
+    database_url: str | None = Field(None, pattern=r"^(sqlite|postgres(ql)?)(\+\w+)?://")
+    storage_url: str | None = Field(None, pattern=r"^(s3://|file://|/)")
+
+    workers: int = Field(default_factory=_usable_cores, ge=1)
+    lease_seconds: float = Field(20, ge=2)
+    checkpoint_seconds: float = Field(30, gt=0)
+    cache_bytes: ByteSize = ByteSize(20 * GIB)
+
+    max_queued_jobs: int = Field(1000, ge=1)
+    max_stored_bytes: ByteSize = ByteSize(100 * GIB)
+    retention_days: float | None = Field(None, gt=0)
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"

@@ -1,0 +1,51 @@
+"""What the store can refuse. Each message is meant for the user."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class StoreError(Exception):
+    pass
+
+
+class NotFound(StoreError):
+    """No such thing, or it is another owner's."""
+
+    def __init__(self, noun: str, id: str) -> None:
+        super().__init__(f"there is no {noun} {id[:80]!r}")
+
+
+class Conflict(StoreError):
+    """The thing is in the wrong state for this."""
+
+
+class KeyReused(StoreError):
+    """An idempotency key came again with another request."""
+
+
+class QuotaExceeded(StoreError):
+    pass
+
+
+class Unavailable(StoreError):
+    """The database or the storage does not answer. Trying again later may work."""
+
+
+class StorageFull(StoreError):
+    def __init__(self, reason: str = "the service's disk is full") -> None:
+        super().__init__(f"{reason}; delete tensors or jobs, or ask its operator for space, then try again")
+
+
+class Incompatible(StoreError):
+    """This program must not use this database or storage."""
+
+
+@contextmanager
+def reporting_full_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise StorageFull from error
+        raise

@@ -1,0 +1,64 @@
+"""Removes what has outlived the retention period, and blobs that no row names."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+import structlog
+from sqlalchemy import select
+
+from worker.store.blobs import Blobs
+from worker.store.database import Database
+from worker.store.errors import Conflict, NotFound
+from worker.store.jobs import Jobs
+from worker.store.tables import jobs, steps, tensors
+from worker.store.tensors import Tensors
+
+SECONDS_TO_NAME_A_BLOB = 3600
+
+log = structlog.get_logger()
+
+
+class Housekeeping:
+    def __init__(self, database: Database, blobs: Blobs, tensors: Tensors, jobs: Jobs) -> None:
+        self._database = database
+        self._blobs = blobs
+        self._tensors = tensors
+        self._jobs = jobs
+
+    def expire(self, seconds: float) -> None:
+        """Delete jobs that ended, and tensors that were last uploaded or used, longer ago than this."""
+        with self._database.connect() as connection:
+            limit = self._database.now(connection) - seconds
+            old_jobs = connection.execute(
+                select(jobs.c.owner, jobs.c.id).where(jobs.c.finished_at < limit)
+            ).all()
+            unused = select(tensors.c.owner, tensors.c.id).where(tensors.c.used_at < limit)
+            old_tensors = connection.execute(unused).all()
+        for noun, delete, rows in (
+            ("job", self._jobs.delete, old_jobs),
+            ("tensor", self._tensors.delete, old_tensors),
+        ):
+            for owner, id in rows:
+                with suppress(Conflict, NotFound):
+                    delete(owner, id)
+                    log.info(f"{noun} expired", **{noun: id})
+
+    def collect_orphans(self) -> None:
+        """Blobs are listed before rows are read, and young ones are spared: their rows may be on the way."""
+        old = list(self._old_blobs())
+        with self._database.connect() as connection:
+            folders = {f"tensors/{id}" for id in connection.scalars(select(tensors.c.id))}
+            named = set(connection.scalars(select(jobs.c.result)))
+            named.update(
+                key for row in connection.execute(select(steps.c.checkpoint, steps.c.output)) for key in row
+            )
+        for key in old:
+            if key not in named and key.rpartition("/")[0] not in folders:
+                self._blobs.delete(key)
+                log.info("orphan removed", blob=key)
+
+    def _old_blobs(self) -> Iterator[str]:
+        limit = time.time() - SECONDS_TO_NAME_A_BLOB
+        for area in ("tensors", "results", "work"):
+            yield from (blob.key for blob in self._blobs.list(area) if blob.modified_at < limit)

@@ -1,0 +1,76 @@
+"""Figures for monitoring. They live in the database, so every process reports the same ones."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, bindparam, func, insert, select, update
+
+from worker.store.database import Database, Transaction
+from worker.store.records import UNFINISHED
+from worker.store.tables import counters, jobs, owners, steps, workers
+
+DURATION_BOUNDS = (0.1, 1.0, 10.0, 60.0, 600.0, 3600.0, 21600.0, float("inf"))
+_SECONDS_OF_SILENCE_ALLOWED = 6
+
+_INCREASE = (
+    update(counters)
+    .where(counters.c.name == bindparam("counter"), counters.c.label == bindparam("tag"))
+    .values(value=counters.c.value + bindparam("amount"))
+)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    jobs: dict[str, int]
+    steps: dict[str, int]
+    oldest_queued_seconds: float
+    workers: int
+    stored_bytes: int
+    counters: dict[str, dict[str, float]]
+    """By name and label. A duration's labels are "sum" and each of DURATION_BOUNDS."""
+
+
+class Statistics:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def live_workers(self) -> int:
+        with self._database.connect() as connection:
+            return _live_workers(connection, self._database.now(connection))
+
+    def snapshot(self) -> Snapshot:
+        unfinished = select(jobs.c.status, func.count()).where(jobs.c.status.in_(UNFINISHED))
+        pieces = select(steps.c.status, func.count()).group_by(steps.c.status)
+        with self._database.connect() as connection:
+            now = self._database.now(connection)
+            oldest = connection.scalar(select(func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
+            totals: dict[str, dict[str, float]] = defaultdict(dict)
+            for name, label, value in connection.execute(select(counters)):
+                totals[name][label] = value
+            return Snapshot(
+                jobs=dict(connection.execute(unfinished.group_by(jobs.c.status)).all()),
+                steps=dict(connection.execute(pieces).all()),
+                oldest_queued_seconds=max(now - (oldest or now), 0),
+                workers=_live_workers(connection, now),
+                stored_bytes=int(connection.scalar(select(func.sum(owners.c.stored_bytes))) or 0),
+                counters=totals,
+            )
+
+
+def count(transaction: Transaction, name: str, label: str = "", amount: float = 1) -> None:
+    if not transaction.execute(_INCREASE, {"counter": name, "tag": label, "amount": amount}).rowcount:
+        transaction.execute(insert(counters).values(name=name, label=label, value=amount))
+
+
+def count_outcome(transaction: Transaction, status: str, created_at: float, started_at: float | None) -> None:
+    count(transaction, "outcomes", status)
+    if started_at is not None:
+        for name, seconds in (("waited", started_at - created_at), ("ran", transaction.now - started_at)):
+            count(transaction, name, str(DURATION_BOUNDS[bisect_left(DURATION_BOUNDS, seconds)]))
+            count(transaction, name, "sum", seconds)
+
+
+def _live_workers(connection: Connection, now: float) -> int:
+    recent = select(func.count()).where(workers.c.seen_at > now - _SECONDS_OF_SILENCE_ALLOWED)
+    return connection.execute(recent).scalar_one()

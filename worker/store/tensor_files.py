@@ -1,0 +1,75 @@
+"""A tensor as files: .npy arrays that can be memory-mapped, and its description."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.lib.format import write_array
+from numpy.typing import NDArray
+
+from solver.arrays import Slices, offsets_of
+from solver.description import Description, describe
+from solver.tensors import Dense, Ragged, Sparse, Tensor
+from worker.store.ids import new_id
+
+_DESCRIPTION = "description.json"
+LONG_FIELDS = ("slice_lengths", "labels")
+"""The parts of a description that grow with the data, and so stay out of the database."""
+
+
+@dataclass(frozen=True)
+class TensorFiles:
+    path_of: Callable[[str], Path]
+
+    def description(self) -> Description:
+        return Description.model_validate_json(self.path_of(_DESCRIPTION).read_bytes())
+
+    def load(self) -> Tensor:
+        description = self.description()
+        values, lengths, labels = self._array("values"), description.slice_lengths, description.labels
+        if description.nonzeros is not None:
+            slice_lengths = None if lengths is None else np.array(lengths, dtype=np.int64)
+            return Sparse(self._array("coordinates"), values, tuple(description.shape), slice_lengths, labels)
+        if lengths is not None:
+            return Ragged(Slices(values, offsets_of(lengths)), description.shape.index(None), labels)
+        return Dense(values, labels)
+
+    def _array(self, name: str) -> NDArray[Any]:
+        return np.asarray(np.load(self.path_of(f"{name}.npy"), mmap_mode="r", allow_pickle=False))
+
+
+@dataclass(frozen=True)
+class StagedTensor:
+    """A tensor written to a scratch folder, ready to enter the store."""
+
+    id: str
+    folder: Path
+    summary: dict[str, Any]
+    bytes: int
+
+    @property
+    def files(self) -> TensorFiles:
+        return TensorFiles(self.folder.joinpath)
+
+
+def stage(tensor: Tensor, parent: Path, notes: dict[str, Any]) -> StagedTensor:
+    """Check and write a tensor. `notes` on how it was read become part of its summary."""
+    description = describe(tensor)
+    id = new_id("ten")
+    folder = parent / id
+    folder.mkdir()
+    (folder / _DESCRIPTION).write_text(description.model_dump_json(), encoding="utf-8")
+    _write(tensor.values, folder / "values.npy")
+    if isinstance(tensor, Sparse):
+        _write(tensor.coordinates, folder / "coordinates.npy")
+    size = sum(path.stat().st_size for path in folder.iterdir())
+    return StagedTensor(id, folder, description.model_dump(exclude=set(LONG_FIELDS)) | notes, size)
+
+
+def _write(array: NDArray[Any], path: Path) -> None:
+    with path.open("wb") as file:
+        # Given a real file, NumPy writes to it directly and loses the reason for a failure.
+        write_array(SimpleNamespace(write=file.write), array, allow_pickle=False)
