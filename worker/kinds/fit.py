@@ -1,0 +1,53 @@
+"""A fit: one step for each start, and the best start as the result."""
+
+from collections.abc import Mapping
+
+from solver.archive import from_arrays, to_arrays
+from solver.conclusion import conclude
+from solver.problem import Problem
+from solver.run import Run
+
+from solver.factorization import Factorization, Result
+from solver.metrics import Metrics
+from solver.spec import EarlierJob, Spec
+from solver.tensors import Tensor
+from worker.kinds.base import Arrays
+from worker.store import Store
+from worker.store.outputs import Output
+from worker.store.records import Job
+
+
+class Fit:
+    def __init__(self, store: Store, job: Job) -> None:
+        self.problem = self.build_problem(store, job)
+
+    def build_problem(self, store: Store, job: Job) -> Problem:
+        spec = Spec.parse(job.spec)
+        init = spec.options.init
+        earlier = load_factors(store, job.owner, init.job) if isinstance(init, EarlierJob) else None
+        return Problem(spec, load_tensors(store, spec), earlier)
+
+    def begin(self, number: int, checkpoint: Arrays | None) -> Run:
+        return Run(self.problem, number, None if checkpoint is None else dict(checkpoint))
+
+    def finish(self, stepper: Run) -> Output:
+        return as_output(stepper.finish())
+
+    def conclude(self, outputs: Mapping[int, Output]) -> Output:
+        return as_output(self.best(outputs))
+
+    def best(self, outputs: Mapping[int, Output]) -> Result:
+        starts = [Metrics.model_validate(output.document) for output in outputs.values()]
+        return conclude(self.problem, starts, lambda number: from_arrays(outputs[number].arrays))
+
+
+def load_tensors(store: Store, spec: Spec) -> dict[str, Tensor]:
+    return {id: store.tensors.files(id).load() for id in map(str, spec.sources().values())}
+
+
+def load_factors(store: Store, owner: str, job_id: str) -> Factorization:
+    return from_arrays(store.jobs.result(store.jobs.get(owner, job_id)).arrays)
+
+
+def as_output(result: Result) -> Output:
+    return Output(result.metrics.model_dump(), to_arrays(result.factors))
