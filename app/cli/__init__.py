@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import fitting, jobs
+from app.cli import fitting, jobs, keys, server
 
 cli = typer.Typer(
     help="Fit coupled matrix and tensor factorizations (PARAFAC2, CP, matrix), and run the service.",
@@ -17,6 +17,10 @@ cli.command(rich_help_panel="Fit models")(fitting.example)
 cli.command(rich_help_panel="Fit models")(fitting.fit)
 cli.command(rich_help_panel="Fit models")(fitting.study)
 cli.add_typer(jobs.cli, name="jobs", rich_help_panel="Fit models")
+cli.command(rich_help_panel="Run the service")(server.serve)
+cli.command(rich_help_panel="Run the service")(server.api)
+cli.command(rich_help_panel="Run the service")(server.worker)
+cli.add_typer(keys.cli, name="keys", rich_help_panel="Run the service")
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,43 @@
+"""The routes, put together."""
+
+from importlib.metadata import PackageNotFoundError, version
+
+from fastapi import APIRouter, FastAPI
+
+from app.api import jobs, operations, results, tensors
+from app.api.openapi import describe_bodies
+from app.api.origins import OriginGuard
+from app.api.problems import handle_problems, problems
+from app.api.service import Service
+
+_V1: list[APIRouter] = [
+    tensors.router,
+    jobs.router,
+    results.router,
+]
+
+
+def create_api(service: Service) -> FastAPI:
+    api = FastAPI(
+        title="cmtf",
+        summary="Coupled matrix and tensor factorizations: upload, submit, poll, and fetch the factors.",
+        version=_version(),
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    api.state.service = service
+    api.add_middleware(OriginGuard, service=service)
+    handle_problems(api)
+    describe_bodies(api)
+    for router in _V1:
+        api.include_router(router, prefix="/v1", responses=problems(401, 403, 422, 503))
+    api.include_router(operations.router, responses=problems(403))
+    return api
+
+
+def _version() -> str:
+    try:
+        return version("cmtf-service")
+    except PackageNotFoundError:
+        return "unreleased"

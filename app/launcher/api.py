@@ -1,0 +1,69 @@
+"""The API process."""
+
+import gc
+import math
+import socket
+import threading
+import time
+
+import structlog
+import uvicorn
+
+from app.api.application import create_api
+from app.api.heavy import prepare_processes
+from app.api.service import Service
+from app.launcher.startup import listen, open_store, require_broker, url_of
+from app.settings import Settings
+from worker.logs import configure_logging
+from worker.store import Store
+
+_SECONDS_BETWEEN_HOUSEKEEPING = 600
+
+log = structlog.get_logger()
+
+
+def run_api(settings: Settings, descriptor: int | None) -> None:
+    """Serve until SIGTERM or SIGINT, on the listening socket with this descriptor if there is one."""
+    configure_logging(settings)
+    require_broker(settings)
+    store = open_store(settings)
+    listener = listen(settings, store) if descriptor is None else socket.socket(fileno=descriptor)
+    listener.set_inheritable(False)
+    prepare_processes(["app.cli", "app.api.application"])
+    threading.Thread(target=_keep_house, args=(store, settings), name="housekeeping", daemon=True).start()
+    server = _Server(Service.of(settings, store))
+    log.info("api started", url=url_of(listener))
+    gc.freeze()  # A full collection over all that is imported would pause every request.
+    server.run([listener])
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        config = uvicorn.Config(
+            create_api(service),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            # Longer than clients and proxies keep a connection, so that they are the ones to close it.
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=5,
+        )
+        super().__init__(config)
+        self._watcher = service.watcher
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._watcher.release_all()
+        await super().shutdown(sockets)
+
+
+def _keep_house(store: Store, settings: Settings) -> None:
+    retention = (settings.retention_days or math.inf) * 24 * 3600
+    while True:
+        try:
+            store.tidy_local_files()
+            if settings.retention_days:
+                store.housekeeping.expire(retention)
+            store.housekeeping.collect_orphans()
+        except Exception:
+            log.exception("housekeeping failed")
+        time.sleep(min(_SECONDS_BETWEEN_HOUSEKEEPING, max(retention / 4, 1)))

@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.support.service import Cmtf
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One `cmtf serve` with two worker processes, shared by all tests: leave no job of yours running."""
+    with Cmtf("serve", tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def api(server):
+    """An httpx client of that server."""
+    return server.api
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of measured data, which is other people's and so is not part of the project."""
+    folder = os.environ.get("CMTF_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("CMTF_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder)
