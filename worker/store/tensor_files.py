@@ -24,6 +24,12 @@ LONG_FIELDS = ("slice_lengths", "labels")
 class TensorFiles:
     path_of: Callable[[str], Path]
 
+    def local(self) -> "TensorFiles":
+        """The same files, fetched by now, in a form that can be handed to another process."""
+        sparse = self.description().nonzeros is not None
+        names = [_DESCRIPTION, "values.npy", *(["coordinates.npy"] if sparse else [])]
+        return TensorFiles({name: self.path_of(name) for name in names}.__getitem__)
+
     def description(self) -> Description:
         return Description.model_validate_json(self.path_of(_DESCRIPTION).read_bytes())
 
