@@ -105,6 +105,20 @@ def _reasons(demands: Demands, factor: Factor) -> Iterator[str]:
         yield from _norm_reasons(demands, length, factor.rank)
     if demands.fixed:
         yield from _fixed_reasons(demands, factor.rank)
+    if factor.size < max(factor.lengths) and _grows_with_length(demands, factor.size, max(factor.lengths)):
+        lengths = f"{factor.size} and {max(factor.lengths)} rows"
+        yield f"slices of {lengths} could not have the same cross-product, as PARAFAC2 requires"
+
+
+def _grows_with_length(demands: Demands, shortest: int, longest: int) -> bool:
+    least, most = _magnitudes(demands)
+    rows_are_full = any(_norm_limits(demands, "rows", order).lower > 0 for order in (1, 2))
+    return rows_are_full or least * longest**0.5 > most * shortest**0.5
+
+
+def _magnitudes(demands: Demands) -> Interval:
+    lower, upper = demands.bounds
+    return Interval(max(lower, -upper, 0.0), max(-lower, upper))
 
 
 def _norm_limits(demands: Demands, along: str, order: int) -> Interval:
@@ -116,8 +130,7 @@ def _norm_limits(demands: Demands, along: str, order: int) -> Interval:
 
 def _norm_reasons(demands: Demands, length: int, rank: int) -> Iterator[str]:
     """Gather all that limits each kind of norm: the bounds, the other order, and the other direction."""
-    lower, upper = demands.bounds
-    entry = Interval(max(lower, -upper, 0.0), max(-lower, upper))
+    entry = _magnitudes(demands)
     for along, across, count, others in (
         ("columns", "rows", length, rank),
         ("rows", "columns", rank, length),

@@ -132,6 +132,8 @@ REFUSED = [
     (one("matrix", on("orthonormal"), on("l1_ball", radius=0.5)), C1, "at most 0.5"),
     (one("matrix", on("orthonormal"), on("box", lower=0.1)), C1, "cannot be orthogonal"),
     (one("ragged", on("box", lower=0.3), on("simplex")), C1, "columns of 5 entries"),
+    (one("ragged", on("simplex", along="rows")), C0, "slices of 2 and 5 rows"),
+    (one("ragged", on("box", lower=0.9, upper=1)), C0, "same cross-product"),
     (one("matrix", NONNEGATIVE, RAMP), C1, "fixed component 1 has -1 in row 0"),
     (one("matrix", RAMP, on("unimodal")), C1, "is not unimodal"),
     (one("matrix", RAMP, on("l2_ball")), C1, "l2 norm of 7.48"),

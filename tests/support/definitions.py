@@ -51,3 +51,25 @@ def _holds(constraint, x, tolerance):
         "fixed": lambda: x[:, constraint.get("components", slice(None))] == np.array(constraint["values"]),
     }
     return bool(np.all(tests[constraint["type"]]()))
+
+
+def slices_of(factor):
+    """Any mode's factor as a list of matrices."""
+    return [np.asarray(matrix) for matrix in factor] if np.ndim(factor[0]) == 2 else [np.asarray(factor)]
+
+
+def model_slices(factors):
+    """The slices of a model whose mode 1 may vary. A matrix is one slice."""
+    first, second, *third = factors
+    weights, seconds = third[0] if third else np.ones((1, first.shape[1])), slices_of(second)
+    return [first * row @ seconds[k % len(seconds)].T for k, row in enumerate(weights)]
+
+
+def objective(constraints, factors, data):
+    """For one dataset of weight 1, as normalized slices."""
+    loss = sum(np.sum((given - model) ** 2) for given, model in zip(data, model_slices(factors), strict=True))
+    return loss + sum(
+        penalty(constraint, slices_of(factors[mode]))
+        for constraint in constraints
+        for mode in constraint.get("modes", range(len(factors)))
+    )
