@@ -18,9 +18,9 @@ from celery import signals
 from celery.exceptions import SecurityWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
-from solver.warmup import compile_kernels, kernels_are_cached
 from threadpoolctl import threadpool_limits
 
+from solver.warmup import compile_kernels, kernels_are_cached
 from worker.checkpoints import code_version
 from worker.queue import TASK, Queue, celery_app
 from worker.runner import Runner
@@ -89,6 +89,7 @@ class _Slot:
         self._id = new_id("wrk")
         self._store = Store(settings)
         self._queue = Queue(settings, self._store.steps)
+        self._sign_of_life = settings.data_dir / "worker-alive"  # For a container's health check.
         self._terminated = False
         self._closed = threading.Event()
         self._runner = Runner(
@@ -122,9 +123,10 @@ class _Slot:
                 self._store.recovery.report_alive(self._id)
                 self._store.recovery.reclaim_lapsed()
                 self._queue.top_up()
+                self._sign_of_life.touch()
                 if sweeps % _SWEEPS_BETWEEN_TIDYING == 0:
                     self._store.tidy_local_files()
-            except StoreError as error:
+            except (StoreError, OSError) as error:
                 log.warning("sweep failed", reason=str(error))
             except Exception:
                 log.exception("sweep failed")
@@ -147,7 +149,7 @@ class _PromptConsumer(Consumer):
 def _prepare_solver() -> None:
     """Before the fork, so that every process starts with the kernels in memory."""
     if not kernels_are_cached():
-        log.info("compiling the solver's kernels; this happens once")
+        log.warning("compiling the solver's kernels, which takes about a minute and happens once")
     compile_kernels()
     code_version()
     # One thread in each process is faster than several that contend, and gives the same bits everywhere.

@@ -25,7 +25,7 @@ class WorkerSettings(BaseSettings):
     storage_url: str | None = Field(None, pattern=r"^(s3://|file://|/)")
 
     workers: int = Field(default_factory=_usable_cores, ge=1)
-    lease_seconds: float = Field(20, ge=2)
+    lease_seconds: float = Field(15, ge=2)
     checkpoint_seconds: float = Field(30, gt=0)
     cache_bytes: ByteSize = ByteSize(20 * GIB)
 

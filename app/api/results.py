@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import Field
-from solver.archive import from_arrays
 
 from app.api.documents import json_response
 from app.api.downloads import download, file_responses
 from app.api.problems import Problem, problems
 from app.api.service import Caller
 from app.writers import FORMATS
+from solver.archive import from_arrays
 from solver.metrics import Metrics
 from solver.spec import Part
 from worker.store.outputs import read_output

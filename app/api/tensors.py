@@ -17,6 +17,7 @@ from app.api.ingest import ingest
 from app.api.problems import Problem, problems
 from app.api.service import Caller, Visit
 from app.readers import Upload
+from app.readers.json_files import TensorDocument
 from app.settings import Settings
 from solver.description import Description
 from solver.spec import ReaderOptions
@@ -29,7 +30,7 @@ router = APIRouter(prefix="/tensors", tags=["Tensors"])
 log = structlog.get_logger()
 
 
-class TensorDocument(Description):
+class TensorSummary(Description):
     """How an upload was understood."""
 
     id: str
@@ -45,16 +46,8 @@ class TensorDocument(Description):
 
 
 class TensorPage(BaseModel):
-    items: list[TensorDocument]
+    items: list[TensorSummary]
     next: NextCursor
-
-
-class TensorValues(BaseModel):
-    """Either `values` or `slices`, with null for a missing entry."""
-
-    values: list[Any] | None = Field(None, description="Nested lists, one level for each mode.")
-    slices: list[list[list[float | None]]] | None = Field(None, description="Matrices, joined along mode 2.")
-    labels: list[ModeLabels] | None = None
 
 
 class UploadQuery(ReaderOptions):
@@ -68,11 +61,11 @@ class TensorQuery(PageQuery):
 @router.post(
     "",
     status_code=201,
-    response_model=TensorDocument,
+    response_model=TensorSummary,
     responses=problems(400, 413, 429, 507),
     openapi_extra=openapi.request_body(
         {
-            "application/json": openapi.reference(TensorValues),
+            "application/json": openapi.reference(TensorDocument),
             "multipart/form-data": openapi.form(file=openapi.FILES),
             "application/octet-stream": openapi.BINARY,
         }
@@ -97,7 +90,7 @@ def list_tensors(caller: Caller, query: Annotated[TensorQuery, Query()]) -> Resp
     return json_response({"items": items, "next": page.next})
 
 
-@router.get("/{tensor_id}", response_model=TensorDocument, responses=problems(404))
+@router.get("/{tensor_id}", response_model=TensorSummary, responses=problems(404))
 def get_tensor(caller: Caller, tensor_id: str) -> Response:
     """A tensor's shape, labels and warnings."""
     tensor = caller.store.tensors.get(caller.owner, tensor_id)

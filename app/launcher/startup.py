@@ -80,7 +80,7 @@ def listen(settings: Settings, store: Store) -> socket.socket:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise CannotStart(
-                f"port {port} is taken; stop what uses it, or choose another with --port"
+                f"port {port} is taken; stop what uses it, or choose another (--port, CMTF_PORT)"
             ) from None
         raise CannotStart(f"cannot listen on {host} port {port}: {error.strerror}") from None
 

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 from solver.archive import from_arrays, to_arrays
 from solver.conclusion import conclude
-from solver.problem import Problem
-from solver.run import Run
-
 from solver.factorization import Factorization, Result
 from solver.metrics import Metrics
+from solver.problem import Problem
+from solver.run import Run
 from solver.spec import EarlierJob, Spec
 from solver.tensors import Tensor
 from worker.kinds.base import Arrays
