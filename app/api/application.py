@@ -4,16 +4,19 @@ from importlib.metadata import PackageNotFoundError, version
 
 from fastapi import APIRouter, FastAPI
 
+from app import web
 from app.api import jobs, operations, results, tensors
 from app.api.openapi import describe_bodies
 from app.api.origins import OriginGuard
 from app.api.problems import handle_problems, problems
 from app.api.service import Service
+from app.report import routes as reports
 
 _V1: list[APIRouter] = [
     tensors.router,
     jobs.router,
     results.router,
+    reports.router,
 ]
 
 
@@ -33,6 +36,7 @@ def create_api(service: Service) -> FastAPI:
     for router in _V1:
         api.include_router(router, prefix="/v1", responses=problems(401, 403, 422, 503))
     api.include_router(operations.router, responses=problems(403))
+    web.mount(api)
     return api
 
 

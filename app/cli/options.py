@@ -27,7 +27,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document inst
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the id and leave the work running.")]
 Formats = Annotated[
     list[Format] | None,
-    typer.Option("--format", "-f", help="Of the factors; repeat for several. Default: npz."),
+    typer.Option(
+        "--format",
+        "-f",
+        metavar="FORMAT",
+        help="Of the factors: npz (default), mat, xlsx, csv or json. Repeatable.",
+    ),
 ]
 OutBesideSpec = Annotated[
     Path | None,

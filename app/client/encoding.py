@@ -34,7 +34,7 @@ def encode(data: Any, labels: Sequence[Any] | None = None, has_reader_options: b
         return _slices(data, None, labels)
     values = _numbers(data)
     names = _overlaid(_own_labels(data, values.ndim), labels)
-    return _json({"values": _nested(values), "labels": names}) if any(names) else bodies.of_array(values)
+    return _archive({"values": values}, names) if any(names) else bodies.of_array(values)
 
 
 def _is_path(data: Any) -> bool:
@@ -106,6 +106,8 @@ def _given_name(name: Any) -> str | list[str]:
 
 def _slices(slices: Sequence[Any], names: list[str] | None, labels: Sequence[Any] | None) -> Body:
     own: list[_Labels] = [None, None, names]
+    if slices and all(hasattr(matrix, "tocoo") for matrix in slices):
+        return _sparse_slices(slices, _overlaid(own, labels))
     if slices and all(map(_is_frame, slices)):
         slices, own[:2] = _aligned(slices)
     matrices = []
@@ -117,7 +119,7 @@ def _slices(slices: Sequence[Any], names: list[str] | None, labels: Sequence[Any
     merged = _overlaid(own, labels)
     if not any(merged) and len({matrix.shape for matrix in matrices}) == 1 and matrices[0].ndim == 2:
         return bodies.of_array(np.stack(matrices, axis=2))
-    return _json({"slices": [_nested(matrix) for matrix in matrices], "labels": merged})
+    return _archive({f"slices/{index}": matrix for index, matrix in enumerate(matrices)}, merged)
 
 
 def _aligned(frames: Sequence[Any]) -> tuple[Sequence[Any], list[_Labels]]:
@@ -145,18 +147,48 @@ def _aligned(frames: Sequence[Any]) -> tuple[Sequence[Any], list[_Labels]]:
 def _sparse(data: Any, labels: Sequence[Any] | None) -> Body:
     from scipy import sparse
 
+    entries = sparse.coo_array(data, copy=True)
+    entries.sum_duplicates()
     if labels:
-        raise BadInput("a sparse array cannot be uploaded with labels")
+        document = {"shape": entries.shape, "labels": _overlaid([None] * entries.ndim, labels)}
+        return _json(document | _coordinates(entries.coords, entries.data))
     content = io.BytesIO()
-    sparse.save_npz(content, data.tocoo(), compressed=False)
+    sparse.save_npz(content, entries, compressed=False)
     return bodies.of_bytes(content.getvalue(), "sparse.npz")
 
 
-def _nested(values: NDArray[Any]) -> list[Any]:
-    if np.isinf(values).any():
-        place = np.argwhere(np.isinf(values))[0].tolist()
-        raise BadInput(f"the entry at {place} is infinite; correct it or make it NaN")
-    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+def _sparse_slices(slices: Sequence[Any], labels: list[_Labels]) -> Body:
+    matrices = [matrix.tocsr().tocoo() for matrix in slices]  # The detour adds up repeated entries.
+    sizes = [[matrix.shape[mode] for matrix in matrices] for mode in (0, 1)]
+    ragged = [lengths for lengths in sizes if len(set(lengths)) > 1]
+    if len(ragged) == 2:
+        raise BadInput("slices must agree in their number of rows, or of columns")
+    places = [np.concatenate([matrix.coords[mode] for matrix in matrices]) for mode in (0, 1)]
+    places.append(np.repeat(np.arange(len(matrices)), [matrix.nnz for matrix in matrices]))
+    document = {
+        "shape": [None if lengths in ragged else lengths[0] for lengths in sizes] + [len(matrices)],
+        "slice_lengths": ragged[0] if ragged else None,
+        "labels": labels,
+    }
+    return _json(document | _coordinates(places, np.concatenate([matrix.data for matrix in matrices])))
+
+
+def _coordinates(places: Sequence[NDArray[Any]], values: NDArray[Any]) -> dict[str, Any]:
+    if not np.isfinite(_numbers(values[None])).all():
+        raise BadInput("sparse data cannot have missing or infinite entries")
+    return {"coordinates": np.column_stack(places).tolist(), "values": values.tolist()}
+
+
+def _archive(arrays: dict[str, Any], labels: list[_Labels]) -> Body:
+    """The layout in which the service exports a tensor as .npz."""
+    for mode, names in enumerate(labels):
+        if names and isinstance(names[0], list):
+            arrays |= {f"labels/{mode}/{index}": own for index, own in enumerate(names)}
+        elif names:
+            arrays[f"labels/{mode}"] = names
+    content = io.BytesIO()
+    np.savez(content, allow_pickle=False, **arrays)
+    return bodies.of_bytes(content.getvalue(), "arrays.npz")
 
 
 def _json(document: dict[str, Any]) -> Body:

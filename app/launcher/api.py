@@ -29,7 +29,7 @@ def run_api(settings: Settings, descriptor: int | None) -> None:
     store = open_store(settings)
     listener = listen(settings, store) if descriptor is None else socket.socket(fileno=descriptor)
     listener.set_inheritable(False)
-    prepare_processes(["app.cli", "app.api.application"])
+    prepare_processes(["app.cli", "app.api.application", "app.report.job", "app.report.study"])
     threading.Thread(target=_keep_house, args=(store, settings), name="housekeeping", daemon=True).start()
     server = _Server(Service.of(settings, store))
     log.info("api started", url=url_of(listener))

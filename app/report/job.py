@@ -1,0 +1,93 @@
+"""The report of a fit or a projection."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from app.report.canvas import Plot
+from app.report.components import MOST_DRAWN, Component, components_of
+from app.report.convergence import plot_convergence
+from app.report.datasets import Fitted, blocks_of_fit, blocks_of_projection
+from app.report.factors import plot_factor
+from app.report.modes import sizes_of
+from app.report.pages import render
+from app.report.scales import Scale, is_continuous
+from app.report.verdict import judge
+from solver.factorization import Result
+from solver.spec import Dataset, Spec
+
+_MODELS = {"matrix": "Matrix", "cp": "CP", "parafac2": "PARAFAC2"}
+
+
+def job_report(job: Mapping[str, Any], spec: Spec, result: Result) -> str:
+    """`job` is the job as the API shows it."""
+    metrics, tolerance = result.metrics, spec.options.feasibility_tolerance
+    fit = Fitted(spec, metrics, result.factors, components_of(spec))
+    context = {
+        "job": job,
+        "spec": spec,
+        "metrics": metrics,
+        "verdict": judge(metrics, tolerance),
+        "datasets": [_dataset(fit, name) for name in spec.datasets if name in result.factors.datasets],
+        "most_drawn": MOST_DRAWN,
+    }
+    if metrics.projection:
+        return render("projection.html", **context)
+    return render(
+        "job.html",
+        **context,
+        shares=_shares(fit),
+        deltas=[_delta(fit, number) for number in range(len(spec.couplings))],
+        convergence=plot_convergence(metrics, tolerance),
+    )
+
+
+def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
+    fitted, diagnostics = fit.factors.datasets[name], fit.metrics.diagnostics
+    blocks = blocks_of_projection if fit.metrics.projection else blocks_of_fit
+    return {
+        "name": name,
+        "model": _MODELS[fitted.model],
+        "shape": " × ".join(sizes_of(fitted)),
+        "treatment": _treatment(fit.spec.datasets[name]),
+        "components": fit.components[name],
+        "metrics": fit.metrics.datasets.get(name),
+        "diagnostics": diagnostics and diagnostics.datasets[name],
+        "modes": fit.modes(name),
+        "blocks": list(blocks(fit, name)),
+    }
+
+
+def _treatment(dataset: Dataset) -> str:
+    """Preprocessing, loss and constraints in a line."""
+    steps = [
+        step.type + (f" mode {step.mode}" if hasattr(step, "mode") else "") for step in dataset.preprocess
+    ]
+    rules = [
+        rule.type.replace("_", " ")
+        + (f" {rule.strength:g}" if hasattr(rule, "strength") else "")
+        + (f" in mode {' and '.join(map(str, rule.modes))}" if rule.modes else "")
+        for rule in dataset.constraints
+    ]
+    loss = "" if dataset.loss.type == "frobenius" else f" Loss: {dataset.loss.type}."
+    return f"Preprocessing: {', '.join(steps) or 'none'}. Constraints: {', '.join(rules) or 'none'}.{loss}"
+
+
+def _shares(fit: Fitted) -> list[dict[str, tuple[Component, float]]]:
+    """A row for each distinct component, with its share of every dataset that has it."""
+    rows: dict[int | None, dict[str, tuple[Component, float]]] = {}
+    for name, fitted in fit.factors.datasets.items():
+        for component, share in zip(fit.components[name], fitted.shares, strict=False):
+            rows.setdefault(component.identity, {})[name] = component, share
+    return list(rows.values())
+
+
+def _delta(fit: Fitted, number: int) -> Plot | None:
+    """The shared variable, unless its columns are already drawn as the members' own."""
+    if fit.spec.couplings[number].type in ("exact", "partial"):
+        return None
+    shared = fit.factors.couplings[number]
+    known = {component.index: component for component in fit.components.get(number, [])}
+    columns = [known.get(index, Component(index, None)) for index in range(shared.shared.shape[1])]
+    continuous = is_continuous(shared.shared, shared.labels)
+    scale = Scale.of(shared.labels, len(shared.shared), "Row of Δ", continuous)
+    return plot_factor(shared.shared, scale, columns[:MOST_DRAWN], continuous)

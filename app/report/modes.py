@@ -1,0 +1,58 @@
+"""The modes of a fitted dataset, as a reader should see them."""
+
+from dataclasses import dataclass
+
+from app.report.scales import Scale, is_continuous
+from solver.arrays import Floats, Slices
+from solver.factorization import DatasetFactors
+from solver.spec import Dataset
+
+_NEED_AN_ORDER = {"smooth", "total_variation", "monotone", "unimodal"}
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """Any mode but a varying one."""
+
+    number: int
+    factor: Floats
+    scale: Scale
+    continuous: bool
+
+
+def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
+    modes = {}
+    shape = shape_of(fitted)
+    for number, factor in enumerate(fitted.factors):
+        if isinstance(factor, Slices):
+            continue
+        labels: list[str] | None = fitted.labels[number]  # type: ignore[assignment]
+        ordered = any(
+            rule.type in _NEED_AN_ORDER and rule.modes for rule in dataset.constraints_on(number, shape)
+        )
+        continuous = ordered or is_continuous(factor, labels)
+        title = "Slice" if role_of(fitted, number) == "slice" else f"Mode {number}"
+        modes[number] = Mode(number, factor, Scale.of(labels, len(factor), title, continuous), continuous)
+    return modes
+
+
+def role_of(fitted: DatasetFactors, mode: int) -> str | None:
+    return None if fitted.roles is None else fitted.roles._fields[fitted.roles.index(mode)]
+
+
+def shape_of(fitted: DatasetFactors) -> list[int | None]:
+    return [
+        (None if fitted.ragged else int(factor.lengths[0])) if isinstance(factor, Slices) else len(factor)
+        for factor in fitted.factors
+    ]
+
+
+def sizes_of(fitted: DatasetFactors) -> list[str]:
+    """Each mode's size in words; a ragged one gives its range."""
+    sizes = []
+    for factor in fitted.factors:
+        lengths = (
+            {factor.lengths.min(), factor.lengths.max()} if isinstance(factor, Slices) else {len(factor)}
+        )
+        sizes.append("–".join(f"{length:,}" for length in sorted(lengths)))
+    return sizes

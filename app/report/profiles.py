@@ -1,0 +1,137 @@
+"""A varying mode: each component's profiles overlaid, and as a heat map over the slices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
+
+from app.report.canvas import INK, Plot, finish, panels
+from app.report.components import Component
+from app.report.factors import title
+from app.report.scales import Scale, evenly, is_continuous, outline
+from solver.arrays import Floats, Slices
+from solver.tensors import ModeLabels
+
+_MOST_OVERLAID = 60
+_MOST_ROWS = 150
+_MOST_COLUMNS = 400
+_BEYOND_THE_END = "#e9e6df"
+
+
+def plot_profiles(
+    factor: Slices, labels: ModeLabels, axis_title: str, slices: Scale, components: Sequence[Component]
+) -> Plot:
+    length = _length_shown(factor)
+    overlaid, rows = evenly(len(factor), _MOST_OVERLAID), evenly(len(factor), _MOST_ROWS)
+    scales = _scales(factor, labels, axis_title, overlaid)
+    longest = max(scales, key=lambda scale: len(scale.positions))
+    # A heat map's columns are evenly spaced, and the same for all slices.
+    columns = _common(factor, labels, axis_title)
+    figure, grid = panels(2 * len(components), 2, 1.75 if len(components) <= 6 else 1.3)
+    for left, right, component in zip(grid[::2], grid[1::2], components, strict=True):
+        curves = [factor[index][:length, component.index] for index in overlaid]
+        _overlay(left, curves, scales, component)
+        longest.mark(left.xaxis, room=55)
+        title(left, component)
+        image = np.array([_row(factor[index][:length, component.index], length) for index in rows])
+        _heat_map(right, image, columns, length, slices, component)
+    for axes in grid[:-2]:
+        axes.set_xlabel("")
+    return finish(figure, _caption(factor, length))
+
+
+def _length_shown(factor: Slices) -> int:
+    """A few very long slices must not squeeze all the others into a corner."""
+    return int(min(factor.lengths.max(), 3 * np.quantile(factor.lengths, 0.95, method="lower")))
+
+
+def _scales(factor: Slices, labels: ModeLabels, axis_title: str, shown: np.ndarray) -> list[Scale]:
+    """Slices with times of their own are drawn at those times."""
+    if labels and isinstance(labels[0], list):
+        own = [Scale.of(labels[index], len(labels[index]), axis_title, continuous=True) for index in shown]
+        if all(scale.numeric for scale in own):
+            return own
+    return [_common(factor, labels, axis_title)] * len(shown)
+
+
+def _common(factor: Slices, labels: ModeLabels, axis_title: str) -> Scale:
+    longest = int(factor.lengths.argmax())
+    names = labels
+    if labels and isinstance(labels[0], list):
+        aligned = all(own == labels[longest][: len(own)] for own in labels)
+        names = labels[longest] if aligned else None
+    flat: list[str] | None = names  # type: ignore[assignment]
+    return Scale.of(flat, len(factor[longest]), axis_title, is_continuous(factor[longest], flat))
+
+
+def _overlay(axes: Axes, curves: list[Floats], scales: list[Scale], component: Component) -> None:
+    lines = []
+    for values, scale in zip(curves, scales, strict=True):
+        shown = outline(values, 600)
+        lines.append(np.column_stack([scale.positions[shown], values[shown]]))
+    strength = np.linspace(1, 0.3, len(lines))[::-1, None]
+    colours = 1 - strength * (1 - np.array(to_rgb(component.colour)))
+    width = 1.2 if len(lines) <= 12 else 0.6
+    many = sum(map(len, lines)) > 1500
+    axes.add_collection(LineCollection(lines, colors=colours, linewidths=width, rasterized=many))
+    axes.margins(x=0.01)
+    axes.autoscale_view()
+    axes.locator_params("y", nbins=4)
+    axes.xaxis.set_inverted(bool(scales[0].positions[0] > scales[0].positions[-1]))
+
+
+def _row(values: Floats, length: int) -> Floats:
+    """One slice at the heat map's width. Where entries share a pixel, the largest shows, so peaks survive."""
+    stretch = -(-length // _MOST_COLUMNS)
+    padded = np.full(-(-length // stretch) * stretch, np.nan)
+    padded[: len(values)] = values
+    pixels = padded.reshape(-1, stretch)
+    return pixels[np.arange(len(pixels)), np.nan_to_num(np.abs(pixels), nan=-1).argmax(axis=1)]
+
+
+def _heat_map(
+    axes: Axes, image: Floats, columns: Scale, length: int, slices: Scale, component: Component
+) -> None:
+    if columns.numeric and not _is_even(columns.positions):
+        columns = replace(columns, positions=np.arange(float(len(columns.positions))), numeric=False)
+    first, last = columns.positions[0], columns.positions[length - 1]
+    half = (last - first) / (length - 1) / 2 if length > 1 else 0.5
+    extent = (first - half, last + half, len(slices.positions) - 0.5, -0.5)
+    # One wild slice must not bleach all the others.
+    peaks = np.nanmax(np.abs(image), axis=1)
+    top = float(min(peaks.max(), 1.5 * np.quantile(peaks, 0.9)) or peaks.max() or 1)
+    signed = np.nanmin(image) < -0.02 * top
+    shades = [INK, "white", component.colour] if signed else ["white", component.colour]
+    colours = LinearSegmentedColormap.from_list("", shades, N=63).with_extremes(bad=_BEYOND_THE_END)
+    limits = Normalize(-top if signed else 0, top)
+    drawn = axes.imshow(image, colours, limits, aspect="auto", interpolation="none", extent=extent)
+    bar = axes.figure.colorbar(drawn, ax=axes, pad=0.02, aspect=14)
+    bar.outline.set_visible(False)
+    bar.ax.locator_params("y", nbins=4)
+    columns.mark(axes.xaxis, room=45)
+    slices.mark(axes.yaxis, room=8)
+    axes.set(xlim=extent[:2], ylim=extent[2:])
+
+
+def _is_even(positions: Floats) -> bool:
+    line = np.linspace(positions[0], positions[-1], len(positions))
+    return bool(np.abs(positions - line).max() <= 0.005 * np.ptp(positions))
+
+
+def _caption(factor: Slices, length: int) -> str:
+    def chosen(most: int) -> str:
+        return (
+            "every slice" if len(factor) <= most else f"{most} of the {len(factor):,} slices, evenly spaced"
+        )
+
+    caption = (
+        f"Left: {chosen(_MOST_OVERLAID)}, from first (pale) to last (dark). Right: {chosen(_MOST_ROWS)}."
+    )
+    if factor.lengths.min() < length:
+        caption += " Beige is beyond a slice's end."
+    if cut := int((factor.lengths > length).sum()):
+        caption += f" Slices longer than {length:,} ({cut:,} of them) are cut there."
+    return caption

@@ -1,0 +1,61 @@
+"""What a reader must know before looking at any figure."""
+
+from typing import Literal, NamedTuple
+
+from solver.diagnostics.figures import Agreement
+from solver.metrics import Metrics
+from solver.projection.figures import ProjectionMetrics
+
+
+class Verdict(NamedTuple):
+    level: Literal["good", "doubtful", "bad"]
+    headline: str
+    facts: list[str]
+
+
+def judge(metrics: Metrics, feasibility_tolerance: float) -> Verdict:
+    """The solver's warnings decide what is doubtful; this adds no thresholds of its own."""
+    if metrics.projection:
+        return _of_projection(metrics.projection, bool(metrics.warnings))
+    facts = [_stop(metrics)]
+    feasible = metrics.feasibility.largest <= feasibility_tolerance
+    if not feasible:
+        facts.append(f"A gap of {metrics.feasibility.largest:.1e} remains in the constraints or couplings.")
+    if metrics.diagnostics:
+        facts.append(_agreement(metrics.diagnostics.starts))
+    if metrics.stop_reason != "converged" or not feasible:
+        return Verdict("bad", "The fit did not finish, so its factors may still change", facts)
+    if count := len(metrics.warnings):
+        return Verdict("doubtful", f"Converged, with {count} warning{'s' * (count > 1)} to read first", facts)
+    return Verdict("good", "Converged, with no warnings", facts)
+
+
+def _stop(metrics: Metrics) -> str:
+    how = {
+        "converged": "converged",
+        "max_iterations": "reached the limit on iterations",
+        "time_limit": "reached the time limit",
+    }[metrics.stop_reason]
+    return f"The best start {how} after {metrics.iterations:,} iteration{'s' * (metrics.iterations != 1)}."
+
+
+def _agreement(starts: Agreement) -> str:
+    if starts.total == 1:
+        return "With a single start, nothing shows whether a better fit exists."
+    sentence = f"{starts.reached_best:,} of {starts.total:,} starts reached the best objective"
+    if starts.factor_match is None:
+        return f"{sentence}."
+    return f"{sentence}; their factors match at {starts.factor_match:.3f}, where 1 is identical."
+
+
+def _of_projection(projection: ProjectionMetrics, warned: bool) -> Verdict:
+    facts = [
+        f"{name}: {len(scored.outliers):,} of {len(scored.residuals):,} new samples are beyond a limit."
+        for name, scored in projection.datasets.items()
+    ]
+    scores = projection.datasets.values()
+    if any(scored.outliers for scored in scores):
+        return Verdict("doubtful", "Some new samples are unlike the training samples", facts)
+    if any(scored.residual_limit is None for scored in scores):
+        return Verdict("doubtful", "There are too few training samples to set limits for new ones", [])
+    return Verdict("doubtful" if warned else "good", "The new samples are like the training samples", facts)
