@@ -10,6 +10,10 @@ class ReadError(DataError):
     """A file that is damaged, ambiguous, or holds no tensor."""
 
 
+class NoTableError(ReadError):
+    """A text file or a sheet without a table of numbers."""
+
+
 class LimitError(DataError):
     """A file that is larger than the server allows."""
 

@@ -17,11 +17,12 @@ from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.tables.numbers import Numbers
 from solver.arrays import Floats
-from solver.errors import SpecError
+from solver.errors import DataError, SpecError
 from solver.spec.base import Part
 from solver.tensors import Dense, Sparse, Tensor
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
@@ -66,8 +67,8 @@ def read_json(path: Path, context: Context) -> Reading:
 
 def _parse(path: Path, context: Context) -> Any:
     raw = path.read_bytes()
+    encoding = context.options.encoding or json.detect_encoding(raw)
     try:
-        encoding = context.options.encoding or json.detect_encoding(raw)
         if encoding != "utf-8":
             raw = raw.decode(encoding).encode()
         _check_size(raw, context.budget.limits)
@@ -76,8 +77,14 @@ def _parse(path: Path, context: Context) -> Any:
         raise ReadError(f"invalid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
     except UnicodeError as error:
         raise ReadError(f"the JSON is not in the expected encoding ({error}); set `encoding`") from None
+    except LookupError:
+        raise ReadError(f"unknown encoding {quoted(encoding)}; try utf-8, utf-16 or cp1252") from None
     except RecursionError:
         raise ReadError("the JSON is nested too deeply to read") from None
+    except DataError:
+        raise
+    except ValueError:
+        raise ReadError("the JSON holds a number too large for 64-bit floating point") from None
 
 
 def _check_size(raw: bytes, limits: Limits) -> None:
@@ -183,8 +190,8 @@ def _labels(names: list[Any], pointer: str, nested: bool = True) -> list[Any]:
     for index, name in enumerate(names):
         if isinstance(name, list) and nested:
             labels.append(_labels(name, f"{pointer}/{index}", nested=False))
-        elif isinstance(name, str | int | float):
+        elif isinstance(name, int | float) or (isinstance(name, str) and not _SURROGATE.search(name)):
             labels.append(label(name))
         else:
-            raise ReadError(f"{pointer}/{index} must be a string or a number")
+            raise ReadError(f"{pointer}/{index} must be valid text or a number")
     return labels

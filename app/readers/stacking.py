@@ -1,5 +1,6 @@
 """Matrices joined as the slices of one tensor, their rows and columns aligned by name."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,7 @@ natural_key = natsort_keygen(alg=ns.IGNORECASE)
 """Sorts 2 before 10."""
 
 _AXES = ("rows", "columns")
+_TIME = re.compile(r"[-\d.:/ Te]*\d")
 
 
 def join(readings: Sequence[Reading], names: Sequence[str], budget: Budget) -> Reading:
@@ -133,11 +135,18 @@ def _align(matrices: list[Dense], places: Sequence[str], budget: Budget, warning
         matrices = [_arrange(matrix, 0, rows[0]) for matrix in matrices]
     if _are_permutations(columns):
         return [_arrange(matrix, 1, columns[0]) for matrix in matrices]
-    if not _are_keys(columns) or not set(columns[0]).intersection(*columns):
+    if not _are_keys(columns):
         return matrices
     union = list(dict.fromkeys(name for names in columns for name in names))
-    if _first_unlike(matrices, 0) is None and all(_is_number(name) for name in union):
+    if _first_unlike(matrices, 0) is None and all(map(_TIME.fullmatch, union)):
         return matrices  # Time runs along the columns, and each slice has its own.
+    if strangers := [
+        place for place, own in zip(places, columns, strict=True) if set(own).isdisjoint(columns[0])
+    ]:
+        raise ReadError(
+            f"{strangers[0]} and {places[0]} have no column name in common, so they are not slices of one "
+            "tensor; upload them as separate datasets, or drop their headers with skip_rows=1"
+        )
     budget.foresee([sum(len(matrix.values) for matrix in matrices), len(union)])
     lacks = [
         f"{place} lacks {some([quoted(name) for name in union if name not in own], 4)}"
@@ -154,10 +163,6 @@ def _are_keys(names: list[Any]) -> bool:
 
 def _are_permutations(names: list[Any]) -> bool:
     return _are_keys(names) and all(set(own) == set(names[0]) for own in names)
-
-
-def _is_number(name: str) -> bool:
-    return name.lstrip("-").replace(".", "", 1).isdigit()
 
 
 def _arrange(matrix: Dense, mode: int, order: list[str]) -> Dense:

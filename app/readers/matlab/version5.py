@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 import scipy.sparse
-from scipy.io import loadmat, matlab, whosmat
+from scipy.io import loadmat, matlab
 
 from app.readers.errors import ReadError
 from app.readers.limits import Budget
@@ -16,51 +16,51 @@ from app.readers.matlab.values import Cell, Opaque, Record, Text
 from app.readers.reading import Context
 
 _COMPRESSED = 15
+_SPARSE, _OPAQUE = 5, 17
+_HEAD = 256
+"""Enough bytes of a variable to hold its size, class and shape."""
 
 
 def load(path: Path, context: Context) -> dict[str, Any]:
+    if matlab.matfile_version(str(path), appendmat=False)[0] == 1:
+        with path.open("rb") as file:
+            _charge_variables(file, path.stat().st_size, context.budget)
     with warnings.catch_warnings(action="ignore"):
-        if matlab.matfile_version(str(path), appendmat=False)[0] == 1:
-            with path.open("rb") as file:
-                _charge_variables(file, path.stat().st_size, context.budget)
-        for shape in _declared_shapes(path):
-            context.budget.foresee(shape)
         variables = loadmat(str(path), appendmat=False, spmatrix=False)
     return {name: _value(value) for name, value in variables.items() if not name.startswith("__")}
 
 
-def _declared_shapes(path: Path) -> list[tuple[int, ...]]:
-    try:
-        listed = whosmat(str(path), appendmat=False)
-    except TypeError:
-        return []  # SciPy cannot list a file with classdef objects, though it can load the rest of it.
-    return [shape for _, shape, kind in listed if kind not in ("sparse", "logical")]
-
-
 def _charge_variables(file: IO[bytes], end: int, budget: Budget) -> None:
-    """A compressed variable starts by declaring its unpacked size."""
+    """SciPy loads whatever is there, so what each variable declares is checked first."""
     file.seek(126)
-    tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
-    while file.tell() + tag.size <= end:
-        kind, size = tag.unpack(file.read(tag.size))
-        following = file.tell() + size
-        if following > end + 7:
+    order = "<" if file.read(2) == b"IM" else ">"
+    while (start := file.tell()) + 8 <= end:
+        head = file.read(8 * _HEAD)
+        kind, size = struct.unpack_from(f"{order}2I", head)
+        if start + size >= end:
             raise ReadError("the MATLAB file is cut short")
         if kind == _COMPRESSED:
-            _charge_inflated(file, size, tag, budget)
-        file.seek(following)
-
-
-def _charge_inflated(file: IO[bytes], size: int, tag: struct.Struct, budget: Budget) -> None:
-    """SciPy inflates whatever is there, so the declared size is checked against the true one."""
-    inflater, declared, inflated = zlib.decompressobj(), None, 0
-    for start in range(0, size, 1 << 14):
-        block = inflater.decompress(file.read(min(1 << 14, size - start)))
-        if declared is None:
-            declared = tag.unpack_from(block)[1]
+            head = zlib.decompressobj().decompress(head[8:], _HEAD)
+        _check_shape(head, order, budget)
+        if kind == _COMPRESSED:
+            declared = struct.unpack_from(f"{order}2I", head)[1]
             budget.unpack(declared)
-        inflated += len(block)
-        if inflated > declared + 64:
+            file.seek(start + 8)
+            _check_inflated_size(file, size, declared)
+        file.seek(start + 8 + size)
+
+
+def _check_shape(head: bytes, order: str, budget: Budget) -> None:
+    flags, _, kind, size = struct.unpack_from(f"{order}4I", head, 16)
+    if flags & 0xFF not in (_SPARSE, _OPAQUE) and kind >> 16 == 0:
+        budget.foresee(struct.unpack_from(f"{order}{size // 4}i", head, 32))
+
+
+def _check_inflated_size(file: IO[bytes], size: int, declared: int) -> None:
+    inflater, inflated = zlib.decompressobj(), 0
+    for start in range(0, size, 1 << 13):
+        inflated += len(inflater.decompress(file.read(min(1 << 13, size - start))))
+        if inflated > declared + _HEAD:
             raise ReadError("the MATLAB file is damaged: a variable is larger than it declares")
 
 

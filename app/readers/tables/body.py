@@ -39,6 +39,10 @@ class Body:
         for row in held:
             self._skip(row)
 
+    def leave_out(self, numbers: list[int]) -> None:
+        """Note rows that turned out not to be data."""
+        self.skipped, self.remarks = sorted(self.skipped + numbers), sorted(self.remarks + numbers)
+
     def _may_be_footer(self, row: Row, after_gap: bool) -> bool:
         """Blank rows, comments and lone remarks are held back until it is known whether data follows."""
         cells, width = row.cells, self._head.width

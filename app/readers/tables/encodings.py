@@ -17,7 +17,20 @@ _MARKS = {
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950", "cp874"]
 _FOREIGN_WORD = re.compile(rb"[\w%(/]*[\x80-\xff][\w\x80-\xff)/]*")
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_UTF8_LETTER = re.compile(rb"[\xc3-\xd1][\x80-\xbf]|[\xe2-\xe9][\x80-\xbf]{2}")
+
+STRAY_BYTES = "cmtf-stray-bytes"
+"""The handler to open text with: a UTF-8 file that was edited in an older program has a few cp1252 bytes."""
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_cp1252)
 
 
 def find_encoding(path: Path, given: str | None) -> tuple[str, list[str]]:
@@ -26,7 +39,7 @@ def find_encoding(path: Path, given: str | None) -> tuple[str, list[str]]:
         head = file.read(4096)
     stated = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None) or given
     encoding = stated or _wide_encoding(head) or "utf-8"
-    if not stated and encoding == "utf-8" and _CONTROL.search(head.rstrip(b"\0")):
+    if not stated and encoding == "utf-8" and _CONTROL.search(head):
         raise ReadError(
             "the file is neither text nor in a known format (xlsx, .npy, .npz, .mat, HDF5, NetCDF)"
         )
@@ -66,12 +79,21 @@ def _first_fault(path: Path, encoding: str) -> int | None:
     return None
 
 
+def _is_mostly_utf8(words: list[bytes]) -> bool:
+    valid = [
+        word for word in words if _UTF8_LETTER.search(word) and word.decode(errors="ignore").encode() == word
+    ]
+    return 2 * len(valid) >= len(words) > 1
+
+
 def _legacy_encoding(path: Path, fault: int) -> tuple[str, list[str]]:
     """A code page can change labels but no number, so a guess with a warning beats a refusal."""
     with path.open("rb") as file:
-        file.seek(max(0, fault - 64))
+        file.seek(max(0, fault - 4096))
         sample = file.read(1 << 16)
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(sample)))[:500]
+    if _is_mostly_utf8(words):
+        return "utf-8", [f"the file is UTF-8 but for stray bytes (near byte {fault:,}), read as cp1252"]
     guesses = ["cp1252", "mac_roman"]
     # Western text has an accent here and there; other scripts have whole words beyond ASCII.
     if re.search(rb"[\x80-\xff]{4}", sample):

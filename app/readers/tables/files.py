@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from app.readers.archives import open_zip
-from app.readers.errors import ReadError, decoding, quoted, some, within
+from app.readers.errors import NoTableError, ReadError, decoding, quoted, some, within
 from app.readers.reading import Context, Reading
 from app.readers.stacking import join, natural_key
 from app.readers.tables.encodings import find_encoding
 from app.readers.tables.grid import Grid
 from app.readers.tables.long import from_long
 from app.readers.tables.roles import in_use
-from app.readers.tables.table import NoTableError, parse_table
+from app.readers.tables.table import parse_table
 from app.readers.tables.text import text_grid
 from app.readers.tables.wide import from_wide
 from app.readers.tables.workbooks import Sheets, other_sheets, xlsx_sheets

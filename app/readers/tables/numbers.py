@@ -17,6 +17,9 @@ MISSING = ("", "NA", "NaN", "-NaN", "N/A", "#N/A", "#NA", "<NA>", "null", "None"
 
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "D": "e", "d": "e", "E": "e"}
+    | {
+        chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.,+-"
+    }  # Full-width, from East Asian keyboards.
 )
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _EXPONENT = r"(?:e[-+]?\d+)?"

@@ -5,15 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.readers.errors import ReadError, quoted, some
+from app.readers.errors import NoTableError, ReadError, quoted, some
 from app.readers.labels import label
 from app.readers.tables import sequences, vocabulary
-from app.readers.tables.table import Column, NoTableError, Table
+from app.readers.tables.table import Column, Table
 from solver.arrays import Floats, Indices
 
-_QUANTITY = re.compile(r"[<>≤≥~$€£(=].*|#[A-Z/0]+[!?]|[-+]?[\d.,' ]*\d\s*(%|[$€£]|°?[^\W\d]{1,4}(/\w+)?)?")
-"""Text that stands for a number: <0.5, 12%, 3 mg, a formula, an error of a spreadsheet."""
-_DATE = re.compile(r"\d+\.\d+\.\d+")
 _TRUTH = {"true": 1.0, "false": 0.0, "": np.nan, "na": np.nan, "nan": np.nan}
 _ASK = "set row_labels={} if it names the rows, or row_labels=none if it is data"
 
@@ -73,16 +70,16 @@ def check_numeric(table: Table, columns: Sequence[Column]) -> None:
         return
     column = min(faulty, key=lambda column: column.first_text[0])
     row, text = column.first_text
-    remedies = [f"add it to `missing`, or drop the column with exclude={column.key}"]
+    remedies = ["Correct it, add it to `missing`, or drop the column with `exclude`"]
     if text.startswith("="):
-        remedies = ["have a spreadsheet program calculate the formula and save the file"]
+        remedies = ["Have a spreadsheet program calculate the formula and save the file"]
     if re.fullmatch(r"[-+\d.,e ]*\d[.,][\d.,e ]+", text):
         remedies.append(f"the decimal mark was taken to be '{table.numbers.decimal}' (see `decimal`)")
     if column.position == 0:
         remedies.append(f"if the column names the rows, set row_labels={column.key}")
     if row == table.row_numbers[0] and not table.head.header:
-        remedies.append("if the row names the columns, set header=true")
-    raise ReadError(f"row {row}, {column}: {quoted(text)} is not a number. Correct it, {'; '.join(remedies)}")
+        remedies.append("if the row names the columns, set header=true; if it is a title, set `skip_rows`")
+    raise ReadError(f"row {row}, {column}: {quoted(text)} is not a number. {'; '.join(remedies)}")
 
 
 def _read_truth_values(table: Table, column: Column) -> None:
@@ -94,12 +91,7 @@ def _read_truth_values(table: Table, column: Column) -> None:
 
 
 def _is_text(column: Column) -> bool:
-    text = column.first_text[1]
-    return (
-        bool(column.texts)
-        and not column.numbers
-        and not (_QUANTITY.fullmatch(text) and not _DATE.match(text))
-    )
+    return bool(column.texts) and not column.numbers and not vocabulary.is_quantity(column.first_text[1])
 
 
 def _is_unique(column: Column, groups: Sequence[Indices]) -> bool:
@@ -132,12 +124,17 @@ def _names_rows(table: Table, column: Column, others: Sequence[Column], groups: 
         return True
     if column.texts:
         mostly = column.texts > column.numbers and sequences.is_whole(_observed(table, column))
-        return _is_text(column) or (mostly and _is_unique(column, groups))
+        # Labels such as 1A and 10mM look like quantities; a value below a limit is no label.
+        limited = column.first_text[1].startswith(("<", ">", "≤", "≥")) or column.first_text[1].endswith("%")
+        return _is_text(column) or (mostly and not limited and _is_unique(column, groups))
     if name is None:
         return False
     if table.head.numeric:
         return _is_corner(table, column, others)
-    if vocabulary.names_labels(name) and all(sequences.is_monotonic(values[rows]) for rows in groups):
+    ids = vocabulary.names_identifier(name) and _is_unique(column, groups)
+    if ids or (
+        vocabulary.names_labels(name) and all(sequences.is_monotonic(values[rows]) for rows in groups)
+    ):
         table.warnings.append(f"{column} was read as row labels; if it is data, set row_labels=none")
         return True
     return False
@@ -155,7 +152,7 @@ def _is_corner(table: Table, column: Column, others: Sequence[Column]) -> bool:
 def _question_first_column(
     table: Table, column: Column, others: Sequence[Column], groups: Sequence[Indices]
 ) -> None:
-    """A first column that behaves like ids under a name that says nothing is the user's to settle."""
+    """A first column that behaves like ids, under a name that says nothing, is the user's to settle."""
     rows = max(groups, key=len)
     values = table.values[rows, column.position]
     if column.texts or len(rows) < 5 or not sequences.could_be_labels(values):

@@ -8,27 +8,23 @@ from itertools import islice
 import numpy as np
 
 from app.readers.dense import sentinels
-from app.readers.errors import ReadError, quoted, some
+from app.readers.errors import NoTableError, ReadError, quoted, some
 from app.readers.labels import label
 from app.readers.reading import Context
 from app.readers.tables import vocabulary
 from app.readers.tables.body import Body
 from app.readers.tables.decimals import find_decimal
-from app.readers.tables.grid import SAMPLE_ROWS, Grid, Row, is_empty
-from app.readers.tables.header import Head, Sample, find_head
+from app.readers.tables.grid import Grid, Row, is_empty
+from app.readers.tables.header import Head, find_head
 from app.readers.tables.numbers import Cell, Numbers
+from app.readers.tables.sample import Sample
 from solver.arrays import Floats, Indices
 from solver.spec.base import suggestion
 from solver.spec.sources import ReaderOptions
 
 _BLOCK_CELLS = 1 << 17
-_SAMPLE_CELLS = 1 << 14
 _GUARDED = re.compile(r"""'([-+=@].*)|="(.*)\"""", re.DOTALL)
 """The two ways in which CSV files keep a spreadsheet from interpreting a label."""
-
-
-class NoTableError(ReadError):
-    """A file or sheet without any numbers."""
 
 
 @dataclass
@@ -113,7 +109,7 @@ def _named(columns: list[Column], name: str, numbers: Numbers) -> list[Column]:
 
 def parse_table(grid: Grid, context: Context) -> Table:
     options = context.options
-    sample = _sample(grid, options)
+    sample = Sample(grid, options)
     head = find_head(sample, options)
     body = Body(grid, head, keep_blank=options.blank_rows == "missing")
     decimal, warnings = (
@@ -129,26 +125,15 @@ def parse_table(grid: Grid, context: Context) -> Table:
     return table
 
 
-def _sample(grid: Grid, options: ReaderOptions) -> Sample:
-    rows, cells = [], 0
-    for row in grid.rows():
-        if row.number > options.skip_rows and not row.is_blank:
-            rows.append(row)
-            cells += len(row.cells)
-        if len(rows) >= SAMPLE_ROWS or (cells > _SAMPLE_CELLS and len(rows) >= 20):
-            break
-    if not rows:
-        raise NoTableError("the table is empty")
-    return Sample(rows, options)
-
-
 def _voters(sample: Sample, head: Head, options: ReaderOptions) -> list[int]:
     """The columns that decide the decimal mark: an id such as 1.2 must not."""
     numbers = Numbers(".")
     columns = _columns(head, numbers)
     names = [options.row_labels, options.slice_by, *options.index, *options.exclude]
     named = {column.position for name in names if name for column in _named(columns, name, numbers)}
-    wordy = set(np.flatnonzero(~sample.measured & sample.text[-1]).tolist())
+    wordy = set(
+        np.flatnonzero(~sample.measured & sample.text.any(axis=0) & ~sample.number.any(axis=0)).tolist()
+    )
     ids = {column.position for column in columns if vocabulary.names_identifier(column.name or "")}
     return sorted(set(range(head.width)) - named - wordy - ids)
 

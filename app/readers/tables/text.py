@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from app.readers.errors import ReadError, quoted
+from app.readers.tables.encodings import STRAY_BYTES
 from app.readers.tables.grid import SAMPLE_ROWS, Grid, Row
 from app.readers.tables.numbers import EitherMark
 from solver.spec.sources import ReaderOptions
@@ -31,9 +32,9 @@ def _given(name: str) -> str:
 
 
 def _lines(path: Path, encoding: str) -> Iterator[str]:
-    with path.open(encoding=encoding, newline="") as file:
-        # Joined files have byte-order marks inside; DOS ended a file with Ctrl-Z.
-        yield from (line.lstrip("\ufeff").rstrip("\x1a\0") for line in file)
+    with path.open(encoding=encoding, errors=STRAY_BYTES, newline="") as file:
+        # Joined files have byte-order marks inside; DOS ended a file with Ctrl-Z; C pads with zeros.
+        yield from (line.lstrip("\ufeff").rstrip("\x1a").replace("\0", "") for line in file)
 
 
 def _rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
@@ -74,12 +75,21 @@ def _detected(path: Path, encoding: str, options: ReaderOptions) -> str:
     }
     if options.decimal == "," and not any('"' in line for line in lines):
         scores.pop(",", None)
-    # "Sample 12,5" is not a name and 12.5: spaces must give two numbers a row to beat another delimiter.
-    if " " in scores and scores[" "][1] < 2 and any(scores[mark][0] for mark in scores if mark != " "):
+    if " " in scores and _spaces_only_pad(scores):
         del scores[" "]
     fallback = "," if options.decimal != "," else ";"
     best = max(scores, key=scores.__getitem__, default=fallback)
     return next((mark for mark, score in scores.items() if score[0] == scores[best][0] > 0), best)
+
+
+def _spaces_only_pad(scores: dict[str, tuple[int, int]]) -> bool:
+    """Spaces also stand within labels, as in "Sample 12,5", so they must win clearly."""
+    digits, per_row = scores[" "]
+    return any(
+        score[0] and (per_row < 2 or digits < score[0] * (1.2 if mark == "," else 2))
+        for mark, score in scores.items()
+        if mark != " "
+    )
 
 
 def _sample(path: Path, encoding: str, skip: int) -> list[str]:

@@ -20,11 +20,17 @@ _AXIS = re.compile(
     r"( (wavelength|point|stamp|em|ex|emission|excitation|in|nm|cm|1|s|sec|ms|min|h|hr|d|days|hz|ppm))*"
 )
 _UNIT = re.compile(
-    r"[\[(].*[\])]|.*\w/\w.*|%|°.*|deg.*|units?|a\.?u\.?|pp[mbt]|rpm|[kmµμnpcd]?(m|g|l|s|mol|pa|v|a|w|hz|bar)"
+    r"--+|[\[(].*[\])]|.*\w/\w.*|%|°.*|deg.*|units?|a\.?u\.?|pp[mbt]|rpm|[kmµμnpcd]?(m|g|l|s|mol|pa|v|a|w|hz|bar)"
     r"|k|h|min|years?|days?|counts?|mmhg",
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|std|sd", re.IGNORECASE)
+_QUANTITY = re.compile(
+    r"[<>≤≥~$€£=].*|#[A-Z/0]+[!?]|\([\d.,' ]+\)|[-+]?[\d.,' ]*\d\s*([-%*$€£]|°?[^\W\d]{1,4}(/\w+)?)?"
+)
+_DATE = re.compile(r"\d+\.\d+\.\d+")
+_SUMMARY = re.compile(
+    r"(grand )?totals?|sum|summe|gesamt|mean|average|avg|median|std|stdev|sd", re.IGNORECASE
+)
 
 
 def names_identifier(name: str) -> bool:
@@ -41,7 +47,12 @@ def names_labels(name: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    return bool(_UNIT.fullmatch(text.strip()))
+    return len(text) < 40 and bool(_UNIT.fullmatch(text))
+
+
+def is_quantity(text: str) -> bool:
+    """Whether text stands for a number: <0.5, 12%, 3 mg, a formula, a spreadsheet's error."""
+    return len(text) < 100 and bool(_QUANTITY.fullmatch(text)) and not _DATE.match(text)
 
 
 def is_summary(label: str) -> bool:

@@ -8,11 +8,12 @@ from app.readers.errors import ReadError, quoted, some
 from app.readers.labels import repeated
 from app.readers.reading import Context
 from app.readers.stacking import stack
-from app.readers.tables import vocabulary
+from app.readers.tables import sequences
 from app.readers.tables.keys import keys_of
 from app.readers.tables.roles import data_columns, find_row_labels
+from app.readers.tables.summaries import count_before_summaries
 from app.readers.tables.table import Column, Table
-from solver.arrays import Indices
+from solver.arrays import Floats, Indices
 from solver.spec.sources import ReaderOptions
 from solver.tensors import Dense, Tensor
 
@@ -36,7 +37,12 @@ def from_wide(
     if twice := repeated(headings or []):
         table.warnings.append(f"several columns have the same name: {some([quoted(name) for name in twice])}")
     if splitter is None:
+        if rows:
+            end = count_before_summaries(table, rows, values)
+            rows, values = rows[:end], values[:end]
         _review_rows(table, labeller, rows, options)
+        if not (rows or headings) and _looks_like_coordinates(values):
+            table.warnings.append("read as a matrix; if these are sparse coordinates, name the file *.tns")
         return Dense(values, [rows, headings]), used, labeller
     slices = [Dense(values[group], [rows and [rows[row] for row in group], headings]) for group in groups]
     tensor, warnings = stack(slices, names, context.budget)
@@ -47,6 +53,13 @@ def from_wide(
             "for PARAFAC2 with rows that vary, set varying_mode to 0 in the spec"
         )
     return tensor, used, labeller
+
+
+def _looks_like_coordinates(values: Floats) -> bool:
+    indices, numbers = values[:1000, :-1], values[:1000, -1]
+    plausible = len(values) > 5 and 2 <= indices.shape[1] <= 8 and sequences.is_whole(indices)
+    distinct = plausible and indices.min() == 1 and len(np.unique(indices, axis=0)) == len(indices)
+    return distinct and (sequences.is_fractional(numbers) or len(values) > 1000)
 
 
 def _groups(table: Table, splitter: Column | None) -> tuple[list[str], list[Indices]]:
@@ -78,8 +91,6 @@ def _review_rows(
             f"labels repeat in {labeller}: {some([quoted(name) for name in twice], 3)}. If it tells batches "
             f"apart, set slice_by={labeller.key}; for a long table, set `index` and `value`"
         )
-    if vocabulary.is_summary(rows[-1]):
-        table.warnings.append(f"the last row, {quoted(rows[-1])}, looks like a summary but was read as data")
 
 
 def _review_gaps(table: Table) -> None:

@@ -1,0 +1,81 @@
+"""Whether a first row of numbers is data, or names the columns with wavelengths, times or ids."""
+
+import numpy as np
+
+from app.readers.errors import ReadError
+from app.readers.tables import sequences
+from app.readers.tables.grid import is_empty
+from app.readers.tables.sample import Sample
+from solver.arrays import Floats
+
+
+def is_numeric_header(sample: Sample, index: int) -> bool:
+    """Judged by the row's corner and by how unlike the other rows it is. Doubt is an error."""
+    verdict = _verdict(sample, index) if index + 1 < len(sample.rows) else False
+    if verdict is None:
+        raise ReadError(
+            f"{sample.shown(index)} could be a header or data; "
+            "set header=true if it names the columns, or header=false if it is data"
+        )
+    return verdict
+
+
+def _verdict(sample: Sample, index: int) -> bool | None:
+    values = sample.values[index:, sample.left : sample.right]
+    top, side, body = values[0, 1:], values[1:, 0], values[1:, 1:]
+    has_text_labels = not sample.measured[sample.left]
+    if has_text_labels and len(sample.rows[index].cells) == sample.right - 1 and not np.isnan(values[0, 0]):
+        return True  # R leaves the corner out.
+    if not top.size or np.isnan(top).any() or sample.is_like_labels_below(index):
+        return False
+    if is_empty(sample.corner(index)):
+        return has_text_labels or _are_both_edges_labels(top, side, body)
+    if sample.text[index, sample.left]:
+        return _is_header_after_a_word(top, body, has_text_labels)
+    if sequences.is_even(values[0]):
+        return _is_axis(values[0], values[1:], short=False)
+    # A matrix with both its axes often has a 0 in the corner.
+    framed = values[0, 0] == 0 and sequences.is_even(side)
+    return _is_axis(top, body, short=framed) if framed or len(top) >= 5 else False
+
+
+def _is_header_after_a_word(top: Floats, body: Floats, has_text_labels: bool) -> bool | None:
+    """The word is the name of the label column, or the first label, or else stray text among numbers."""
+    axis = _is_axis(top, body, short=True)
+    if axis is not False or len(top) < 2 or len(body) < 2 or not sequences.could_be_labels(top):
+        return axis
+    if not (sequences.is_whole(top) and sequences.is_fractional(body)):
+        return False
+    if not has_text_labels:
+        return sequences.lies_apart(top, body)
+    return None if len(top) > 3 or sequences.lies_apart(top, body) else False
+
+
+def _is_axis(top: Floats, body: Floats, short: bool) -> bool | None:
+    """An axis must differ from the rows below in more than its spacing. `short` accepts a few values."""
+    even = sequences.is_even(top)
+    if not even and not (len(top) >= 8 and sequences.is_monotonic(top)):
+        return False
+    rows_like_it = sum(map(sequences.is_even if even else sequences.is_monotonic, body))
+    apart = sequences.lies_apart(top, body)
+    unlike = apart or (sequences.is_whole(top) and sequences.is_fractional(body))
+    if 2 * rows_like_it >= len(body) and not (unlike and len(body) > 2):
+        return False
+    if not unlike:
+        return None if len(top) >= 5 and not rows_like_it else False
+    counter = top[0] == 0 and sequences.is_counter(top)
+    if len(top) >= 5 or (len(body) > 1 and (short or counter or (apart and top.min() >= 100))):
+        return True
+    return None if len(body) > 2 else False
+
+
+def _are_both_edges_labels(top: Floats, side: Floats, body: Floats) -> bool | None:
+    """An empty corner is either a missing value, or where the two kinds of label meet."""
+    named_top, named_side = sequences.could_be_labels(top), sequences.could_be_labels(side)
+    unlike = sequences.is_fractional(body) or (len(body) > 1 and sequences.lies_apart(top, body))
+    regular = sequences.is_even(top) and not any(map(sequences.is_even, body))
+    counted = top[0] == 0 and sequences.is_counter(top) and (len(top) > 1 or sequences.is_counter(side))
+    if named_top and named_side:
+        return True if unlike or counted or (regular and len(top) > 3) else None
+    doubt = regular or (unlike and ((named_top and len(top) > 1) or (named_side and len(side) > 2)))
+    return None if doubt else False
