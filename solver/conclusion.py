@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from solver.cautions import cautions
+from solver.diagnostics.diagnosis import diagnose
 from solver.factorization import Factorization, Result
 from solver.metrics import Metrics
 from solver.problem import Problem
@@ -25,4 +26,5 @@ def conclude(problem: Problem, starts: Sequence[Metrics], load: Callable[[int], 
         }
     )
     metrics.warnings = cautions(problem, metrics, factors)
-    return Result(factors, metrics)
+    data = {name: packed.data for name, packed in problem.packed.items()}
+    return diagnose(problem.spec, data, Result(factors, metrics), load)

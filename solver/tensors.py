@@ -1,7 +1,7 @@
 """The three forms that data takes: dense, ragged and sparse. Modes are the axes as uploaded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,14 @@ Tensor = Dense | Ragged | Sparse
 def labels_of(tensor: Tensor) -> list[ModeLabels]:
     """One entry for each mode, also where the tensor has no labels."""
     return tensor.labels or [None] * len(tensor.shape)
+
+
+def copy_of(tensor: Tensor) -> Tensor:
+    """The same tensor with values of its own."""
+    values = np.array(tensor.values, dtype=np.float64)
+    if isinstance(tensor, Ragged):
+        return replace(tensor, slices=Slices(values, tensor.slices.offsets))
+    return replace(tensor, values=values)
 
 
 def from_slices(matrices: Sequence[Any], labels: list[ModeLabels] | None = None) -> Dense | Ragged:

@@ -5,7 +5,7 @@ from importlib.metadata import PackageNotFoundError, version
 from fastapi import APIRouter, FastAPI
 
 from app import web
-from app.api import jobs, operations, results, tensors
+from app.api import jobs, operations, projections, reconstructions, results, studies, tensors
 from app.api.openapi import describe_bodies
 from app.api.origins import OriginGuard
 from app.api.problems import handle_problems, problems
@@ -17,6 +17,9 @@ _V1: list[APIRouter] = [
     jobs.router,
     results.router,
     reports.router,
+    reconstructions.router,
+    projections.router,
+    studies.router,
 ]
 
 

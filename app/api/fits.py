@@ -3,7 +3,9 @@
 from pydantic import ByteSize
 
 from app.api.inputs import Inputs
+from solver.archive import from_arrays
 from solver.checks import check, estimate_memory
+from solver.checks.earlier import check_earlier
 from solver.errors import Fault, SpecError, pointer
 from solver.spec import EarlierJob, Spec
 from worker.store.records import NewJob
@@ -14,9 +16,16 @@ def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
     spec = spec.with_sources(inputs.resolve)
     check(spec, inputs.descriptions, inputs.load)
     check_memory(estimate_memory(spec, inputs.descriptions), inputs)
+    if isinstance(spec.options.init, EarlierJob):
+        earlier = inputs.earlier_fit("/options/init/job", spec.options.init.job)
+        check_earlier(spec, inputs.descriptions, from_arrays(inputs.caller.store.jobs.result(earlier).arrays))
+    return job_for(spec)
+
+
+def job_for(spec: Spec) -> NewJob:
     needs = {str(id) for id in spec.sources().values()}
     if isinstance(spec.options.init, EarlierJob):
-        needs.add(inputs.earlier_fit("/options/init/job", spec.options.init.job).id)
+        needs.add(spec.options.init.job)
     return NewJob(
         kind="fit",
         # With its defaults written out, the job means the same to a later version.
@@ -37,6 +46,12 @@ def check_memory(needed: int, inputs: Inputs) -> None:
             "(CMTF_MAX_JOB_MEMORY); lower the rank or shrink the data"
         )
         raise SpecError([Fault("/datasets", detail)])
+
+
+def copies_of_data(spec: Spec, inputs: Inputs) -> int:
+    """The bytes that one more copy of the datasets' values takes."""
+    described = [inputs.descriptions[str(dataset.data)] for dataset in spec.datasets.values()]
+    return 8 * sum(data.entries if data.nonzeros is None else data.nonzeros for data in described)
 
 
 def _require_data(spec: Spec) -> None:

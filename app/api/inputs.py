@@ -39,6 +39,8 @@ class Inputs:
 
     def resolve(self, pointer: str, source: str | FileSource) -> str:
         """The id of the tensor that the caller means at this place of the document."""
+        if isinstance(source, str) and source in self._files:
+            return source
         if isinstance(source, FileSource):
             tensor = self._read(pointer, source)
             id, files = tensor.id, tensor.files

@@ -12,6 +12,8 @@ from worker.store.records import Job, Status
 
 _RESOURCES = {
     "fit": ("result", "factors", "report", "projections"),
+    "projection": ("result", "factors", "report"),
+    "repeat": ("result", "factors"),
 }
 """What lies under a job of each kind once it has succeeded."""
 

@@ -24,7 +24,7 @@ log = structlog.get_logger()
 class JobQuery(PageQuery):
     status: list[Status] = Field([], description="Only jobs with one of these.")
     kind: list[Annotated[str, Field(pattern="^[a-z]{1,20}$")]] = Field(
-        [], description="Only jobs of these kinds."
+        ["fit", "projection"], description="Only jobs of these kinds; a study's validation fits are `repeat`."
     )
 
 

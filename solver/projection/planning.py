@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 from solver.description import Description
@@ -65,6 +66,23 @@ class Plan:
                 },
             }
         )
+
+    @property
+    def matrices(self) -> set[str]:
+        """The ids of the model's matrices that scoring and predicting read."""
+        kept = [source for place, source in self.spec.sources().items() if not place.endswith("/data")]
+        members = [m for coupling in filter(pairs_rows, self.model_spec.couplings) for m in coupling.members]
+        transforms = [getattr(member, side, None) for member in members for side in ("right", "shared_right")]
+        return {source for source in [*kept, *transforms] if isinstance(source, str)}
+
+    @property
+    def spec_to_check(self) -> Spec:
+        """Without centring and scaling, which would seem to leave nothing of a single sample."""
+        datasets = {}
+        for name, dataset in self.spec.datasets.items():
+            steps = list(takewhile(lambda step: step.type == "log1p", dataset.preprocess))
+            datasets[name] = dataset.model_copy(update={"preprocess": steps})
+        return self.spec.model_copy(update={"datasets": datasets})
 
     def is_new(self, dataset: str, mode: int) -> bool:
         return dataset in self.targets and self.targets[dataset].model_mode == mode

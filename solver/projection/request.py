@@ -8,7 +8,7 @@ from solver.spec.sources import Source
 
 
 class NewSamples(Part):
-    data: Source | None = Field(None, description="Only a library call may leave it out.")
+    data: Source
     mode: Mode | None = Field(
         None,
         description="The mode that holds the new samples. Default: the coupled mode, else a PARAFAC2 "

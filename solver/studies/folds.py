@@ -5,13 +5,13 @@ Sparse data cannot have missing entries: there they become zeros, and the error 
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from solver.arrays import Indices, Slices
+from solver.arrays import Indices
+from solver.errors import pointer
 from solver.factorization import DatasetFactors
 from solver.matching import matches_by_label
 from solver.preprocessing import repeat
@@ -20,7 +20,7 @@ from solver.samples import pairs_rows
 from solver.spec import Spec
 from solver.spec.couplings import ExactCoupling, PartialCoupling
 from solver.symmetries import connected
-from solver.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, labels_of
+from solver.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, labels_of
 
 Flags = NDArray[np.bool_]
 
@@ -29,6 +29,7 @@ class Fold(BaseModel):
     index: int
     repeats: int
     holdout: float
+    seed: int
     sample_modes: dict[str, int]
 
 
@@ -42,6 +43,16 @@ def hide(spec: Spec, data: Mapping[str, Tensor], fold: Fold) -> dict[str, Tensor
         tensor.values[_entries_of(tensor, mode, absent)] = blank
         hidden[name] = tensor
     return hidden
+
+
+def hidden_problem_inputs(
+    spec: Spec, tensors: Mapping[str, Tensor], fold: Fold
+) -> tuple[Spec, dict[str, Tensor]]:
+    """A spec and its tensors by id, as the fold sees them. Datasets that had one tensor now have two."""
+    places = {pointer("datasets", name, "data"): name for name in spec.datasets}
+    hidden = hide(spec, {name: tensors[str(dataset.data)] for name, dataset in spec.datasets.items()}, fold)
+    renamed = spec.with_sources(lambda place, source: place if place in places else str(source))
+    return renamed, {**tensors, **{place: hidden[name] for place, name in places.items()}}
 
 
 def heldout_errors(
@@ -77,9 +88,7 @@ def left_out(spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fo
     for number, (names, by_label) in enumerate(_cohorts(spec, samples, fold)):
         keys = {name: samples[name][1] if by_label else np.arange(samples[name][0]) for name in names}
         everyone = np.unique(np.concatenate([np.asarray(key) for key in keys.values()]))
-        turns = (
-            np.random.default_rng([spec.options.seed, 1, number]).permutation(len(everyone)) % fold.repeats
-        )
+        turns = np.random.default_rng([fold.seed, 1, number]).permutation(len(everyone)) % fold.repeats
         chosen = (turns == fold.index) & (len(everyone) >= fold.repeats)
         absent |= {name: chosen[np.searchsorted(everyone, np.asarray(key))] for name, key in keys.items()}
     return absent
@@ -107,7 +116,7 @@ def _left_out_of(spec: Spec, data: Mapping[str, Tensor], fold: Fold) -> dict[str
 
 def _held_out(tensor: Tensor, spec: Spec, name: str, fold: Fold) -> tuple[Indices, ...]:
     """Places in `tensor.values`, each drawn with the fold's chance, and the same at every point."""
-    rng = np.random.default_rng([spec.options.seed, 2, sorted(spec.datasets).index(name), fold.index])
+    rng = np.random.default_rng([fold.seed, 2, sorted(spec.datasets).index(name), fold.index])
     size = tensor.values.size
     drawn = rng.choice(size, round(fold.holdout * size), replace=False, shuffle=False)
     return np.unravel_index(np.sort(drawn), tensor.values.shape)
@@ -135,11 +144,3 @@ def _coordinates(tensor: Tensor, places: tuple[Indices, ...]) -> Indices:
 def _energy_at_zeros(tensor: Sparse, model: DatasetFactors) -> float:
     stored = model_at(model, tensor.coordinates.astype(np.int64))
     return max(energy_of(model) - float(stored @ stored), 0.0)
-
-
-def copy_of(tensor: Tensor) -> Tensor:
-    """The same tensor with values of its own."""
-    values = np.array(tensor.values, dtype=np.float64)
-    if isinstance(tensor, Ragged):
-        return replace(tensor, slices=Slices(values, tensor.slices.offsets))
-    return replace(tensor, values=values)

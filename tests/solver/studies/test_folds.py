@@ -15,7 +15,7 @@ ALONE = Spec.parse({"datasets": {"x": {"model": "matrix", "rank": 2}}})
 
 
 def fold(index=0, **sample_modes):
-    return Fold(index=index, repeats=5, holdout=0.1, sample_modes=sample_modes)
+    return Fold(index=index, repeats=5, holdout=0.1, seed=0, sample_modes=sample_modes)
 
 
 def test_each_sample_is_left_out_once_and_from_all_coupled_datasets_together():

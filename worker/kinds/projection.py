@@ -1,0 +1,34 @@
+"""A projection: one start, with the factors of an earlier fit frozen."""
+
+from collections.abc import Mapping
+
+from solver.archive import from_arrays
+from solver.factorization import Result
+from solver.metrics import Metrics
+from solver.problem import Problem
+from solver.projection.planning import Plan
+from solver.projection.request import Projection as Request
+from solver.projection.scoring import Scoring
+from solver.spec import Spec
+from worker.kinds.fit import Fit
+from worker.store import Store
+from worker.store.outputs import Output
+from worker.store.records import Job
+
+
+class Projection(Fit):
+    def build_problem(self, store: Store, job: Job) -> Problem:
+        fit, request = store.jobs.get(job.owner, job.details["model"]), Request.parse(job.details["request"])
+        ids = {name: str(new.data) for name, new in request.datasets.items()}
+        descriptions = {name: store.tensors.files(id).description() for name, id in ids.items()}
+        plan = Plan(Spec.parse(fit.spec), from_arrays(store.jobs.result(fit).arrays), request, descriptions)
+        self._scoring = Scoring(
+            plan, {id: store.tensors.files(id).load() for id in {*ids.values(), *plan.matrices}}
+        )
+        return self._scoring.problem
+
+    def best(self, outputs: Mapping[int, Output]) -> Result:
+        start = outputs[0]
+        return self._scoring.conclude(
+            Result(from_arrays(start.arrays), Metrics.model_validate(start.document))
+        )

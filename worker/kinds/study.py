@@ -1,0 +1,80 @@
+"""A study: its repeats, each a fit on part of the data, and its conclusion once its jobs have ended."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from solver.archive import from_arrays
+from solver.errors import SolverError
+from solver.factorization import Result
+from solver.metrics import Metrics
+from solver.problem import Problem
+from solver.spec import Spec
+from solver.studies import evidence
+from solver.studies.folds import Fold, heldout_errors, hidden_problem_inputs
+from solver.studies.rule import Candidate, recommend
+from worker.kinds.base import Arrays
+from worker.kinds.fit import Fit, load_tensors
+from worker.store import Store
+from worker.store.outputs import Output
+from worker.store.records import Job
+from worker.studies import Findings, Outcome, Point, points_of
+
+
+class Repeat(Fit):
+    def build_problem(self, store: Store, job: Job) -> Problem:
+        self._spec, self._fold = Spec.parse(job.spec), Fold.model_validate(job.details)
+        tensors = load_tensors(store, self._spec)
+        self._data = {name: tensors[str(dataset.data)] for name, dataset in self._spec.datasets.items()}
+        return Problem(*hidden_problem_inputs(self._spec, tensors, self._fold))
+
+    def best(self, outputs: Mapping[int, Output]) -> Result:
+        result = super().best(outputs)
+        result.metrics.heldout_errors = heldout_errors(
+            self._spec, self._data, self._fold, result.factors.datasets
+        )
+        return result
+
+
+class Study:
+    def __init__(self, store: Store, job: Job) -> None:
+        self._jobs, self._owner, self._points = store.jobs, job.owner, points_of(job)
+
+    def begin(self, number: int, checkpoint: Arrays | None) -> NoReturn:
+        raise AssertionError("a study's steps are those of its jobs")
+
+    def finish(self, stepper: Any) -> NoReturn:
+        raise AssertionError("a study's steps are those of its jobs")
+
+    def conclude(self, outputs: Mapping[int, Output]) -> Output:
+        fits = [self._jobs.get(self._owner, point.job) for point in self._points]
+        candidates = {
+            index: self._candidate(index, point, fit)
+            for index, (point, fit) in enumerate(zip(self._points, fits, strict=True))
+            if fit.status == "succeeded"
+        }
+        if not candidates:
+            reason = next((fit.error["detail"] for fit in fits if fit.error), "they were canceled")
+            raise SolverError(f"none of the study's fits succeeded: {reason}")
+        failed = [point.values for index, point in enumerate(self._points) if index not in candidates]
+        findings = Findings(
+            points=[
+                Outcome.of(point, fit, candidates[index].evidence if index in candidates else None)
+                for index, (point, fit) in enumerate(zip(self._points, fits, strict=True))
+            ],
+            recommendation=recommend(list(candidates.values()), failed),
+        )
+        return Output(findings.model_dump())
+
+    def _candidate(self, index: int, point: Point, fit: Job) -> Candidate:
+        spec, full = Spec.parse(fit.spec), Metrics.model_validate(self._jobs.result(fit).document)
+        repeats = [self._repeat(self._jobs.get(self._owner, id)) for id in point.repeats]
+        return Candidate(index, point.values, spec, evidence.gather(spec, full, repeats))
+
+    def _repeat(self, job: Job) -> evidence.Repeat:
+        fold = Fold.model_validate(job.details)
+        if job.status != "succeeded":
+            return evidence.Repeat(fold, None)
+        output = self._jobs.result(job)
+        return evidence.Repeat(
+            fold, Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
+        )

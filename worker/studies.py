@@ -1,0 +1,43 @@
+"""A study in the store: a job without steps of its own, whose children are its fits and their repeats."""
+
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from solver.studies.figures import Evidence, Recommendation
+from solver.studies.request import Values
+from worker.store.records import Job, Status
+
+
+class Point(BaseModel):
+    """The study's `details` are a list of these."""
+
+    values: Values
+    job: str
+    repeats: list[str]
+
+
+class Outcome(BaseModel):
+    values: Values
+    job: str = Field(description="The id of the point's full fit, an ordinary job.")
+    status: Status | None = Field(
+        description="Of that job; null if it is gone and the study never succeeded."
+    )
+    error: dict[str, str] | None
+    evidence: Evidence | None = Field(
+        description="Null until the study has succeeded, and if the fit failed."
+    )
+
+    @classmethod
+    def of(cls, point: Point, fit: Job | None, evidence: Evidence | None = None) -> Self:
+        status, error = (fit.status, fit.error) if fit else (None, None)
+        return cls(values=point.values, job=point.job, status=status, error=error, evidence=evidence)
+
+
+class Findings(BaseModel):
+    points: list[Outcome]
+    recommendation: Recommendation | None = Field(description="Null until the study has succeeded.")
+
+
+def points_of(study: Job) -> list[Point]:
+    return [Point.model_validate(point) for point in study.details]
