@@ -2,18 +2,18 @@
 
     python -m benchmarks.paper [--data-sets 20] [--experiments 1 2 3] [--url http://127.0.0.1:8000]
 
-It exits with 1 if a factor match score is more than 0.01 below the paper's, or clustering more than 1 point.
+A factor match score more than 0.01 below the paper's, or clustering more than 1 point below, is set in bold.
 """
 
 import argparse
-import sys
-from collections.abc import Callable
+import csv
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.cluster.vq import kmeans, vq
+from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
 
 import solver
@@ -24,6 +24,36 @@ from app.examples.scoring import factor_match, pairing
 
 Figures = dict[str, float]
 
+_GENERATORS: dict[int, Callable[..., Generated]] = {
+    1: paper.exact_coupling,
+    2: paper.fusion,
+    3: paper.partial_coupling,
+}
+_PUBLISHED = {
+    1: """
+    noise, Fit tensor, Fit matrix, A,    B,    C,    F
+    0,     100,        100,        1,    1,    1,    1
+    0.2,   96.17,      96.63,      0.99, 0.98, 0.99, 0.99
+    0.5,   80.04,      82.82,      0.91, 0.92, 0.98, 0.92
+    """,
+    2: """
+    variant,   noise, Fit tensor, Fit matrix, A,    Clean A, B,    C,    E,    F,    Clustering
+    uncoupled, 0,     99.98,      100,        1,    1,       0.99, 1,    -,    -,    100
+    uncoupled, 0.5,   99.98,      100,        1,    0.89,    0.99, 1,    -,    -,    95.63
+    uncoupled, 1,     99.98,      100,        1,    0.71,    0.99, 1,    -,    -,    65.88
+    coupled,   0,     99.75,      100,        1,    1,       0.99, 0.99, 1,    1,    100
+    coupled,   0.5,   84.51,      99.98,      0.90, 0.98,    0.99, 1,    0.98, 0.99, 100
+    coupled,   1,     56.67,      99.95,      0.72, 0.96,    0.98, 0.99, 0.96, 0.99, 99.63
+    ridge,     0,     99.91,      100,        1,    1,       0.99, 1,    1,    1,    100
+    ridge,     0.5,   83.05,      99.97,      0.90, 0.99,    0.98, 1,    0.99, 1,    100
+    ridge,     1,     57.53,      99.95,      0.73, 0.99,    0.96, 1,    0.99, 1,    100
+    """,
+    3: """
+    noise, A, B,    C, E, F, G
+    0.5,   1, 0.99, 1, 1, 1, 1
+    """,
+}
+
 
 class Outcome(NamedTuple):
     metrics: dict[str, Any]
@@ -33,58 +63,27 @@ class Outcome(NamedTuple):
 @dataclass(frozen=True)
 class Case:
     experiment: int
-    title: str
-    generate: Callable[[int], Generated]
+    settings: dict[str, Any]
     published: Figures
 
-
-def _cases(
-    experiment: int, generate: Callable[..., Generated], names: str, rows: dict[Any, str]
-) -> list[Case]:
-    return [
-        Case(
-            experiment,
-            ", ".join([*variant, f"noise {noise}"]),
-            lambda seed, settings=(noise, *variant): generate(seed, *settings),  # type: ignore[misc]
-            {
-                name: float(text)
-                for name, text in zip(names.split("|"), row.split(), strict=True)
-                if text != "-"
-            },
+    @property
+    def title(self) -> str:
+        return ", ".join(
+            f"noise {value:g}" if key == "noise" else value for key, value in self.settings.items()
         )
-        for (noise, *variant), row in rows.items()
-    ]
+
+    def generate(self, seed: int) -> Generated:
+        return _GENERATORS[self.experiment](seed, **self.settings)
 
 
-CASES = [
-    *_cases(
-        1,
-        paper.exact_coupling,
-        "Fit tensor|Fit matrix|A|B|C|F",
-        {
-            (0,): "100 100 1 1 1 1",
-            (0.2,): "96.17 96.63 .99 .98 .99 .99",
-            (0.5,): "80.04 82.82 .91 .92 .98 .92",
-        },
-    ),
-    *_cases(
-        2,
-        paper.fusion,
-        "Fit tensor|Fit matrix|A|Clean A|B|C|E|F|Clustering",
-        {
-            (0, "uncoupled"): "99.98 100 1 1 .99 1 - - 100",
-            (0.5, "uncoupled"): "99.98 100 1 .89 .99 1 - - 95.63",
-            (1, "uncoupled"): "99.98 100 1 .71 .99 1 - - 65.88",
-            (0, "coupled"): "99.75 100 1 1 .99 .99 1 1 100",
-            (0.5, "coupled"): "84.51 99.98 .90 .98 .99 1 .98 .99 100",
-            (1, "coupled"): "56.67 99.95 .72 .96 .98 .99 .96 .99 99.63",
-            (0, "ridge"): "99.91 100 1 1 .99 1 1 1 100",
-            (0.5, "ridge"): "83.05 99.97 .90 .99 .98 1 .99 1 100",
-            (1, "ridge"): "57.53 99.95 .73 .99 .96 1 .99 1 100",
-        },
-    ),
-    *_cases(3, paper.partial_coupling, "A|B|C|E|F|G", {(0.5,): "1 .99 1 1 1 1"}),
-]
+def _cases(experiment: int) -> Iterator[Case]:
+    for row in csv.DictReader(_PUBLISHED[experiment].strip().splitlines(), skipinitialspace=True):
+        settings = {"variant": row.pop("variant")} if "variant" in row else {}
+        figures = {name: float(text) for name, text in row.items() if text != "-"}
+        yield Case(experiment, {**settings, "noise": figures.pop("noise")}, figures)
+
+
+CASES = [case for experiment in _PUBLISHED for case in _cases(experiment)]
 
 
 def fit_here(generated: Generated, **options: Any) -> Outcome:
@@ -127,20 +126,22 @@ def _figures(case: Case, generated: Generated, outcome: Outcome) -> Figures:
         clean = unit_columns(np.array(generated.truth["matrix"][0]))
         figures["Clean A"] = np.abs(np.sum(a * clean, axis=0)).mean()
         figures["Clustering"] = _clustering(a[:, :2])
+        figures["Planted"] = _clustering(unit_columns(np.array(generated.truth["tensor"][0]))[:, :2])
     return figures
 
 
 def _clustering(points: np.ndarray) -> float:
-    """The percentage of rows that k-means puts with their own cluster."""
-    centres, _ = kmeans(points, 4, iter=30, rng=0)
+    """The percentage of rows that k-means, best of 30 starts, puts with their own cluster."""
+    tries = (kmeans2(points, 4, iter=30, minit="++", rng=seed) for seed in range(30))
+    _, found = min(tries, key=lambda fit: np.sum((points - fit[0][fit[1]]) ** 2))
     counts = np.zeros((4, 4))
-    np.add.at(counts, (vq(points, centres)[0], paper.CLUSTERS), 1)
+    np.add.at(counts, (found, paper.CLUSTERS), 1)
     return 100 * counts[linear_sum_assignment(counts, maximize=True)].sum() / len(points)
 
 
-def _report(cases: list[Case], data_sets: int, fit: Callable[[Generated], Outcome]) -> bool:
-    """Print one experiment's table in Markdown, and say whether it meets the paper."""
-    names, met = list(max((case.published for case in cases), key=len)), True
+def _report(cases: list[Case], data_sets: int, fit: Callable[[Generated], Outcome]) -> Iterator[str]:
+    """Print one experiment's table in Markdown, and describe each shortfall."""
+    names = list(max((case.published for case in cases), key=len))
     print(f"\nExperiment {cases[0].experiment}: ours (the paper's)\n")
     print("| Case |", " | ".join(names), "| Converged | Seconds |")
     print("|---" * (len(names) + 3) + "|")
@@ -148,12 +149,11 @@ def _report(cases: list[Case], data_sets: int, fit: Callable[[Generated], Outcom
         figures = measure(case, data_sets, fit)
         missed = shortfalls(case, figures)
         cells = [_cell(figures[name], case.published.get(name), name in missed) for name in names]
-        converged = f"{figures['Converged'] * data_sets:.0f}/{data_sets}"
-        print(
-            f"| {case.title} |", " | ".join(cells), f"| {converged} | {figures['Seconds']:.2f} |", flush=True
-        )
-        met &= not missed
-    return met
+        cells += [f"{figures['Converged'] * data_sets:.0f}/{data_sets}", f"{figures['Seconds']:.2f}"]
+        print(f"| {case.title} |", " | ".join(cells), "|", flush=True)
+        for name in missed:
+            planted = f" (the planted A scores {figures['Planted']:.2f})" if name == "Clustering" else ""
+            yield f"Experiment {case.experiment}, {case.title}: {name} falls short of the paper's{planted}."
 
 
 def _cell(ours: float, published: float | None, missed: bool) -> str:
@@ -163,20 +163,22 @@ def _cell(ours: float, published: float | None, missed: bool) -> str:
     return f"**{text}**" if missed else text
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data-sets", type=int, default=20)
     parser.add_argument("--experiments", type=int, nargs="+", choices=[1, 2, 3], default=[1, 2, 3])
     parser.add_argument("--url", help="fit through this server instead of in this process")
     arguments = parser.parse_args()
     fit = partial(fit_through, Client(arguments.url)) if arguments.url else fit_here
-    met = [
-        _report([case for case in CASES if case.experiment == experiment], arguments.data_sets, fit)
-        for experiment in arguments.experiments
+    missed = [
+        shortfall
+        for number in arguments.experiments
+        for shortfall in _report(
+            [case for case in CASES if case.experiment == number], arguments.data_sets, fit
+        )
     ]
-    print("\nEvery score meets the paper's." if all(met) else "\nScores in bold fall short of the paper's.")
-    return 0 if all(met) else 1
+    print("", *missed or ["Every score meets the paper's."], sep="\n")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -38,8 +38,8 @@ class ModeConstraints:
 
     def enforce(self, values: Floats, offsets: Indices) -> Floats:
         """A nearby point where the hard constraints hold together; bounds and fixed columns exactly."""
-        if not self._projections:
-            return values
+        if not (self._demands.norms or self._demands.shapes):
+            return self._bounded(values)
         if "l0" in self._demands.strengths:
             # The smallest entry costs as much as any other, so zeros stay if they can.
             sparse = self._alternate(values, offsets, support=values != 0)
@@ -79,7 +79,10 @@ class ModeConstraints:
                 values = np.where(support, values, 0.0)
             if _distance(before, values) <= _CLOSED:
                 break
-        values = np.clip(values, *self._demands.bounds)
+        return self._bounded(values)
+
+    def _bounded(self, values: Floats) -> Floats:
+        values = np.clip(values, *self._demands.bounds, order="C")
         return pin_of(self._demands).applied_to(values) if self._demands.fixed else values
 
 
