@@ -3,6 +3,7 @@
 import re
 import shlex
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -25,7 +26,7 @@ def fit(
 
     with connected(url, as_json) as session:
         job = session.client.submit(read_spec(spec), folder=spec.parent)
-        session.attend(job, out or new_folder_beside(spec), formats, wait=not no_wait)
+        session.begin(job, out or new_folder_beside(spec), formats, wait=not no_wait)
 
 
 def study(
@@ -56,7 +57,7 @@ def study(
         if not request["grid"]:
             raise BadInput("say what to compare, for example with --rank 1-5")
         started = session.client.submit_study(request, folder=spec.parent)
-        session.attend(started, out or new_folder_beside(spec, "study"), formats, wait=not no_wait)
+        session.begin(started, out or new_folder_beside(spec, "study"), formats, wait=not no_wait)
 
 
 def example(
@@ -65,7 +66,7 @@ def example(
 ) -> None:
     """Write a ready spec with generated data."""
     from app.cli.terminal import Terminal, table
-    from app.examples import EXAMPLES, write
+    from app.examples import EXAMPLES
     from solver.spec.base import suggestion
 
     terminal = Terminal(as_json=False)
@@ -80,12 +81,25 @@ def example(
         )
     folder = folder or Path(name)
     try:
-        path = write(name, folder)
+        path = _write_without_loss(name, folder)
     except OSError as error:
         raise typer.BadParameter(
             f"cannot write {error.filename}: {error.strerror}", param_hint="DIR"
         ) from None
     terminal.say(f"Wrote {path} and its data. Fit it with: {shlex.join(['cmtf', 'fit', str(path)])}")
+
+
+def _write_without_loss(name: str, folder: Path) -> Path:
+    from app.examples import write
+
+    with TemporaryDirectory() as scratch:
+        for fresh in write(name, Path(scratch)).parent.iterdir():
+            present = folder / fresh.name
+            if present.exists() and present.read_bytes() != fresh.read_bytes():
+                raise typer.BadParameter(
+                    f"{present} would be overwritten; name a new folder", param_hint="DIR"
+                )
+    return write(name, folder)
 
 
 def _numbers(text: str, option: str) -> list[int | float]:

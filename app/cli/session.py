@@ -55,25 +55,28 @@ class Session:
             except Refused:
                 raise error from None
 
-    def attend(
-        self,
-        work: Job | Study,
-        folder: Path | None,
-        formats: Sequence[Format] | None,
-        wait: bool = True,
-        timeout: float | None = None,
-    ) -> None:
-        """Wait with a progress bar, summarise, and save if there is a folder."""
-        self.work = work
-        self._saving = ["--out", str(folder)] if folder else []
-        self._saving += [part for format in formats or () for part in ("--format", format)]
+    def begin(self, work: Job | Study, folder: Path, formats: Sequence[Format] | None, wait: bool) -> None:
+        """Take care of work that was just submitted."""
+        self._remember(work, folder, formats)
         if wait:
-            self.conclude(work.wait(timeout, _Watcher(self)), folder, formats)
+            self.terminal.remark(f"Submitted {work.id}")
+            self.attend(work, folder, formats)
             return
         self._progress.stop()
         self.terminal.say(work.id)
         self.terminal.document({_noun(work): work.state})
         self.terminal.remark(f"Come back with: {self.command('wait', work)}")
+
+    def attend(
+        self,
+        work: Job | Study,
+        folder: Path | None,
+        formats: Sequence[Format] | None,
+        timeout: float | None = None,
+    ) -> None:
+        """Wait with a progress bar, summarise, and save if there is a folder."""
+        self._remember(work, folder, formats)
+        self.conclude(work.wait(timeout, _Watcher(self)), folder, formats)
 
     def conclude(
         self, work: Job | Study, folder: Path | None = None, formats: Sequence[Format] | None = None
@@ -99,6 +102,11 @@ class Session:
         self._progress.update(self._task, description=activity, completed=done, total=total, detail=detail)
         if self.terminal.aside.is_terminal:
             self._progress.start()
+
+    def _remember(self, work: Job | Study, folder: Path | None, formats: Sequence[Format] | None) -> None:
+        self.work = work
+        self._saving = ["--out", str(folder)] if folder else []
+        self._saving += [part for format in formats or () for part in ("--format", format)]
 
     def _sending(self, name: str, sent: int, total: int) -> None:
         activity = "Uploading" if sent < total else "Reading"

@@ -20,6 +20,8 @@ _ESCAPES = str.maketrans({'"': "%22", "\\": "%5C", "\r": "%0D", "\n": "%0A"})
 class Body:
     chunks: Callable[[], Iterable[bytes]]
     size: int
+    suffix: str = ""
+    """For naming data that is no file."""
     filename: str | None = None
     media_type: str = "application/octet-stream"
     on_sent: Callable[[int], None] | None = None
@@ -33,11 +35,11 @@ class Body:
                 self.on_sent(sent)
 
 
-def of_bytes(content: bytes, filename: str | None, media_type: str = Body.media_type) -> Body:
+def of_bytes(content: bytes, suffix: str) -> Body:
     def chunks() -> Iterator[bytes]:
         return (content[start : start + _CHUNK] for start in range(0, len(content), _CHUNK))
 
-    return Body(chunks, len(content), filename, media_type)
+    return Body(chunks, len(content), suffix)
 
 
 def of_array(array: NDArray[Any]) -> Body:
@@ -51,7 +53,7 @@ def of_array(array: NDArray[Any]) -> Body:
         for part in np.nditer(array, ["external_loop", "buffered"], order="C", buffersize=_CHUNK // 8):
             yield np.asarray(part).tobytes()
 
-    return Body(chunks, header.tell() + array.nbytes, "array.npy")
+    return Body(chunks, header.tell() + array.nbytes, ".npy")
 
 
 def of_file(path: Path) -> Body:
@@ -65,7 +67,7 @@ def of_file(path: Path) -> Body:
         with path.open("rb") as file:
             yield from iter(lambda: file.read(_CHUNK), b"")
 
-    return Body(chunks, size, path.name)
+    return Body(chunks, size, filename=path.name)
 
 
 def of_files(paths: Sequence[Path]) -> Body:

@@ -102,10 +102,11 @@ class Client:
     def _upload(self, source: Source, labels: Sequence[Any] | None = None) -> dict[str, Any]:
         options = {key: value for key, value in source.options.items() if value is not None}
         body = encode(source.data, labels, has_reader_options=bool(options))
+        filename = body.filename or (body.suffix and Path(source.name).stem + body.suffix)
         description = self._connection.json(
             "POST",
             "/v1/tensors",
-            params={"filename": body.filename, **options} if body.filename else options,
+            params={"filename": filename, **options} if filename else options,
             headers={"Content-Type": body.media_type, "Content-Length": str(body.size)},
             content=replace(body, on_sent=lambda sent: self._on_sending(source.name, sent, body.size)),
         )

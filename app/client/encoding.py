@@ -25,7 +25,7 @@ def encode(data: Any, labels: Sequence[Any] | None = None, has_reader_options: b
         return bodies.of_file(Path(data)) if _is_path(data) else bodies.of_files(list(map(Path, data)))
     if _is_frame(data) and has_reader_options:
         table = data.to_csv(index=_names(data.index) is not None)
-        return bodies.of_bytes(table.encode(), "table.csv")
+        return bodies.of_bytes(table.encode(), ".csv")
     if hasattr(data, "tocoo"):
         return _sparse(data, labels)
     if isinstance(data, Mapping):
@@ -154,7 +154,7 @@ def _sparse(data: Any, labels: Sequence[Any] | None) -> Body:
         return _json(document | _coordinates(entries.coords, entries.data))
     content = io.BytesIO()
     sparse.save_npz(content, entries, compressed=False)
-    return bodies.of_bytes(content.getvalue(), "sparse.npz")
+    return bodies.of_bytes(content.getvalue(), ".npz")
 
 
 def _sparse_slices(slices: Sequence[Any], labels: list[_Labels]) -> Body:
@@ -188,8 +188,8 @@ def _archive(arrays: dict[str, Any], labels: list[_Labels]) -> Body:
             arrays[f"labels/{mode}"] = names
     content = io.BytesIO()
     np.savez(content, allow_pickle=False, **arrays)
-    return bodies.of_bytes(content.getvalue(), "arrays.npz")
+    return bodies.of_bytes(content.getvalue(), ".npz")
 
 
 def _json(document: dict[str, Any]) -> Body:
-    return bodies.of_bytes(json.dumps(document, separators=(",", ":")).encode(), None, "application/json")
+    return bodies.of_bytes(json.dumps(document, separators=(",", ":")).encode(), ".json")

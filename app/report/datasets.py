@@ -8,7 +8,7 @@ import numpy as np
 from app.report.canvas import Plot
 from app.report.components import MOST_DRAWN, Component
 from app.report.factors import plot_factor
-from app.report.modes import Mode, modes_of, role_of, sizes_of
+from app.report.modes import Mode, modes_of, role_of
 from app.report.profiles import plot_profiles
 from app.report.residuals import plot_new_samples, plot_residuals
 from app.report.scores import plot_scores
@@ -47,11 +47,11 @@ class Fitted:
 
 def blocks_of_fit(fit: Fitted, name: str) -> Iterator[Block]:
     dataset, modes, components = fit.factors.datasets[name], fit.modes(name), fit.drawn(name)
-    scattered = [number for number, mode in modes.items() if not mode.continuous]
-    scattered = scattered or [dataset.roles.slice if dataset.roles else 0]
+    # Samples in the order of their groups or their days can pass for a curve, and still have scores.
+    samples = dataset.roles.slice if dataset.roles else 0
     for number, factor in enumerate(dataset.factors):
         role = role_of(dataset, number)
-        heading = f"Mode {number}{f', {_ROLES[role]}' if role else ''} ({sizes_of(dataset)[number]})"
+        heading = f"Mode {number}{f', {_ROLES[role]}' if role else ''}"
         if isinstance(factor, Slices):
             assert dataset.roles is not None
             slices = modes[dataset.roles.slice].scale
@@ -60,7 +60,7 @@ def blocks_of_fit(fit: Fitted, name: str) -> Iterator[Block]:
         elif twin := _drawn_before(fit, name, number):
             yield Block(heading, note=f"The same as mode {twin[1]} of {twin[0]}, to which it is coupled.")
         else:
-            yield Block(heading, _plots(modes[number], components, number in scattered))
+            yield Block(heading, _plots(modes[number], components, number == samples))
     if fit.metrics.diagnostics and dataset.residuals:
         influences = fit.metrics.diagnostics.datasets[name].modes
         yield Block("Residuals", [plot_residuals(modes, dataset.residuals, influences)])
@@ -71,7 +71,7 @@ def blocks_of_projection(fit: Fitted, name: str) -> Iterator[Block]:
     if scored := fit.metrics.projection.datasets.get(name):
         mode = fit.modes(name)[scored.mode]
         yield Block("New samples against the training samples", [plot_new_samples(mode, scored)])
-        yield Block(f"Scores in mode {mode.number}", _plots(mode, fit.drawn(name), scatter=True))
+        yield Block(f"Scores in mode {mode.number}", _plots(mode, fit.drawn(name), holds_samples=True))
         dataset = fit.factors.datasets[name]
         if dataset.roles and dataset.roles.slice == scored.mode:
             varying = dataset.roles.varying
@@ -85,9 +85,9 @@ def blocks_of_projection(fit: Fitted, name: str) -> Iterator[Block]:
         yield Block("Predicted", note="This dataset was not given. Its reconstruction holds the prediction.")
 
 
-def _plots(mode: Mode, components: list[Component], scatter: bool) -> list[Plot]:
+def _plots(mode: Mode, components: list[Component], holds_samples: bool) -> list[Plot]:
     plots = [plot_factor(mode.factor, mode.scale, components, mode.continuous)]
-    if scatter and len(components) > 1 and len(mode.factor) > 2:
+    if (holds_samples or not mode.continuous) and len(components) > 1 and len(mode.factor) > 2:
         plots.append(plot_scores(mode.factor, mode.scale, components))
     return plots
 

@@ -7,17 +7,16 @@ from matplotlib.axes import Axes
 
 from app.report.canvas import GREY, MOST_VECTOR_MARKS, WIDTH, Plot, finish, panels
 from app.report.components import Component
-from app.report.scales import Scale, outline
+from app.report.scales import MOST_BARS, Scale, outline
 from solver.arrays import Floats
 
 _MOST_OVERLAID = 6
-_MOST_BARS = 60
 
 
 def plot_factor(factor: Floats, scale: Scale, components: Sequence[Component], continuous: bool) -> Plot:
     if continuous and len(components) <= _MOST_OVERLAID:
         return _overlaid_curves(factor, scale, components)
-    if not continuous and scale.labels and len(factor) <= _MOST_BARS and _has_long_names(scale):
+    if not continuous and scale.labels and len(factor) <= MOST_BARS and _has_long_names(scale):
         return _named_bars(factor, scale, components)
     return _small_multiples(factor, scale, components, continuous)
 
@@ -71,8 +70,12 @@ def _small_multiples(factor: Floats, scale: Scale, components: Sequence[Componen
         values = factor[:, component.index]
         if continuous:
             _curve(axes, values, scale, component)
-        elif len(values) <= _MOST_BARS:
+        elif len(values) <= MOST_BARS:
             axes.bar(scale.positions, values, width=0.72, color=component.colour)
+        elif len(values) <= 2000 and np.median(np.abs(values)) < 0.05 * np.abs(values).max():
+            # Mostly near zero, like a mass spectrum.
+            many = len(values) > MOST_VECTOR_MARKS
+            axes.vlines(scale.positions, 0, values, component.colour, linewidth=1, rasterized=many)
         else:
             dots(axes, np.column_stack([scale.positions, values]), component.colour)
         _zero_line(axes, values)

@@ -18,8 +18,8 @@ from solver.spec import Dataset, Spec
 _MODELS = {"matrix": "Matrix", "cp": "CP", "parafac2": "PARAFAC2"}
 
 
-def job_report(job: Mapping[str, Any], spec: Spec, result: Result) -> str:
-    """`job` is the job as the API shows it."""
+def job_report(job: Mapping[str, Any], spec: Spec, result: Result, uploads: Mapping[str, Any]) -> str:
+    """`job`, and by dataset name the `uploads` that still exist, are as the API shows them."""
     metrics, tolerance = result.metrics, spec.options.feasibility_tolerance
     fit = Fitted(spec, metrics, result.factors, components_of(spec))
     context = {
@@ -27,7 +27,11 @@ def job_report(job: Mapping[str, Any], spec: Spec, result: Result) -> str:
         "spec": spec,
         "metrics": metrics,
         "verdict": judge(metrics, tolerance),
-        "datasets": [_dataset(fit, name) for name in spec.datasets if name in result.factors.datasets],
+        "datasets": [
+            _dataset(fit, name) | {"upload": uploads.get(name)}
+            for name in spec.datasets
+            if name in result.factors.datasets
+        ],
         "most_drawn": MOST_DRAWN,
     }
     if metrics.projection:
@@ -36,6 +40,9 @@ def job_report(job: Mapping[str, Any], spec: Spec, result: Result) -> str:
         "job.html",
         **context,
         shares=_shares(fit),
+        full_share=max(
+            100, *(share for each in result.factors.datasets.values() for share in each.shares), 0
+        ),
         deltas=[_delta(fit, number) for number in range(len(spec.couplings))],
         convergence=plot_convergence(metrics, tolerance),
     )

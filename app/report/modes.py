@@ -22,7 +22,7 @@ class Mode:
 
 def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
     modes = {}
-    shape = shape_of(fitted)
+    shape = _shape_of(fitted)
     for number, factor in enumerate(fitted.factors):
         if isinstance(factor, Slices):
             continue
@@ -30,8 +30,10 @@ def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
         ordered = any(
             rule.type in _NEED_AN_ORDER and rule.modes for rule in dataset.constraints_on(number, shape)
         )
-        continuous = ordered or is_continuous(factor, labels)
-        title = "Slice" if role_of(fitted, number) == "slice" else f"Mode {number}"
+        slices = role_of(fitted, number) == "slice"
+        # Slices are mostly separate samples, and a drift among them does not make them a curve.
+        continuous = ordered or is_continuous(factor, labels, 0.92 if slices else 0.7)
+        title = "Slice" if slices else f"Mode {number}"
         modes[number] = Mode(number, factor, Scale.of(labels, len(factor), title, continuous), continuous)
     return modes
 
@@ -40,7 +42,7 @@ def role_of(fitted: DatasetFactors, mode: int) -> str | None:
     return None if fitted.roles is None else fitted.roles._fields[fitted.roles.index(mode)]
 
 
-def shape_of(fitted: DatasetFactors) -> list[int | None]:
+def _shape_of(fitted: DatasetFactors) -> list[int | None]:
     return [
         (None if fitted.ragged else int(factor.lengths[0])) if isinstance(factor, Slices) else len(factor)
         for factor in fitted.factors

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
 from app.report.canvas import INK, Plot, finish, panels
 from app.report.components import Component
 from app.report.factors import title
-from app.report.scales import Scale, evenly, is_continuous, outline
+from app.report.scales import Scale, evenly, is_continuous, is_even, outline
 from solver.arrays import Floats, Slices
 from solver.tensors import ModeLabels
 
@@ -95,7 +95,7 @@ def _row(values: Floats, length: int) -> Floats:
 def _heat_map(
     axes: Axes, image: Floats, columns: Scale, length: int, slices: Scale, component: Component
 ) -> None:
-    if columns.numeric and not _is_even(columns.positions):
+    if columns.numeric and not is_even(columns.positions):
         columns = replace(columns, positions=np.arange(float(len(columns.positions))), numeric=False)
     first, last = columns.positions[0], columns.positions[length - 1]
     half = (last - first) / (length - 1) / 2 if length > 1 else 0.5
@@ -114,11 +114,6 @@ def _heat_map(
     columns.mark(axes.xaxis, room=45)
     slices.mark(axes.yaxis, room=8)
     axes.set(xlim=extent[:2], ylim=extent[2:])
-
-
-def _is_even(positions: Floats) -> bool:
-    line = np.linspace(positions[0], positions[-1], len(positions))
-    return bool(np.abs(positions - line).max() <= 0.005 * np.ptp(positions))
 
 
 def _caption(factor: Slices, length: int) -> str:

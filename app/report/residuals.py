@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from app.report.canvas import ALERT, GREY, INK, NEUTRAL, WIDTH, Plot, finish, panels
 from app.report.factors import dots
 from app.report.modes import Mode
-from app.report.scales import outline
+from app.report.scales import MOST_BARS, outline
 from app.report.scores import name_points
 from solver.arrays import Floats
 from solver.diagnostics.figures import ModeInfluence
@@ -71,7 +71,7 @@ def _along_mode(axes: Axes, mode: Mode, residuals: Floats, outliers: list[int], 
     if mode.continuous:
         axes.plot(*points[outline(np.nan_to_num(residuals))].T, color=NEUTRAL, linewidth=1.1)
         dots(axes, points[outliers], ALERT)
-    elif len(residuals) <= 60:
+    elif len(residuals) <= MOST_BARS:
         colours = [ALERT if index in outliers else GREY for index in range(len(residuals))]
         axes.bar(mode.scale.positions, np.nan_to_num(residuals), width=0.72, color=colours)
     else:

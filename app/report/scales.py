@@ -13,7 +13,7 @@ from solver.arrays import Floats
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]\S{0,7})?\s*")
 _FEWEST_FOR_A_CURVE = 8
-_CURVE_AUTOCORRELATION = 0.7
+MOST_BARS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +26,11 @@ class Scale:
 
     @classmethod
     def of(cls, labels: Sequence[str] | None, size: int, title: str, continuous: bool = False) -> "Scale":
-        """Only a continuous mode is placed at its numbers; ids that happen to be numbers stay names."""
-        if continuous and labels and (measured := quantities(labels)):
+        """Ids that happen to be numbers stay names, unless they are many and evenly spaced."""
+        if labels and (measured := quantities(labels)):
             numbers, unit = measured
-            return cls(numbers, f"{title} ({unit})" if unit else title, labels, numeric=True)
+            if continuous or (size > MOST_BARS and is_even(numbers)):
+                return cls(numbers, f"{title} ({unit})" if unit else title, labels, numeric=True)
         return cls(np.arange(size, dtype=np.float64), title if labels else f"{title} (index)", labels)
 
     def name(self, index: int) -> str:
@@ -70,7 +71,7 @@ def quantities(labels: Sequence[str]) -> tuple[Floats, str | None] | None:
     return (values, units.pop()) if (steps > 0).all() or (steps < 0).all() else None
 
 
-def is_continuous(factor: Floats, labels: Sequence[str] | None) -> bool:
+def is_continuous(factor: Floats, labels: Sequence[str] | None, least_autocorrelation: float = 0.7) -> bool:
     """Whether rows follow one another like a spectrum's, so that a line through them tells no lie."""
     if labels and len(labels) > 2 and (measured := quantities(labels)):
         numbers, unit = measured
@@ -83,7 +84,12 @@ def is_continuous(factor: Floats, labels: Sequence[str] | None) -> bool:
     if varied.size == 0:
         return False
     roughness = (np.diff(varied, axis=0) ** 2).mean(axis=0) / (2 * varied.var(axis=0))
-    return bool(1 - roughness.mean() > _CURVE_AUTOCORRELATION)
+    return bool(1 - roughness.mean() > least_autocorrelation)
+
+
+def is_even(positions: Floats) -> bool:
+    line = np.linspace(positions[0], positions[-1], len(positions))
+    return bool(np.abs(positions - line).max() <= 0.005 * np.ptp(positions))
 
 
 def outline(values: Floats, most: int = 1200) -> np.ndarray:

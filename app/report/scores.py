@@ -32,7 +32,7 @@ def plot_scores(factor: Floats, scale: Scale, components: Sequence[Component]) -
             axes.axhline(0, color=PALE, linewidth=0.9, zorder=0)
         name_points(axes, points, scale, _outermost(points))
     named = "Points" if len(factor) <= _MOST_ALL_NAMED else "The outermost points"
-    return finish(figure, f"Scores, one component against another. {named} are named where there is room.")
+    return finish(figure, f"One component against another. {named} are named where there is room.")
 
 
 def name_points(axes: Axes, points: Floats, scale: Scale, wanted: Iterable[int]) -> None:

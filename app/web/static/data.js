@@ -67,7 +67,7 @@ function card(tensor) {
 }
 
 export async function refreshData() {
-  const { items, more } = await newest("v1/tensors", wanted, [["brief", true]]);
+  const { items, more } = await newest("v1/tensors", wanted, { query: [["brief", true]] });
   byId("tensors").replaceChildren(...items.map((tensor) => card(tensor.id === lastRead?.id ? lastRead : tensor)));
   byId("more-tensors").hidden = !more;
   offerTensors(items);

@@ -125,10 +125,12 @@ export async function refreshJobs() {
   const refresh = ++latestRefresh;
   let busy = false;
   try {
-    const lists = await Promise.all([newest("v1/jobs", wanted), newest("v1/studies", wanted)]);
+    // A study stands for its jobs.
+    const keep = (job) => !job.parent;
+    const lists = await Promise.all([newest("v1/jobs", wanted, { keep }), newest("v1/studies", wanted)]);
     if (refresh !== latestRefresh) return;
     const all = lists.flatMap(({ items }) => items).sort((a, b) => new Date(b.created_at) - new Date(a.created_at));
-    const works = all.filter((work) => !work.parent).slice(0, wanted);
+    const works = all.slice(0, wanted);
     show(works, works.length < all.length || lists.some(({ more }) => more));
     busy = works.some((work) => !work.done);
     byId("jobs-error").replaceChildren();

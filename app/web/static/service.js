@@ -31,17 +31,17 @@ export async function request(path, options = {}) {
 
 export const json = async (path, options) => (await request(path, options)).json();
 
-/** The newest `wanted` items of a list, and whether there are more. */
-export async function newest(path, wanted, query = []) {
+/** The newest `wanted` items of a list that pass `keep`, and whether there are more. */
+export async function newest(path, wanted, { query = [], keep = () => true } = {}) {
   const items = [];
   let next = null;
   do {
-    const page = [["limit", Math.min(100, wanted - items.length)], ...query, ...(next ? [["cursor", next]] : [])];
+    const page = [["limit", next ? 100 : Math.min(100, wanted)], ...query, ...(next ? [["cursor", next]] : [])];
     const answer = await json(`${path}?${new URLSearchParams(page)}`);
-    items.push(...answer.items);
+    items.push(...answer.items.filter(keep));
     next = answer.next;
   } while (next && items.length < wanted);
-  return { items, more: Boolean(next) };
+  return { items: items.slice(0, wanted), more: Boolean(next) || items.length > wanted };
 }
 
 /** fetch() cannot tell how far an upload has come. */
