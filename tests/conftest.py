@@ -3,7 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.servers import S3, running_postgres
 from tests.support.service import Cmtf
+from tests.support.specs import cube
 
 
 @pytest.fixture(scope="session")
@@ -17,6 +19,24 @@ def server(tmp_path_factory):
 def api(server):
     """An httpx client of that server."""
     return server.api
+
+
+@pytest.fixture(scope="session")
+def tensor(api):
+    """The id of a small tensor on that server."""
+    return api.upload(cube())
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with running_postgres() as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    with S3(tmp_path_factory.mktemp("s3")) as running:
+        yield running
 
 
 @pytest.fixture(scope="session")

@@ -30,6 +30,13 @@ def eventually(condition, seconds=PATIENCE, pause=0.05):
     return value
 
 
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def environment(**settings):
     """Ours, with these settings and no others. A lower-case name gets the prefix CMTF_."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("CMTF_", "AWS_"))}
@@ -80,6 +87,17 @@ class Api(httpx.Client):
     def job(self, id):
         return checked(self.get(f"/v1/jobs/{id}"))
 
+    def await_iterations(self, id, more_than=0):
+        """The job's progress, once a start is under way and has got further than this."""
+
+        def under_way():
+            job = self.job(id)
+            assert not job["done"], job
+            running = [start for start in job["progress"]["running"] if start["iterations"] > more_than]
+            return job["progress"] if running else None
+
+        return eventually(under_way)
+
     def wait(self, id, seconds=PATIENCE):
         """The job, once it is done."""
 
@@ -113,8 +131,8 @@ class Api(httpx.Client):
 class Process:
     """A program that runs until it is stopped, with its output in a file. It can be started again."""
 
-    def __init__(self, command, log, env=None):
-        self.command, self.log, self.env = list(map(str, command)), log, env
+    def __init__(self, command, log, **options):
+        self.command, self.log, self.options = list(map(str, command)), log, options
         self.popen = None
 
     def __enter__(self):
@@ -129,11 +147,11 @@ class Process:
             self._log_offset = log.tell()
             self.popen = subprocess.Popen(
                 self.command,
-                env=self.env,
                 cwd=self.log.parent,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                **self.options,
             )
         try:
             self.await_start()
@@ -185,7 +203,9 @@ class Cmtf(Process):
 
     def __init__(self, verb, folder, **settings):
         settings = {"port": 0, "workers": 2, "data_dir": folder / "data"} | settings
-        super().__init__([sys.executable, "-m", "app", verb], folder / f"{verb}.log", environment(**settings))
+        super().__init__(
+            [sys.executable, "-m", "app", verb], folder / f"{verb}.log", env=environment(**settings)
+        )
         self.verb, self.data_dir = verb, Path(settings["data_dir"])
         self.url = self.api = None
 
@@ -208,6 +228,11 @@ class Cmtf(Process):
         lines = self.log.read_text().splitlines(keepends=True)
         entries = [json.loads(line) for line in lines if line.startswith("{") and line.endswith("}\n")]
         return [entry for entry in entries if entry.items() >= {"event": event, **fields}.items()]
+
+    def await_event(self, event, count=1, **fields):
+        """The latest such entry, once there are this many."""
+        eventually(lambda: len(self.events(event, **fields)) >= count)
+        return self.events(event, **fields)[-1]
 
     def part(self, name):
         """The child of `cmtf serve` that is its "api", "worker" or "valkey"."""
