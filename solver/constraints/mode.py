@@ -38,7 +38,7 @@ class ModeConstraints:
 
     def enforce(self, values: Floats, offsets: Indices) -> Floats:
         """A nearby point where the hard constraints hold together; bounds and fixed columns exactly."""
-        if not (self._demands.norms or self._demands.shapes):
+        if not (self._demands.norms or self._demands.shapes) or not np.isfinite(np.vdot(values, values)):
             return self._bounded(values)
         if "l0" in self._demands.strengths:
             # The smallest entry costs as much as any other, so zeros stay if they can.

@@ -13,6 +13,8 @@ class Orthonormal(Separable):
 
     def prox(self, values: Floats, offsets: Indices, steps: Floats) -> Floats:
         """The polar factor. Slices of one length are decomposed in one batch."""
+        if not np.isfinite(values).all():
+            return np.full(values.shape, np.nan)
         result, lengths = np.empty(values.shape), np.diff(offsets)
         for length in np.unique(lengths):
             places = offsets[:-1][lengths == length, None] + np.arange(length)

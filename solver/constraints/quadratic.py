@@ -59,7 +59,7 @@ class SparseForm:
 
     def _factor(self, step: float) -> Any:
         # Beyond this step, rounding would lose the identity and leave a singular matrix.
-        step = min(step, 1e13 / max(self.form.diagonal().max(), 1e-200))
+        step = np.fmin(step, 1e13 / max(self.form.diagonal().max(), 1e-200))
         system = sparse.eye_array(self.form.shape[0], format="csc") + 2 * step * self.form
         return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 

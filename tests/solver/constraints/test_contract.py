@@ -97,6 +97,17 @@ def test_extreme_values_and_steps_give_feasible_numbers(constraint, lengths):
             assert np.isfinite(x).all() and definitions.holds(constraint, unpacked(x, offsets))
 
 
+@each_case
+def test_input_that_has_overflowed_neither_hangs_nor_raises(constraint, lengths):
+    mode, operator, values, offsets, steps = problem(constraint, lengths)
+    with np.errstate(all="ignore"):
+        for bad in (np.nan, np.inf, -np.inf, 1e308):
+            spoilt = np.where(values > 0, bad * values, values)
+            assert operator.prox(spoilt, offsets, steps).shape == values.shape
+            assert operator.prox(values, offsets, abs(bad) * steps).shape == values.shape
+            assert mode.enforce(spoilt, offsets).shape == values.shape
+
+
 def _can_hold_together(pair):
     names = {name_of([constraint]) for constraint in pair}
     impossible = [
