@@ -9,8 +9,8 @@ T = dict(
     depth=8,
     slack=1.0,
     mode="mixed",
-    wtol=1e-5,
+    wtol=1e-4,
     extra=2,
-    tries=2,
+    zero=1, cool=3, wipe=0, tries=0, svd=0,
     reg=1e-10,
 )

@@ -104,7 +104,7 @@ def start_for(problem: Problem, index: int) -> Start:
     if init != "auto" or index % 2:
         return RandomStart()
     if index == 0:
-        return StagedStart(from_svd=True, further_trials=T["tries"] if problem.formulation.couplings else 0)
+        return StagedStart(from_svd=T["svd"], further_trials=T["tries"] if problem.formulation.couplings else 0)
     return StagedStart(from_svd=False)
 
 

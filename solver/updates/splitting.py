@@ -14,6 +14,7 @@ from solver.arrays import Floats, Indices
 from solver.constraints import Operator
 from solver.couplings.base import Coupling, Key
 from solver.kernels.slices import add_reflection, advance_split, scale_slices
+from solver.tuning import T
 
 _ALLOWED_DRIFT = 1.8
 
@@ -38,9 +39,9 @@ class Split:
         add_reflection(self.feasible, self.point, self.offsets, self.stiffness, rhs)
 
     def restiffen(self, stiffness: Floats) -> None:
-        """Keep the unscaled dual as it is."""
+        """The dual never grows: a falling curvature often means a growing factor, and the two would feed each other."""
         self.point -= self.feasible
-        scale_slices(self.point, self.offsets, self.stiffness / stiffness, self.point)
+        scale_slices(self.point, self.offsets, np.minimum(self.stiffness / stiffness, 1.0), self.point)
         self.point += self.feasible
         self.stiffness[...] = stiffness
 
@@ -80,6 +81,10 @@ class Splitting(ABC):
         if not self.is_tuned:
             for split, stiffness in pairs:
                 split.stiffness[...] = stiffness
+            if T["zero"]:
+                self.project()
+                for split in self.splits:
+                    split.point[...] = split.feasible
             return True
         if not any(_has_drifted(stiffness / split.stiffness) for split, stiffness in pairs):
             return False

@@ -23,6 +23,7 @@ class VaryingUpdate:
         assert isinstance(variable.model, Parafac2)
         self._key, self._model, self._values = variable.key, variable.model, variable.values
         self._ridge = variable.constraints.ridge
+        self._softness = T["b_rho"] if variable.constraints.convex else 1.0
         self._fits_common = variable.key.mode not in term.frozen
         self._imputes = term.data.observed is not None
         self._targets = np.empty_like(self._values)
@@ -53,7 +54,7 @@ class VaryingUpdate:
         curvature = self._model.slice_curvature() + self._ridge
         # A component that is all but absent from a slice must still feel its constraints there.
         curvature += T["b_floor"] * curvature.mean(axis=1, keepdims=True)
-        return {self._key: T["b_rho"] * curvature}
+        return {self._key: self._softness * curvature}
 
     def penalty(self) -> float:
         return self._ridge * self._slices * float(np.vdot(self._model.common, self._model.common))
