@@ -29,7 +29,7 @@ class _Format(NamedTuple):
     """The options that choose data within such a file. To ignore any other would be a misreading."""
 
 
-_VARIABLE = frozenset({"variable"})
+_VARIABLE = frozenset({"variable", "label_variables"})
 _TABLE = frozenset({"row_labels", "exclude", "slice_by", "index", "value", "skip_rows", "absent"})
 _WORKBOOK = _TABLE | {"sheet"}
 

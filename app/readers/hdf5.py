@@ -13,7 +13,7 @@ from app.readers.errors import ReadError, decoding, dimensions, quoted
 from app.readers.limits import Budget
 from app.readers.netcdf import auxiliary_names, coordinate_labels, unpacked
 from app.readers.reading import Context, Reading
-from app.readers.variables import Variable, choose, is_extended, unreadable
+from app.readers.variables import Variable, choose, is_extended, text_variable, unreadable, vector_of
 from solver.tensors import Dense, ModeLabels
 
 OUTSIDE = "its data lies in another file, which is never opened; save a file that holds the data itself"
@@ -67,12 +67,12 @@ def _walk(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[str,
 def _variable(name: str, node: Any, auxiliary: bool, context: Context) -> Variable:
     if lies_outside(node):
         return unreadable(name, "in another file", OUTSIDE, candidate=True)
-    if h5py.check_string_dtype(node.dtype):
-        return unreadable(name, "text", "it holds text")
     shape = node.shape or ()
-    return Variable(
-        name, dimensions(shape), partial(_load, node, context), is_extended(shape) and not auxiliary
-    )
+    vector = vector_of(shape, partial(read_whole, node, context.budget))
+    if h5py.check_string_dtype(node.dtype):
+        return text_variable(name, vector)
+    candidate = is_extended(shape) and not auxiliary
+    return Variable(name, dimensions(shape), partial(_load, node, context), candidate, vector)
 
 
 def _load(dataset: h5py.Dataset, context: Context) -> Reading:

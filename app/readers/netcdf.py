@@ -15,7 +15,7 @@ from app.readers import dense
 from app.readers.errors import decoding, dimensions
 from app.readers.labels import label, labels_from
 from app.readers.reading import Context, Reading
-from app.readers.variables import Variable, choose, is_extended, unreadable
+from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
 from solver.arrays import Floats
 from solver.tensors import Dense, ModeLabels
 
@@ -79,9 +79,10 @@ def read_netcdf3(path: Path, context: Context) -> Reading:
 def _variable(variables: dict[str, Any], name: str, auxiliary: bool, context: Context) -> Variable:
     data = variables[name].data
     if data.dtype.kind == "S":
-        return unreadable(name, "text", "it holds text")
+        return text_variable(name, vector_of(data.shape[:-1], lambda: coordinate_labels(data, {})))
     load = partial(_load, variables, name, context)
-    return Variable(name, dimensions(data.shape), load, is_extended(data.shape) and not auxiliary)
+    candidate = is_extended(data.shape) and not auxiliary
+    return Variable(name, dimensions(data.shape), load, candidate, vector_of(data.shape, lambda: data))
 
 
 def _load(variables: dict[str, Any], name: str, context: Context) -> Reading:

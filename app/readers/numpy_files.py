@@ -20,7 +20,7 @@ from app.readers.errors import ReadError, decoding, dimensions
 from app.readers.labels import labels_from
 from app.readers.reading import Context, Reading
 from app.readers.stacking import natural_key, stack
-from app.readers.variables import Variable, array_variable, choose, unreadable
+from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
 from solver.arrays import Floats
 from solver.tensors import Dense, Tensor
 
@@ -54,7 +54,7 @@ def read_npz(path: Path, context: Context) -> Reading:
         members = archive.namelist()
         if {"format.npy", "shape.npy", "data.npy"} <= set(members):
             return _read_sparse(path, archive, context)
-        if context.options.variable is None and _is_document(members):
+        if context.options.variable is None and not context.options.label_variables and _is_document(members):
             return Reading(_read_document(archive, context), "npz")
         return choose([_variable(archive, member, context) for member in members], context)
 
@@ -103,9 +103,14 @@ def _variable(archive: ZipFile, member: str, context: Context) -> Variable:
     name = member.removesuffix(".npy").replace("/", ".")
     with archive.open(member) as file:
         header = _header(file)
+    vector = vector_of(header.shape, partial(_load_labels, archive, member))
     if header.dtype.kind in "SU":
-        return unreadable(name, "text", "it holds text")
-    return array_variable(name, header.shape, partial(_load_member, archive, member, context), "npz")
+        return text_variable(name, vector)
+
+    def load() -> Reading:
+        return Reading(_load_member(archive, member, context), "npz")
+
+    return Variable(name, dimensions(header.shape), load, is_extended(header.shape), vector)
 
 
 def _load_member(archive: ZipFile, member: str, context: Context) -> Dense:

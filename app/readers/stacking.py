@@ -140,12 +140,11 @@ def _align(matrices: list[Dense], places: Sequence[str], budget: Budget, warning
     union = list(dict.fromkeys(name for names in columns for name in names))
     if _first_unlike(matrices, 0) is None and all(map(_TIME.fullmatch, union)):
         return matrices  # Time runs along the columns, and each slice has its own.
-    if strangers := [
-        place for place, own in zip(places, columns, strict=True) if set(own).isdisjoint(columns[0])
-    ]:
+    first = set(columns[0])
+    if strangers := [place for place, own in zip(places, columns, strict=True) if first.isdisjoint(own)]:
         raise ReadError(
-            f"{strangers[0]} and {places[0]} have no column name in common, so they are not slices of one "
-            "tensor; upload them as separate datasets, or drop their headers with skip_rows=1"
+            f"{strangers[0]} and {places[0]} have no column name in common; upload them as separate "
+            "datasets, or drop their headers with skip_rows=1 if they are slices all the same"
         )
     budget.foresee([sum(len(matrix.values) for matrix in matrices), len(union)])
     lacks = [

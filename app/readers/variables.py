@@ -1,14 +1,27 @@
 """Choosing among the variables of a .mat, .npz, HDF5 or NetCDF file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from app.readers.errors import ReadError, dimensions, quoted, some, within
+from app.readers.labels import labels_from
 from app.readers.reading import Context, Reading
 from app.readers.stacking import join, natural_key
-from solver.tensors import Dense
+from solver.spec.base import suggestion
+from solver.tensors import labels_of
+
+
+class Vector(NamedTuple):
+    """Numbers or names in one row or column, which could label a mode."""
+
+    length: int
+    load: Callable[[], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -20,11 +33,20 @@ class Variable:
     load: Callable[[], Reading]
     candidate: bool
     """Whether it could be the data. Vectors, scalars and text are taken only when named."""
+    vector: Vector | None = None
 
 
 def is_extended(shape: Sequence[int]) -> bool:
     """Whether an array is more than a vector."""
     return sum(size > 1 for size in shape) >= 2 and 0 not in shape
+
+
+def vector_of(shape: Sequence[int], load: Callable[[], Any]) -> Vector | None:
+    return None if is_extended(shape) else Vector(prod(shape), lambda: np.ravel(load()))
+
+
+def text_variable(name: str, vector: Vector | None) -> Variable:
+    return replace(unreadable(name, "text", "it holds text"), vector=vector)
 
 
 def unreadable(name: str, summary: str, reason: str, candidate: bool = False) -> Variable:
@@ -35,6 +57,10 @@ def unreadable(name: str, summary: str, reason: str, candidate: bool = False) ->
 
 
 def choose(variables: Sequence[Variable], context: Context) -> Reading:
+    return _labelled(_read_chosen(variables, context), variables, context.options.label_variables)
+
+
+def _read_chosen(variables: Sequence[Variable], context: Context) -> Reading:
     wanted = context.options.variable
     if wanted is None:
         return _load(_only_candidate(variables))
@@ -75,5 +101,25 @@ def _listing(variables: Sequence[Variable]) -> str:
     return some([f"{quoted(each.name)} ({each.summary})" for each in ordered], 30) or "no variables"
 
 
-def array_variable(name: str, shape: Sequence[int], load: Callable[[], Dense], format: str) -> Variable:
-    return Variable(name, dimensions(shape), lambda: Reading(load(), format), is_extended(shape))
+def _labelled(reading: Reading, variables: Sequence[Variable], wanted: Sequence[str]) -> Reading:
+    """Apply the vectors that were named as labels. Others that would fit are only pointed out."""
+    shape, labels = reading.tensor.shape, list(labels_of(reading.tensor))
+    vectors = {variable.name: variable.vector for variable in variables if variable.vector}
+    for choice in wanted:
+        prefix, _, rest = choice.partition(":")
+        modes, name = ([int(prefix)], rest) if prefix.isdecimal() and rest else (range(len(shape)), choice)
+        if (vector := vectors.get(name.strip("/").replace("/", "."))) is None:
+            hint = suggestion(name, list(vectors)[:100]) if vectors else "the file has none"
+            raise ReadError(f"label_variables: {quoted(name)} is not a vector or a list of names; {hint}")
+        fitting = [mode for mode in modes if mode < len(shape) and shape[mode] == vector.length]
+        if len(fitting) != 1:
+            remedy = f"say which with {fitting[0]}:{name}" if fitting else "it must be as long as a mode"
+            raise ReadError(
+                f"label_variables: {quoted(name)} has {vector.length} entries and the data is "
+                f"{dimensions(shape)}; {remedy}"
+            )
+        labels[fitting[0]] = labels_from(vector.load())
+    bare = {size for size, names in zip(shape, labels, strict=True) if names is None} - {None, 0, 1}
+    if not wanted and (offers := [quoted(name) for name, each in vectors.items() if each.length in bare]):
+        reading.warnings.append(f"`label_variables` could label the modes with {some(offers)}")
+    return replace(reading, tensor=replace(reading.tensor, labels=labels))

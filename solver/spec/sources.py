@@ -19,6 +19,9 @@ class ReaderOptions(Part):
     """How to read a file. Each is needed only where the file is ambiguous."""
 
     variable: str | None = Field(None, description="A name or dotted path in a .mat, .npz or HDF5 file.")
+    label_variables: Names = Field(
+        [], description="Variables of the same file that label a mode each: NAME, or MODE:NAME."
+    )
     sheet: str | None = Field(None, description="The sheet of a workbook.")
     header: bool | None = Field(None, description="Whether a table's first row names its columns.")
     skip_rows: int = Field(0, ge=0, description="Rows to pass over at the top of a table.")

@@ -7,12 +7,12 @@ from typing import Any
 import scipy.sparse
 
 from app.readers.errors import dimensions, within
-from app.readers.matlab.arrays import is_array, tensor_of
+from app.readers.matlab.arrays import is_array, numbers_of, tensor_of
 from app.readers.matlab.toolboxes import toolbox_variable
-from app.readers.matlab.values import Cell, Opaque, Record
+from app.readers.matlab.values import Cell, Record, names_in
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
-from app.readers.variables import Variable, is_extended, unreadable
+from app.readers.variables import Variable, Vector, is_extended, text_variable, unreadable, vector_of
 
 _OBJECTS_WITH_DATA = {"table", "timetable", "dataset", "tensor", "sptensor", "in another file", "complex"}
 
@@ -25,7 +25,8 @@ def _walk(name: str, value: Any, context: Context) -> Iterator[Variable]:
     wanted = context.options.variable or ""
     if is_array(value):
         summary = ("sparse " if scipy.sparse.issparse(value) else "") + dimensions(value.shape)
-        yield Variable(name, summary, partial(_load_array, value, context), is_extended(value.shape))
+        vector = vector_of(value.shape, partial(numbers_of, value, context))
+        yield Variable(name, summary, partial(_load_array, value, context), is_extended(value.shape), vector)
     elif isinstance(value, Record):
         whole = None if wanted.startswith(f"{name}.") else toolbox_variable(name, value, context)
         if whole:
@@ -34,12 +35,12 @@ def _walk(name: str, value: Any, context: Context) -> Iterator[Variable]:
             yield from variables_in(
                 {f"{name}.{field}": item for field, item in value.fields.items()}, context
             )
+    elif (names := names_in(value)) is not None:
+        yield text_variable(name, Vector(len(names), lambda: names))
     elif isinstance(value, Cell):
         yield from _walk_cell(name, value, wanted.startswith(f"{name}{{"), context)
-    elif isinstance(value, Opaque):
-        yield unreadable(name, value.kind, value.reason, candidate=value.kind in _OBJECTS_WITH_DATA)
     else:
-        yield unreadable(name, "text", "it holds text")
+        yield unreadable(name, value.kind, value.reason, candidate=value.kind in _OBJECTS_WITH_DATA)
 
 
 def _walk_cell(name: str, cell: Cell, opened: bool, context: Context) -> Iterator[Variable]:

@@ -10,7 +10,7 @@ from app.readers import sparse
 from app.readers.errors import ReadError, dimensions, some
 from app.readers.labels import labels_from
 from app.readers.matlab.arrays import is_array, numbers_of, tensor_of
-from app.readers.matlab.values import Cell, Record, Text
+from app.readers.matlab.values import Cell, Record, names_in
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.variables import Variable
@@ -99,10 +99,8 @@ def _entry(record: Record, field: str, mode: int) -> Any:
 
 
 def _mode_labels(record: Record, mode: int, size: int, context: Context) -> list[str] | None:
-    names, scale = _entry(record, "label", mode), _entry(record, "axisscale", mode)
-    if isinstance(names, Cell):
-        names = Text(["".join(item.rows) for item in names.listed if isinstance(item, Text)])
-    if isinstance(names, Text) and len(names.rows) == size and any(labels := labels_from(names.rows)):
+    names, scale = names_in(_entry(record, "label", mode)), _entry(record, "axisscale", mode)
+    if names and len(names) == size and any(labels := labels_from(names)):
         return labels
     if is_array(scale) and (points := numbers_of(scale, context)).size == size:
         return labels_from(points.ravel())

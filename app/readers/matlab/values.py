@@ -63,3 +63,10 @@ class Opaque:
             f"it is a MATLAB {kind} object, in a form that only MATLAB reads; save it as an array "
             "(double, table2array), a struct (struct) or a CSV file (writetable)",
         )
+
+
+def names_in(value: Any) -> list[str] | None:
+    """The rows of a character array, or the items of a cell array of text."""
+    if isinstance(value, Cell) and all(isinstance(item, Text) for item in value.listed):
+        return ["".join(item.rows) for item in value.listed]
+    return value.rows if isinstance(value, Text) else None

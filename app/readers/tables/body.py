@@ -56,7 +56,7 @@ class Body:
         return self._is_comment(row) or prose or wordy or (lone and after_gap)
 
     def _is_comment(self, row: Row) -> bool:
-        """#1 and #N/A may start a row of data."""
+        """#1, #N/A and "% fat" may start a row of data."""
         first = row.cells[0]
         if (
             not isinstance(first, str)
@@ -64,7 +64,7 @@ class Body:
             or self._numbers.parse(first) is not None
         ):
             return False
-        return first.partition(" ")[0] in _COMMENT or len(row.cells) < self._head.width
+        return first.partition(" ")[0] == "#" or len(row.cells) < self._head.width or len(row.filled) == 1
 
     def _release(self, held: list[Row], started: bool) -> Iterator[Row]:
         for row in held:

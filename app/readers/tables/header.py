@@ -146,7 +146,7 @@ def _refuse_split_decimals(sample: Sample, first: int) -> None:
     if doubled and sequences.is_whole(sample.values[first:][sample.number[first:]]):
         raise ReadError(
             f"row {names.number} has {len(names.cells)} cells but the rows below it have {sample.width}; if "
-            "numbers have decimal commas, save the file with semicolons, and if it is a title, set header=false"
+            "numbers have decimal commas, save it with semicolons, or if it is a title, set header=false"
         )
 
 
@@ -170,7 +170,7 @@ def _with_header(sample: Sample, index: int, guessed: bool) -> Head:
 
 def _names(sample: Sample, index: int) -> list[str | float]:
     cells = list(sample.rows[index].cells)
-    if isinstance(cells[0], str) and cells[0].startswith(("# ", "% ")):
+    if isinstance(cells[0], str) and cells[0].startswith("# "):
         cells[0] = cells[0][2:]  # NumPy writes its header as a comment.
     elif cells[0] in ("#", "%") and len(cells) > sample.width:
         del cells[0]

@@ -71,6 +71,8 @@ def check_numeric(table: Table, columns: Sequence[Column]) -> None:
     column = min(faulty, key=lambda column: column.first_text[0])
     row, text = column.first_text
     remedies = ["Correct it, add it to `missing`, or drop the column with `exclude`"]
+    if text.lower().lstrip("+-").startswith("inf"):
+        remedies[0] += "; an infinite value cannot be fitted"
     if text.startswith("="):
         remedies = ["Have a spreadsheet program calculate the formula and save the file"]
     if re.fullmatch(r"[-+\d.,e ]*\d[.,][\d.,e ]+", text):
@@ -159,12 +161,13 @@ def _question_first_column(
         return
     rest = table.values[:, [other.position for other in others[:50]]][rows]
     if sequences.is_even(values):
-        suspect = certain = not any(map(sequences.is_even, rest.T))
+        suspect = not any(map(sequences.is_even, rest.T))
+        certain = suspect and (len(rows) >= 10 or sequences.is_fractional(rest))
     else:
         suspect = len(rows) >= 8 and sequences.is_whole(values) and sequences.is_fractional(rest)
         certain = suspect and sequences.is_monotonic(values) and values.min() >= 100
     shown = f"{column} runs {some([label(value) for value in values[:3]])}, ..."
-    if certain and column.name and len(groups) == 1:
+    if certain and column.name and column is in_use(table)[0]:
         raise ReadError(f"{shown} and could be ids or an axis; {_ASK.format(column.key)}")
     if suspect:
         table.warnings.append(

@@ -23,6 +23,7 @@ from solver.spec.base import suggestion
 from solver.spec.sources import ReaderOptions
 
 _BLOCK_CELLS = 1 << 17
+_WITH_MARK = re.compile(r"[-+]?(0|[1-9]\d*)[.,]\d")
 _GUARDED = re.compile(r"""'([-+=@].*)|="(.*)\"""", re.DOTALL)
 """The two ways in which CSV files keep a spreadsheet from interpreting a label."""
 
@@ -87,9 +88,16 @@ class Table:
 def spell(cells: Sequence[Cell], numbers: Numbers) -> list[str]:
     """Labels, with 250,50 and 2.505e2 as 250.5, unless that would merge labels such as 1.1 and 1.10."""
     verbatim = [_unguarded(label(cell)) for cell in cells]
-    values = [numbers.parse(text) if re.search(r"\d[.,]\d", text) else None for text in verbatim]
-    plain = [text if value is None else label(value) for text, value in zip(verbatim, values, strict=True)]
+    plain = [_plain_number(text, numbers) for text in verbatim]
     return plain if len(set(plain)) == len(set(verbatim)) else verbatim
+
+
+def _plain_number(text: str, numbers: Numbers) -> str:
+    """Whole numbers and leading zeros stay as written: 007 and 01.10 are codes."""
+    if not _WITH_MARK.match(text):
+        return text
+    value = numbers.parse(text)
+    return re.sub(r"^(\d+)\.0$", r"\1", text) if value is None else label(value)
 
 
 def _unguarded(text: str) -> str:
@@ -188,6 +196,8 @@ def _parse_block(table: Table, rows: list[Row]) -> Floats:
             parsed.reshape(len(rows), -1),
             is_text.reshape(len(rows), -1),
         )
+    text |= np.isinf(values)
+    values[text] = np.nan
     for column in kept:
         shared: dict[Cell, Cell] = {}
         column.cells += [shared.setdefault(cell, cell) for cell in cells[:, column.position]]  # type: ignore[operator]

@@ -5,12 +5,12 @@ import re
 _THINGS = (
     "animal|batch|case|donor|experiment|gene|individual|item|lot|mouse|obs|observation|participant|pat|"
     "patient|person|record|respondent|row|run|sample|scan|site|specimen|spectrum|station|study|sub|subj|"
-    "subject|trial|visit|volunteer|wafer|well|charge|probe|proben|proband|patienten|echantillon|échantillon|"
+    "subject|trial|visit|volunteer|wafer|well|probe|proben|proband|patienten|echantillon|échantillon|"
     "sujet|muestra|paciente|amostra|campione|prøve|pasient"
 )
 _TAGS = "id|ids|identifier|no|nr|num|number|nummer|code|key|name|names|label|index|idx"
 _IDENTIFIER = re.compile(
-    rf"({_THINGS})s? ?({_TAGS})?|({_TAGS})( (de |of )?({_THINGS}))?|.* id|id .*"
+    rf"({_THINGS}) ?({_TAGS})?|({_TAGS})( (de |of )?({_THINGS}))?|.* id|id .*"
     r"|(s|p|u|e|r|pt|uu|usubj)id|mrn|seqn|rownames|unnamed 0"
 )
 _AXIS = re.compile(
@@ -34,7 +34,8 @@ _SUMMARY = re.compile(
 
 
 def names_identifier(name: str) -> bool:
-    return name.strip() == "#" or bool(_IDENTIFIER.fullmatch(_words(name)))
+    # In capitals, NO is the gas.
+    return name == "#" or (name != "NO" and bool(_IDENTIFIER.fullmatch(_words(name))))
 
 
 def names_axis(name: str) -> bool:

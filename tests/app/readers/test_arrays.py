@@ -76,6 +76,14 @@ def test_several_candidates_are_listed_with_their_shapes(tmp_path):
     assert_values(read_file(tmp_path, content, variable="flat").tensor, CUBE[0])
 
 
+def test_labels_that_fit_two_modes_need_their_mode(tmp_path):
+    content = saved(np.savez, X=np.eye(2), names=["a", "b"], long=np.arange(3))
+    assert read_file(tmp_path, content, label_variables="1:names").tensor.labels == [None, ["a", "b"]]
+    for name, message in [("names", "say which with 0:names"), ("long", "as long as"), ("X", "not a vector")]:
+        with pytest.raises(ReadError, match=message):
+            read_file(tmp_path, content, label_variables=name)
+
+
 def test_a_pattern_takes_variables_as_slices(tmp_path):
     matrices = [np.full((rows, 2), rows) for rows in range(1, 13)]
     assert_slices(read_file(tmp_path, saved(np.savez, *matrices), variable="arr_*").tensor, matrices)

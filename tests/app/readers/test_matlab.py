@@ -55,6 +55,13 @@ def test_a_cell_array_in_a_struct_is_slices(tmp_path, mat):
     assert_values(read_file(tmp_path, content, variable="study.more").tensor, CUBE)
 
 
+def test_other_variables_can_label_the_modes(tmp_path, mat):
+    content = mat(X=CUBE, who=cell([["ann", "bo"]]), axes={"nm": np.array([[250.0, 255, 260]])})
+    assert "could label the modes with" in read_file(tmp_path, content).warnings[0]
+    reading = read_file(tmp_path, content, label_variables=["axes.nm", "who"])
+    assert (reading.tensor.labels, reading.warnings) == ([["ann", "bo"], ["250", "255", "260"], None], [])
+
+
 def test_a_field_of_a_struct_array_is_slices(tmp_path, mat):
     runs = np.array([[(matrix, "name") for matrix in SLICES]], [("X", object), ("name", object)])
     assert_slices(read_file(tmp_path, mat(runs=runs)).tensor, SLICES)
@@ -105,13 +112,11 @@ def test_an_object_is_read_like_its_struct(tmp_path):
 
 
 def test_a_dataset_has_its_labels_scales_and_include_lists_applied(tmp_path, mat):
-    nothing = np.empty((0, 0))
+    nothing, wavelengths = np.empty((0, 0)), np.array([[250, 250.5, 251]])
     dataset = {
         "data": CUBE,
         "label": cell([[cell([["ann", "bo"]]), "who"], [nothing, "-"], [nothing, "-"]]),
-        "axisscale": cell(
-            [[np.array([[8.0, 9]]), "-"], [np.array([[250, 250.5, 251]]), "nm"], [nothing, "-"]]
-        ),
+        "axisscale": cell([[np.array([[8.0, 9]]), "-"], [wavelengths, "nm"], [nothing, "-"]]),
         "include": cell([[np.array([[1.0, 2]])], [np.array([[2.0, 3]])], [np.array([[1.0, 4]])]]),
     }
     reading = read_file(tmp_path, mat(D=dataset))
