@@ -20,12 +20,11 @@ class Body:
         self.remarks: list[int] = []
         """Skipped rows that hold something."""
         self.gaps: list[int] = []
-        """Skipped rows of empty cells between data rows: they may be rows of missing values."""
+        """Skipped rows of empty cells above data rows: they may be rows of missing values."""
 
     def __iter__(self) -> Iterator[Row]:
         self.skipped, self.remarks, self.gaps = [], [], []
         held: list[Row] = []
-        started = False
         for row in self._grid.rows():
             if row.number < self._head.start:
                 if not self._head.header or row.number != self._head.header.number:
@@ -33,8 +32,8 @@ class Body:
             elif self._may_be_footer(row, bool(held)):
                 held.append(row)
             else:
-                yield from self._release(held, started)
-                held, started = [], True
+                yield from self._release(held)
+                held = []
                 yield self._fitted(row)
         for row in held:
             self._skip(row)
@@ -66,13 +65,13 @@ class Body:
             return False
         return first.partition(" ")[0] == "#" or len(row.cells) < self._head.width or len(row.filled) == 1
 
-    def _release(self, held: list[Row], started: bool) -> Iterator[Row]:
+    def _release(self, held: list[Row]) -> Iterator[Row]:
         for row in held:
             if not row.is_blank and not self._is_comment(row):
                 yield self._fitted(row)
                 continue
             self._skip(row)
-            if started and row.is_blank and len(row.cells) >= self._head.width:
+            if row.is_blank and len(row.cells) >= self._head.width:
                 self.gaps.append(row.number)
 
     def _skip(self, row: Row) -> None:

@@ -98,6 +98,8 @@ def _is_only_one(sample: Sample, index: int) -> bool:
 def _is_setting(sample: Sample, index: int) -> bool:
     """Whether a row could be a name with its value, such as instruments write above their data."""
     row = sample.rows[index]
+    if len(row.cells) == 1 < sample.span:
+        return True
     if not sample.text[index, : sample.left + 1].any() or sample.is_like_labels_below(index):
         return False
     narrow = row.extent - sample.left <= max(2, sample.span // 2) < sample.span
@@ -113,6 +115,8 @@ def _replaces(sample: Sample, index: int, earlier: int) -> bool:
         return False
     if above.number < row.number - 1 or len(set(above.filled)) < len(row.filled) - 1:
         return True
+    if sample.is_prose(earlier) and not sample.is_prose(index):
+        return True
     raise ReadError(
         f"{sample.shown(earlier)} and {sample.shown(index)} could both be the header; "
         f"set skip_rows={above.number} for the second, or remove it from the file"
@@ -125,10 +129,16 @@ def _is_units(sample: Sample, index: int) -> bool:
         return False
     if sample.rows[index - 1].extent < sample.right - 1 or sample.is_like_labels_below(index):
         return False
-    if words := sample.words(index):
-        return 2 * sum(map(vocabulary.is_unit, words)) >= len(words)
+    corner, words = label(sample.corner(index)), sample.words(index)
+    if vocabulary.names_identifier(corner):
+        return False
+    if words:
+        # Single letters are units (m, s, V) as often as they are names.
+        units = [word for word in words if vocabulary.is_unit(word)]
+        plain = all(len(unit) == 1 and unit.isalpha() for unit in units)
+        return 2 * len(units) >= len(words) and not (plain and corner and sample.is_prose(index - 1))
     has_labels = not sample.measured[sample.left] or vocabulary.names_labels(label(sample.corner(index - 1)))
-    return has_labels and label(sample.corner(index)) in ("", "-")
+    return has_labels and corner in ("", "-")
 
 
 def _after_settings(sample: Sample, first: int) -> int:
@@ -143,7 +153,11 @@ def _refuse_split_decimals(sample: Sample, first: int) -> None:
     """Decimal commas between commas double the cells of each row, and make the header look like a title."""
     names, row = sample.rows[max(first - 1, 0)], sample.rows[first]
     doubled = names.number == row.number - 1 and 1 < len(names.cells) < sample.width <= 2 * len(names.cells)
-    if doubled and sequences.is_whole(sample.values[first:][sample.number[first:]]):
+    if (
+        doubled
+        and not sample.is_prose(first - 1)
+        and sequences.is_whole(sample.values[first:][sample.number[first:]])
+    ):
         raise ReadError(
             f"row {names.number} has {len(names.cells)} cells but the rows below it have {sample.width}; if "
             "numbers have decimal commas, save it with semicolons, or if it is a title, set header=false"

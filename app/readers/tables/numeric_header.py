@@ -34,8 +34,10 @@ def _verdict(sample: Sample, index: int) -> bool | None:
         return _is_header_after_a_word(top, body, has_text_labels)
     if sequences.is_even(values[0]):
         return _is_axis(values[0], values[1:], short=False)
-    # A matrix with both its axes often has a 0 in the corner.
-    framed = values[0, 0] == 0 and sequences.is_even(side)
+    if _towers(values[0], values[1:]):
+        return None
+    # A matrix with both its axes often has 0 or NaN in the corner.
+    framed = np.nan_to_num(values[0, 0]) == 0 and sequences.is_even(side)
     return _is_axis(top, body, short=framed) if framed or len(top) >= 5 else False
 
 
@@ -54,9 +56,11 @@ def _is_header_after_a_word(top: Floats, body: Floats, has_text_labels: bool) ->
 def _is_axis(top: Floats, body: Floats, short: bool) -> bool | None:
     """An axis must differ from the rows below in more than its spacing. `short` accepts a few values."""
     even = sequences.is_even(top)
+    if (even or short) and _towers(top, body):
+        return True
     if not even and not (len(top) >= 8 and sequences.is_monotonic(top)):
         return False
-    rows_like_it = sum(map(sequences.is_even if even else sequences.is_monotonic, body))
+    rows_like_it = sum(map(sequences.is_linear if even else sequences.is_monotonic, body))
     apart = sequences.lies_apart(top, body)
     unlike = apart or (sequences.is_whole(top) and sequences.is_fractional(body))
     if 2 * rows_like_it >= len(body) and not (unlike and len(body) > 2):
@@ -69,12 +73,27 @@ def _is_axis(top: Floats, body: Floats, short: bool) -> bool | None:
     return None if len(body) > 2 else False
 
 
+def _towers(top: Floats, body: Floats) -> bool:
+    """Whether a row rises or falls like wavelengths, far above anything below it."""
+    observed = np.abs(body[np.isfinite(body)])
+    if len(top) < 2 or len(body) < 2 or not observed.size or not sequences.is_monotonic(top):
+        return False
+    return bool(top.min() >= max(100, 20 * observed.max()))
+
+
 def _are_both_edges_labels(top: Floats, side: Floats, body: Floats) -> bool | None:
     """An empty corner is either a missing value, or where the two kinds of label meet."""
     named_top, named_side = sequences.could_be_labels(top), sequences.could_be_labels(side)
-    unlike = sequences.is_fractional(body) or (len(body) > 1 and sequences.lies_apart(top, body))
-    regular = sequences.is_even(top) and not any(map(sequences.is_even, body))
-    counted = top[0] == 0 and sequences.is_counter(top) and (len(top) > 1 or sequences.is_counter(side))
+    apart = len(body) > 1 and sequences.lies_apart(top, body)
+    unlike = apart or (
+        sequences.is_fractional(body) and (sequences.is_whole(top) or sequences.is_whole(side))
+    )
+    regular = sequences.is_even(top) and not any(map(sequences.is_linear, body))
+    counters = sequences.is_counter(top), sequences.is_counter(side)
+    counted = (all(counters) and top[0] == side[0]) or (counters[0] and top[0] == 0 and len(top) > 1)
+    ramps = sum(map(sequences.is_linear, np.column_stack([side, body]))) if len(top) > 2 else 0
+    if 2 * ramps > len(body) and not (unlike or counted):
+        return False
     if named_top and named_side:
         return True if unlike or counted or (regular and len(top) > 3) else None
     doubt = regular or (unlike and ((named_top and len(top) > 1) or (named_side and len(side) > 2)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.readers.errors import NoTableError, quoted
 from app.readers.labels import label
+from app.readers.tables import vocabulary
 from app.readers.tables.grid import SAMPLE_ROWS, Grid, Row, is_empty
 from app.readers.tables.numbers import Cell, EitherMark
 from solver.arrays import Floats
@@ -64,7 +65,14 @@ class Sample:
             return False
         if len(row.filled) == 1:
             return self.span > (2 if is_empty(self.corner(index)) else 1)
-        return len(row.cells) < self.right - 1
+        if len(row.cells) == self.right - 1:  # Or else R's header, which has no name above the labels.
+            return self.is_prose(index) and bool(self.measured[self.left])
+        return len(row.cells) < self.right
+
+    def is_prose(self, index: int) -> bool:
+        """Whether a row starts like a title: with several words, or with a word and a colon."""
+        first = label(self.rows[index].filled[0]).removeprefix("# ")
+        return (" " in first or first.endswith(":")) and not vocabulary.names_labels(first)
 
     def is_like_labels_below(self, index: int) -> bool:
         """Whether a row's first cell is built like the labels below it, as S1 is like S2 and S10."""

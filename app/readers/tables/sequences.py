@@ -25,9 +25,20 @@ def is_even(values: Floats) -> bool:
     return bool(np.abs(np.diff(steps)).max() <= (0.25 if len(values) >= 8 else 0.01) * np.abs(steps).mean())
 
 
+def is_linear(values: Floats) -> bool:
+    """Evenly spaced but for missing values."""
+    places = np.flatnonzero(np.isfinite(values))
+    if len(places) < 3:
+        return False
+    inside = np.arange(places[0], places[-1] + 1)
+    return is_even(np.interp(inside, places, values[places]))
+
+
 def is_counter(values: Floats) -> bool:
     """0, 1, 2, ... or 1, 2, 3, ...: what pandas and R write when there are no names."""
-    return len(values) > 0 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    return (
+        len(values) > 0 and values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+    )
 
 
 def could_be_labels(values: Floats) -> bool:
