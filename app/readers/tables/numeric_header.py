@@ -85,9 +85,7 @@ def _are_both_edges_labels(top: Floats, side: Floats, body: Floats) -> bool | No
     """An empty corner is either a missing value, or where the two kinds of label meet."""
     named_top, named_side = sequences.could_be_labels(top), sequences.could_be_labels(side)
     apart = len(body) > 1 and sequences.lies_apart(top, body)
-    unlike = apart or (
-        sequences.is_fractional(body) and (sequences.is_whole(top) or sequences.is_whole(side))
-    )
+    unlike = apart or (sequences.is_fractional(body) and sequences.is_whole(top))
     regular = sequences.is_even(top) and not any(map(sequences.is_linear, body))
     counters = sequences.is_counter(top), sequences.is_counter(side)
     counted = (all(counters) and top[0] == side[0]) or (counters[0] and top[0] == 0 and len(top) > 1)
@@ -96,5 +94,6 @@ def _are_both_edges_labels(top: Floats, side: Floats, body: Floats) -> bool | No
         return False
     if named_top and named_side:
         return True if unlike or counted or (regular and len(top) > 3) else None
-    doubt = regular or (unlike and ((named_top and len(top) > 1) or (named_side and len(side) > 2)))
+    ids = named_side and len(side) > 2 and sequences.is_whole(side) and sequences.is_fractional(body)
+    doubt = regular or ids or (unlike and named_top and len(top) > 1)
     return None if doubt else False
