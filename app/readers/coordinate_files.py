@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
+from numpy.typing import NDArray
 
 from app.readers import dense, sparse
 from app.readers.errors import ReadError, decoding, quoted
 from app.readers.reading import Context, Reading
 from app.readers.tables.encodings import find_encoding
+from solver.arrays import Floats
 from solver.tensors import Dense
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
@@ -27,12 +31,9 @@ def read_tns(path: Path, context: Context) -> Reading:
         )
     start, fields = head[first]
     try:
-        table = np.loadtxt(path, skiprows=start - 1, encoding=encoding, ndmin=2)
+        coordinates, values = _entries(path, encoding, start, len(fields) - 1)
     except ValueError as error:
         raise _first_fault(path, encoding, start, len(fields)) from error
-    coordinates, values = table[:, :-1].T, table[:, -1]
-    if not np.isfinite(coordinates).all():
-        raise _first_fault(path, encoding, start, len(fields))
     warnings = []
     origin = 0 if coordinates.min() == 0 else 1
     if origin == 0:
@@ -54,6 +55,18 @@ def read_matrix_market(path: Path, context: Context) -> Reading:
     if isinstance(matrix, np.ndarray):
         return Reading(Dense(dense.from_array(matrix, context)), "mtx")
     return Reading(sparse.from_scipy(matrix, context.budget), "mtx")
+
+
+def _entries(path: Path, encoding: str, start: int, order: int) -> tuple[NDArray[Any], Floats]:
+    """Integers parse three times as fast, but some programs write indices as 1.0e+00."""
+    load = partial(np.loadtxt, path, skiprows=start - 1, encoding=encoding, ndmin=1)
+    try:
+        table = load(dtype=[("indices", np.int32, order), ("value", np.float64)])
+    except ValueError:
+        table = load(dtype=[("indices", np.float64, order), ("value", np.float64)])
+        if not np.isfinite(table["indices"]).all():
+            raise
+    return table["indices"].T, table["value"]
 
 
 def _lines(path: Path, encoding: str) -> Iterator[tuple[int, list[str]]]:

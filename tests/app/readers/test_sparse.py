@@ -30,6 +30,7 @@ FILES = {
     "matrix.mtx": (saved(scipy.io.mmwrite, scipy.sparse.coo_array(MATRIX)), MATRIX),
     "cube.tns": (TNS, CUBE),
     "cube.TNS.gz": (gzip.compress(TNS.encode()), CUBE),
+    "floats.tns": ("1.0e+00 2.0e+00 1.0e+00 1.5\n3.0 1.0 2.0 -2\n", CUBE),
     "declared.tns": ("3 2\n3 2 3\n" + TNS, np.pad(CUBE, [(0, 0), (0, 0), (0, 1)])),
     "cube.json": (json.dumps(DOCUMENT), CUBE),
 }
