@@ -33,7 +33,7 @@ class Refused(ClientError):
         return self.problem.get("errors") or []
 
     def __str__(self) -> str:
-        faults = [f"{error.get('pointer') or '/'}: {error['detail']}" for error in self.errors]
+        faults = [f"{error['pointer']}: {error['detail']}".removeprefix(": ") for error in self.errors]
         explanation = "\n".join(faults) or self.problem.get("detail") or f"HTTP status {self.status}"
         if self.status == 401:
             return f"{explanation}\nGive the API key in CMTF_API_KEY, or as Client(api_key=...)."

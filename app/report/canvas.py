@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import matplotlib
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
 INK, NEUTRAL, GREY, PALE, ALERT = "#1f2933", "#52606d", "#7b8794", "#e4e7eb", "#b42318"
@@ -39,6 +41,8 @@ matplotlib.rcParams.update(
         "axes.titleweight": "bold",
         "axes.formatter.limits": (-4, 6),
         "axes.formatter.useoffset": False,
+        "figure.constrained_layout.hspace": 0.08,
+        "figure.constrained_layout.wspace": 0.04,
         "legend.frameon": False,
         "xtick.color": GREY,
         "ytick.color": GREY,
@@ -79,6 +83,15 @@ def finish(figure: Figure, caption: str) -> Plot:
     svg = re.sub(r'(?<=href="data:image/png;base64,)[^"<>]+(?=" [^<>]*/>)', _with_palette, svg)
     svg = re.sub(r">\s*\n\s*<", "><", svg)
     return Plot(Markup(svg), caption)
+
+
+def plain_logarithmic(axis: Axis) -> None:
+    """Ticks for a logarithmic axis. The usual ones are typeset as mathematics, which is turned off."""
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def shortened(label: str, longest: int = _LONGEST_LABEL) -> str:

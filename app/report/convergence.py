@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
-from app.report.canvas import ALERT, GREY, INK, Plot, finish, panels
+from app.report.canvas import ALERT, GREY, INK, Plot, finish, panels, plain_logarithmic
 from app.report.scales import evenly
 from solver.metrics import Metrics, StartMetrics
 
@@ -66,15 +66,14 @@ def _ends(axes: Axes, starts: list[StartMetrics], metrics: Metrics) -> None:
                 rasterized=len(group) > 300,
             )
     axes.plot([metrics.best_start], [_FLOOR], "o", color=INK, markersize=9, fillstyle="none", label="kept")
+    axes.set(yscale="log", ylim=(_FLOOR / 5, max(5 * axes.dataLim.y1, 1)))
     _logarithmic(axes, "Where each start ended", "Start")
-    axes.set_ylim(_FLOOR / 5, max(axes.get_ylim()[1], 1))
     axes.legend(loc="best", handletextpad=0.2, fontsize=8)
 
 
 def _logarithmic(axes: Axes, title: str, across: str) -> None:
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_locator(NullLocator())
+    plain_logarithmic(axes.yaxis)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.set_title(title, y=1.0)
     axes.set_xlabel(across)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.report.canvas import Plot
-from app.report.components import MOST_DRAWN, Component
+from app.report.components import Component
 from app.report.factors import plot_factor
 from app.report.modes import Mode, modes_of, role_of
 from app.report.profiles import plot_profiles
@@ -37,12 +37,13 @@ class Fitted:
     metrics: Metrics
     factors: Factorization
     components: dict[str | int, list[Component]]
+    most_drawn: int
 
     def modes(self, name: str) -> dict[int, Mode]:
         return modes_of(self.factors.datasets[name], self.spec.datasets[name])
 
     def drawn(self, owner: str | int) -> list[Component]:
-        return self.components[owner][:MOST_DRAWN]
+        return self.components[owner][: self.most_drawn]
 
 
 def blocks_of_fit(fit: Fitted, name: str) -> Iterator[Block]:

@@ -4,13 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from app.report.canvas import GREY, MOST_VECTOR_MARKS, WIDTH, Plot, finish, panels
 from app.report.components import Component
+from app.report.marks import bars, dots, title
+from app.report.naming import name_points
 from app.report.scales import MOST_BARS, Scale, outline
 from solver.arrays import Floats
 
 _MOST_OVERLAID = 6
+_MOST_ITEMS = 5000
 
 
 def plot_factor(factor: Floats, scale: Scale, components: Sequence[Component], continuous: bool) -> Plot:
@@ -18,12 +22,9 @@ def plot_factor(factor: Floats, scale: Scale, components: Sequence[Component], c
         return _overlaid_curves(factor, scale, components)
     if not continuous and scale.labels and len(factor) <= MOST_BARS and _has_long_names(scale):
         return _named_bars(factor, scale, components)
+    if not continuous and not scale.numeric and len(factor) > _MOST_ITEMS:
+        return _distributions(factor, components)
     return _small_multiples(factor, scale, components, continuous)
-
-
-def title(axes: Axes, component: Component) -> None:
-    # A fixed height spares matplotlib the search for one, which is a third of the drawing time.
-    axes.set_title(component.name, color=component.colour, y=1.0)
 
 
 def _has_long_names(scale: Scale) -> bool:
@@ -46,7 +47,7 @@ def _named_bars(factor: Floats, scale: Scale, components: Sequence[Component]) -
     width = min(WIDTH, 2 + 3 * columns)
     figure, grid = panels(len(components), columns, 0.5 + 0.17 * len(factor), width)
     for place, (axes, component) in enumerate(zip(grid, components, strict=True)):
-        axes.barh(scale.positions, factor[:, component.index], height=0.72, color=component.colour)
+        bars(axes, factor[:, component.index], component.colour, lying=True)
         axes.axvline(0, color=GREY, linewidth=0.7)
         axes.set_ylim(len(factor) - 0.4, -0.6)
         axes.spines["left"].set_visible(False)
@@ -56,28 +57,23 @@ def _named_bars(factor: Floats, scale: Scale, components: Sequence[Component]) -
             scale.mark(axes.yaxis, room=len(factor))
             axes.set_ylabel("")
             axes.tick_params("y", length=0)
-        for row in scale.positions[::2]:
-            axes.axhspan(row - 0.5, row + 0.5, color="#f3f5f7", linewidth=0, zorder=0)
+        axes.hlines(
+            scale.positions[::2], 0, 1, "#f3f5f7", lw=12, transform=axes.get_yaxis_transform(), zorder=0
+        )
         title(axes, component)
     return finish(figure, "")
 
 
 def _small_multiples(factor: Floats, scale: Scale, components: Sequence[Component], continuous: bool) -> Plot:
     count = len(components)
-    columns = min(count, 2 if count == 4 else 3)
-    figure, grid = panels(count, columns, 1.7 if count <= _MOST_OVERLAID else 1.3)
+    columns = _columns(count)
+    figure, grid = _grid(count)
     for place, (axes, component) in enumerate(zip(grid, components, strict=True)):
         values = factor[:, component.index]
         if continuous:
             _curve(axes, values, scale, component)
-        elif len(values) <= MOST_BARS:
-            axes.bar(scale.positions, values, width=0.72, color=component.colour)
-        elif len(values) <= 2000 and np.median(np.abs(values)) < 0.05 * np.abs(values).max():
-            # Mostly near zero, like a mass spectrum.
-            many = len(values) > MOST_VECTOR_MARKS
-            axes.vlines(scale.positions, 0, values, component.colour, linewidth=1, rasterized=many)
         else:
-            dots(axes, np.column_stack([scale.positions, values]), component.colour)
+            _items(axes, values, scale, component.colour)
         _zero_line(axes, values)
         scale.mark(axes.xaxis, room=110 // columns)
         if place < count - columns:
@@ -87,12 +83,42 @@ def _small_multiples(factor: Floats, scale: Scale, components: Sequence[Componen
     return finish(figure, "")
 
 
-def dots(axes: Axes, points: Floats, colour: str) -> None:
-    """Points that get smaller and fainter as they get more, so that a cloud shows its density."""
-    x, y = points.T
-    size, alpha = (5, 0.9) if len(x) <= 60 else (3.5, 0.8) if len(x) <= 2000 else (1.6, 0.35)
-    many = len(x) > MOST_VECTOR_MARKS
-    axes.plot(x, y, "o", color=colour, markersize=size, markeredgewidth=0, alpha=alpha, rasterized=many)
+def _distributions(factor: Floats, components: Sequence[Component]) -> Plot:
+    figure, grid = _grid(len(components))
+    for axes, component in zip(grid, components, strict=True):
+        values = factor[:, component.index]
+        # The padding gives a constant column a range to be counted in.
+        padding = 1e-6 * np.abs(values).max() or 1
+        counts, edges = np.histogram(values, 60, (values.min() - padding, values.max() + padding))
+        axes.stairs(counts, edges, fill=True, color=component.colour)
+        axes.locator_params(nbins=4)
+        title(axes, component)
+    figure.supylabel("Rows", size="medium")
+    return finish(figure, f"How the values of the {len(factor):,} rows are distributed.")
+
+
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
+    return panels(count, _columns(count), 1.7 if count <= _MOST_OVERLAID else 1.4)
+
+
+def _columns(count: int) -> int:
+    return min(count, 2 if count == 4 else 3)
+
+
+def _items(axes: Axes, values: Floats, scale: Scale, colour: str) -> None:
+    if len(values) <= MOST_BARS:
+        bars(axes, values, colour)
+        return
+    points = np.column_stack([scale.positions, values])
+    if np.median(np.abs(values)) < 0.05 * np.abs(values).max():  # Mostly near zero, like a mass spectrum.
+        axes.vlines(
+            scale.positions, 0, values, colour, linewidth=1, rasterized=len(values) > MOST_VECTOR_MARKS
+        )
+    else:
+        dots(axes, points, colour)
+    if scale.labels:
+        axes.margins(y=0.12)
+        name_points(axes, points, scale, np.argsort(-np.abs(values - np.median(values)))[:3])
 
 
 def _curve(axes: Axes, values: Floats, scale: Scale, component: Component) -> None:

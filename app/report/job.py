@@ -15,24 +15,35 @@ from app.report.verdict import judge
 from solver.factorization import Result
 from solver.spec import Dataset, Spec
 
+_MOST_BYTES = 5_000_000
+"""Small enough to mail. A report that comes out larger is drawn again with fewer components."""
 _MODELS = {"matrix": "Matrix", "cp": "CP", "parafac2": "PARAFAC2"}
 
 
 def job_report(job: Mapping[str, Any], spec: Spec, result: Result, uploads: Mapping[str, Any]) -> str:
     """`job`, and by dataset name the `uploads` that still exist, are as the API shows them."""
-    metrics, tolerance = result.metrics, spec.options.feasibility_tolerance
-    fit = Fitted(spec, metrics, result.factors, components_of(spec))
+    most_drawn = min(MOST_DRAWN, max(dataset.rank for dataset in spec.datasets.values()))
+    while True:
+        page = _page(
+            job, Fitted(spec, result.metrics, result.factors, components_of(spec), most_drawn), uploads
+        )
+        if len(page.encode()) < _MOST_BYTES or most_drawn == 1:
+            return page
+        most_drawn //= 2
+
+
+def _page(job: Mapping[str, Any], fit: Fitted, uploads: Mapping[str, Any]) -> str:
+    spec, metrics, fitted = fit.spec, fit.metrics, fit.factors.datasets
+    tolerance = spec.options.feasibility_tolerance
     context = {
         "job": job,
         "spec": spec,
         "metrics": metrics,
         "verdict": judge(metrics, tolerance),
         "datasets": [
-            _dataset(fit, name) | {"upload": uploads.get(name)}
-            for name in spec.datasets
-            if name in result.factors.datasets
+            _dataset(fit, name) | {"upload": uploads.get(name)} for name in spec.datasets if name in fitted
         ],
-        "most_drawn": MOST_DRAWN,
+        "most_drawn": fit.most_drawn,
     }
     if metrics.projection:
         return render("projection.html", **context)
@@ -40,9 +51,7 @@ def job_report(job: Mapping[str, Any], spec: Spec, result: Result, uploads: Mapp
         "job.html",
         **context,
         shares=_shares(fit),
-        full_share=max(
-            100, *(share for each in result.factors.datasets.values() for share in each.shares), 0
-        ),
+        full_share=max([100, *(share for each in fitted.values() for share in each.shares)]),
         deltas=[_delta(fit, number) for number in range(len(spec.couplings))],
         convergence=plot_convergence(metrics, tolerance),
     )
@@ -97,4 +106,4 @@ def _delta(fit: Fitted, number: int) -> Plot | None:
     columns = [known.get(index, Component(index, None)) for index in range(shared.shared.shape[1])]
     continuous = is_continuous(shared.shared, shared.labels)
     scale = Scale.of(shared.labels, len(shared.shared), "Row of Δ", continuous)
-    return plot_factor(shared.shared, scale, columns[:MOST_DRAWN], continuous)
+    return plot_factor(shared.shared, scale, columns[: fit.most_drawn], continuous)

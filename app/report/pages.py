@@ -20,6 +20,11 @@ def _figure(value: float | None, style: str = ".4g", unit: str = "") -> str:
     return "–" if value is None else f"{value:{style}}{unit}".replace("-", "−")
 
 
+def _consistency(value: float | None) -> str:
+    """How far below zero says nothing more."""
+    return "< 0" if value is not None and value < 0 else _figure(value, ".0f")
+
+
 def _moment(timestamp: str) -> str:
     return f"{datetime.fromisoformat(timestamp).astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
@@ -51,4 +56,4 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(figure=_figure, moment=_moment, spec_text=_spec_text)
+_TEMPLATES.filters.update(figure=_figure, consistency=_consistency, moment=_moment, spec_text=_spec_text)

@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
 
 from app.report.canvas import INK, Plot, finish, panels
 from app.report.components import Component
-from app.report.factors import title
+from app.report.marks import title
 from app.report.scales import Scale, evenly, is_continuous, is_even, outline
 from solver.arrays import Floats, Slices
 from solver.tensors import ModeLabels

@@ -5,11 +5,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from app.report.canvas import ALERT, GREY, INK, NEUTRAL, WIDTH, Plot, finish, panels
-from app.report.factors import dots
+from app.report.canvas import (
+    ALERT,
+    GREY,
+    INK,
+    NEUTRAL,
+    WIDTH,
+    Plot,
+    finish,
+    panels,
+    plain_logarithmic,
+    shortened,
+)
+from app.report.marks import bars, dots
 from app.report.modes import Mode
+from app.report.naming import name_points
 from app.report.scales import MOST_BARS, outline
-from app.report.scores import name_points
 from solver.arrays import Floats
 from solver.diagnostics.figures import ModeInfluence
 from solver.projection.figures import Scored
@@ -23,7 +34,7 @@ def plot_residuals(
     complete = [entry for entry in influences if entry.indices is None and not modes[entry.mode].continuous]
     count = len(influences) + len(complete)
     columns = 2 if count in (2, 4) else min(count, 3)
-    figure, grid = panels(count, columns, 2.1)
+    figure, grid = panels(count, columns, 2.3)
     for axes, influence in zip(grid, influences, strict=False):
         _along_mode(
             axes, modes[influence.mode], residuals[influence.mode], influence.outliers, 100 // columns
@@ -51,14 +62,15 @@ def plot_new_samples(mode: Mode, scored: Scored) -> Plot:
         axes.axvline(scored.distance_limit, color=INK, linewidth=0.9, linestyle=":", label="Distance limit")
     for set_scale, values in ((axes.set_xscale, points[:, 0]), (axes.set_yscale, points[:, 1])):
         known = values[np.isfinite(values)]
-        if known.size and known.min() > 0 and known.max() > 30 * np.median(known):
+        if known.size and known.min() > 0 and known.max() > 5 * np.median(known):
             set_scale("log")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
+        if axis.get_scale() == "log":
+            plain_logarithmic(axis)
     axes.set(xlabel="Distance from the training scores (Hotelling's T²)", ylabel="Residual")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    name_points(axes, points, mode.scale, range(len(points)) if len(points) <= 30 else scored.outliers[:15])
+    others = range(len(points) if len(points) <= 30 else 0)
+    name_points(axes, points, mode.scale, dict.fromkeys([*scored.outliers[:20], *others]))
     caption = (
         "99% of samples like the training ones stay within each limit. Above, a sample has something that "
         "the model lacks; to the right, it has unusual amounts of what the model knows."
@@ -73,12 +85,17 @@ def _along_mode(axes: Axes, mode: Mode, residuals: Floats, outliers: list[int], 
         dots(axes, points[outliers], ALERT)
     elif len(residuals) <= MOST_BARS:
         colours = [ALERT if index in outliers else GREY for index in range(len(residuals))]
-        axes.bar(mode.scale.positions, np.nan_to_num(residuals), width=0.72, color=colours)
+        bars(axes, np.nan_to_num(residuals), colours)
     else:
         _cloud(axes, points, outliers)
+    axes.update_datalim([(points[0, 0], 0)])
     axes.set_ylim(bottom=0)
     axes.locator_params("y", nbins=4)
-    mode.scale.mark(axes.xaxis, room)
+    if mode.scale.labels and not mode.scale.numeric and room // 8 < len(residuals) <= room * 2 // 3:
+        axes.set_xticks(mode.scale.positions, [shortened(name, 14) for name in mode.scale.labels])
+        axes.tick_params("x", labelrotation=90, labelsize=7)
+    else:
+        mode.scale.mark(axes.xaxis, room)
     axes.set_ylabel("Residual")
     axes.set_title(f"Along mode {mode.number}", y=1.0)
     name_points(axes, points, mode.scale, outliers[:_MOST_NAMED])
@@ -87,6 +104,7 @@ def _along_mode(axes: Axes, mode: Mode, residuals: Floats, outliers: list[int], 
 def _against_leverage(axes: Axes, mode: Mode, influence: ModeInfluence) -> None:
     points = np.column_stack([influence.leverages, np.array(influence.residuals, dtype=np.float64)])
     _cloud(axes, points, influence.outliers)
+    axes.update_datalim([(0, 0)])
     axes.margins(0.08)
     axes.set(xlim=(0, None), ylim=(0, None), xlabel="Leverage", ylabel="Residual")
     axes.locator_params(nbins=4)

@@ -1,14 +1,14 @@
 """Scatter plots of one component against another."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from app.report.canvas import NEUTRAL, PALE, WIDTH, Plot, finish, panels, shortened
+from app.report.canvas import NEUTRAL, PALE, WIDTH, Plot, finish, panels
 from app.report.components import Component
-from app.report.factors import dots
+from app.report.marks import dots
+from app.report.naming import name_points
 from app.report.scales import Scale
 from solver.arrays import Floats
 
@@ -33,29 +33,6 @@ def plot_scores(factor: Floats, scale: Scale, components: Sequence[Component]) -
         name_points(axes, points, scale, _outermost(points))
     named = "Points" if len(factor) <= _MOST_ALL_NAMED else "The outermost points"
     return finish(figure, f"One component against another. {named} are named where there is room.")
-
-
-def name_points(axes: Axes, points: Floats, scale: Scale, wanted: Iterable[int]) -> None:
-    """Write names beside the wanted points, skipping any that would cover an earlier name."""
-    axes.autoscale_view()
-    places = (axes.transScale + axes.transLimits).transform(points)
-    letter = 0.075 / (axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi)
-    taken: list[tuple[float, float, float]] = []
-    for index in wanted:
-        name = shortened(scale.name(index), 18)
-        (x, y), width = places[index], letter * (len(name) + 1)
-        if not np.isfinite(x + y):
-            continue
-        leftwards = x + width > 1
-        left = x - width if leftwards else x
-        if any(left < end and start < left + width and abs(y - level) < 0.055 for start, end, level in taken):
-            continue
-        taken.append((left, left + width, y))
-        offset, side = ((-4, 2), "right") if leftwards else ((4, 2), "left")
-        text = axes.annotate(
-            name, tuple(points[index]), offset, textcoords="offset points", ha=side, size=7.5
-        )
-        text.set_in_layout(False)
 
 
 def _pairs(components: Sequence[Component]) -> list[tuple[Component, Component]]:

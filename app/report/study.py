@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from app.report.canvas import INK, NEUTRAL, Plot, finish, panels, shortened
+from app.report.canvas import INK, NEUTRAL, Plot, finish, panels, plain_logarithmic, shortened
 from app.report.pages import render
 from app.report.scales import evenly
 from app.report.verdict import Verdict
@@ -103,8 +103,7 @@ def _draw_series(axes: Axes, series: dict[str, list[Point]], measure: str) -> No
     low, high = axes.dataLim.intervaly
     if measure == "heldout_error" and low > 0 and high > 20 * low:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter("")
+        plain_logarithmic(axes.yaxis)
     elif measure == "replicability":
         axes.set_ylim(min(0.5, low - 0.05), 1.03)
     elif measure == "core_consistency":

@@ -45,7 +45,7 @@ def _agreement(starts: Agreement) -> str:
     sentence = f"{starts.reached_best:,} of {starts.total:,} starts reached the best objective"
     if starts.factor_match is None:
         return f"{sentence}."
-    return f"{sentence}; their factors match at {starts.factor_match:.3f}, where 1 is identical."
+    return f"{sentence}; their factors match at {starts.factor_match:.3f} (1 is identical)."
 
 
 def _of_projection(projection: ProjectionMetrics, warned: bool) -> Verdict:

@@ -38,7 +38,7 @@ function datasetFields(name, dataset) {
     model: choice(`Model of ${name}`, models, dataset.model?.toString(), set("model")),
     rank: element("input", { type: "number", min: 1, value: dataset.rank, ariaLabel: `Rank of ${name}` }),
   };
-  fields.rank.onchange = () => set("rank")(fields.rank.valueAsNumber);
+  fields.rank.oninput = () => fields.rank.value && set("rank")(fields.rank.valueAsNumber);
   for (const [field, control] of Object.entries(fields)) control.dataset.pointer = pointerTo("datasets", name, field);
   const sign = element("input", { type: "checkbox", checked: rules.some(isPlainNonnegative) });
   sign.onchange = () =>
@@ -61,6 +61,7 @@ function removeDataset(spec, name) {
 }
 
 function showFields() {
+  if (document.activeElement.matches("#datasets [type=number]")) return; // It is being typed in.
   let datasets;
   try {
     datasets = read()?.datasets;
