@@ -5,6 +5,7 @@ import { write } from "./editor.js";
 import { json, key, newest, openInTab, request, save } from "./service.js";
 
 const PAGE = 10;
+const WHEN = { month: "short", day: "numeric", hour: "numeric", minute: "2-digit" };
 const shown = new Map();
 let wanted = PAGE;
 let timer;
@@ -81,13 +82,13 @@ function card(work) {
     row(
       element("b", {}, name),
       work.kind !== "fit" && quiet(isStudy(work) ? "study" : work.kind),
-      element("span", { className: `status last ${work.status}` }, work.status),
+      element("span", { className: "quiet last" }, new Date(work.created_at).toLocaleString(undefined, WHEN)),
+      element("span", { className: `status ${work.status}` }, work.status),
     ),
     !work.done && [element("progress", { ariaLabel: "Progress" }), element("p", { className: "quiet progress" })],
     work.status === "succeeded" && [outcome(work), outputs(work, act)],
     problem,
     row(
-      quiet(new Date(work.created_at).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" })),
       element("code", { className: "quiet" }, work.id),
       work.done
         ? [

@@ -19,7 +19,7 @@ function start() {
   byId("forget-key").hidden = !key.get();
   const refresh = () => Promise.all([refreshJobs(), reporting(byId("data-error"), refreshData)()]);
   setUpData();
-  setUpSpec(refresh);
+  setUpSpec(() => refresh().then(() => byId("jobs").firstChild?.scrollIntoView({ block: "nearest" })));
   setUpJobs();
   refresh();
 }

@@ -60,18 +60,27 @@ function removeDataset(spec, name) {
   spec.couplings &&= spec.couplings.filter(({ members }) => members?.length > 1);
 }
 
+/** A first guess, to be edited: the modes of a size that all datasets have, or else their first modes. */
+function couple(spec) {
+  const shapes = Object.values(spec.datasets).map(({ data }) => tensors.get(data)?.shape ?? []);
+  const size = shapes[0].find((length) => length && shapes.every((shape) => shape.includes(length)));
+  const members = Object.keys(spec.datasets).map((dataset, place) => ({ dataset, mode: size ? shapes[place].indexOf(size) : 0 }));
+  spec.couplings = [{ type: "exact", members }];
+}
+
 function showFields() {
   if (document.activeElement.matches("#datasets [type=number]")) return; // It is being typed in.
-  let datasets;
+  let spec;
   try {
-    datasets = read()?.datasets;
+    spec = read();
   } catch {
     byId("datasets").inert = true; // The user is in the middle of typing.
     return;
   }
   const focused = document.activeElement.dataset.pointer;
-  const entries = Object.entries(isObject(datasets) ? datasets : {}).filter(([, dataset]) => isObject(dataset));
+  const entries = Object.entries(isObject(spec?.datasets) ? spec.datasets : {}).filter(([, dataset]) => isObject(dataset));
   byId("datasets").inert = false;
+  byId("couple").hidden = entries.length < 2 || spec.couplings?.length > 0;
   byId("datasets").replaceChildren(...entries.map((entry) => datasetFields(...entry)));
   if (focused) byId("datasets").querySelector(`[data-pointer="${CSS.escape(focused)}"]`)?.focus();
 }
@@ -145,6 +154,7 @@ function showingFaults(action) {
 export function setUpSpec(onSubmitted) {
   setUpEditor(showFields);
   byId("example").onchange = showingFaults(() => chooseExample(byId("example").value));
+  byId("couple").onclick = showingFaults(() => edit(couple));
   byId("submit").onclick = showingFaults(() => submit("v1/jobs", specText()).then(onSubmitted));
   byId("compare").onclick = showingFaults(() => submit("v1/studies", studyText()).then(onSubmitted));
 }

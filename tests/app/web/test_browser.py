@@ -171,9 +171,12 @@ def test_progress_is_live_and_a_job_can_be_canceled(visit, server, api):
     assert visit.errors == []
 
 
-def test_ranks_can_be_compared(visit, server):
+def test_two_tables_can_be_coupled_and_their_ranks_compared(visit, server):
     visit.page.goto(server.url)
-    visit.upload("compared.csv", TABLE).get_by_role("button", name="Add to spec").click()
+    for name in ("first.csv", "second.csv"):
+        visit.upload(name, TABLE).get_by_role("button", name="Add to spec").click()
+    visit.page.get_by_role("button", name="Couple the datasets").click()
+    expect(visit.page.locator("#spec")).to_have_value(re.compile('"dataset": "second", "mode": 0'))
     visit.page.locator("#highest-rank").fill("2")
     card = visit.submit("Compare ranks", "/v1/studies")
     expect(card).to_contain_text("Recommended: rank")
