@@ -99,7 +99,9 @@ def _reasons(demands: Demands, factor: Factor) -> Iterator[str]:
         yield "every entry would be zero"
     if "orthonormal" in demands.shapes and factor.rank > 1:
         directions = demands.shapes & {"increasing", "decreasing"}
-        if lower > 0 or upper < 0 or len(directions) == 2 or (directions and 0 in (lower, upper)):
+        # Two columns that run the same way are orthogonal only if their means have opposite signs.
+        too_alike = len(directions) == 2 or (directions and (factor.rank > 2 or 0 in (lower, upper)))
+        if lower > 0 or upper < 0 or too_alike:
             yield "such columns cannot be orthogonal"
     for length in sorted({factor.size, max(factor.lengths)}):
         yield from _norm_reasons(demands, length, factor.rank)

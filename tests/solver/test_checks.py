@@ -134,6 +134,7 @@ REFUSED = [
     (one("ragged", on("box", lower=0.3), on("simplex")), C1, "columns of 5 entries"),
     (one("ragged", on("simplex", along="rows")), C0, "slices of 2 and 5 rows"),
     (one("ragged", on("box", lower=0.9, upper=1)), C0, "same cross-product"),
+    (one("matrix", on("orthonormal"), on("monotone"), rank=3), C1, "such columns cannot"),
     (one("matrix", NONNEGATIVE, RAMP), C1, "fixed component 1 has -1 in row 0"),
     (one("matrix", RAMP, on("unimodal")), C1, "is not unimodal"),
     (one("matrix", RAMP, on("l2_ball")), C1, "l2 norm of 7.48"),
