@@ -1,103 +1,110 @@
 """Extrapolation of the outer iteration."""
 
+from enum import IntEnum
+
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from solver.arrays import Floats
-from solver.tuning import T
+from solver.arrays import Floats, offsets_of
+from solver.kernels.history import END, RESIDUAL, START, record_part
 
-_HISTORY_ENTRIES = 1 << 24
+_LARGEST_ARRAY = 1 << 23
+"""Larger arrays are left to follow the others: their history would not fit in memory."""
+_HISTORY_ENTRIES = 1 << 18
+_DEPTHS = 4, 12
+_PAUSE = 3
+"""Momentum steps after an Anderson step was taken back."""
+
+
+class _Count(IntEnum):
+    RECORDED = 0
+    MOMENTUM = 1
+    PAUSE = 2
+    USED_MOMENTUM = 3
 
 
 class Accelerator:
-    """Anderson acceleration over a list of arrays, with momentum where it has nothing to offer."""
+    """Anderson acceleration, which excels near a minimum, and momentum for the slow stretches before it."""
 
     def __init__(self, arrays: list[Floats]) -> None:
-        self._arrays = arrays
-        cuts = np.cumsum([0, *(array.size for array in arrays)])
-        self._ranges = list(zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True))
-        size = int(cuts[-1])
-        self.depth = max(1, min(T["depth"], _HISTORY_ENTRIES // size))
-        self.weights = np.ones(len(arrays))
-        self.start, self.end, self.residual = np.zeros(size), np.zeros(size), np.zeros(size)
-        self.end_changes, self.residual_changes = np.zeros((self.depth, size)), np.zeros((self.depth, size))
-        self.gram = np.zeros((self.depth, self.depth))
-        self.counters = np.zeros(4)  # steps recorded since reset, momentum, anderson cooldown, kind
+        self._parts = [array.reshape(-1) for array in arrays if array.size <= _LARGEST_ARRAY]
+        *self._offsets, size = offsets_of([part.size for part in self._parts]).tolist()
+        self._depth = int(np.clip(_HISTORY_ENTRIES // max(size, 1), *_DEPTHS))
+        self._weights = np.ones(len(self._parts))
+        self._latest = np.zeros((3, size))
+        self._end_changes, self._residual_changes = np.zeros((2, self._depth, size))
+        self._gram = np.zeros((self._depth, self._depth))
+        self._counts = np.zeros(len(_Count))
+        self.forget()
 
     def state(self) -> list[Floats]:
         return [
-            self.weights,
-            self.start,
-            self.end,
-            self.residual,
-            self.end_changes,
-            self.residual_changes,
-            self.gram,
-            self.counters,
+            self._weights,
+            self._latest,
+            self._end_changes,
+            self._residual_changes,
+            self._gram,
+            self._counts,
         ]
 
-    def _gather(self, out: Floats) -> None:
-        for array, (a, b), weight in zip(self._arrays, self._ranges, self.weights, strict=True):
-            np.multiply(array.reshape(-1), weight, out=out[a:b])
-
-    def _scatter(self, vector: Floats) -> None:
-        for array, (a, b), weight in zip(self._arrays, self._ranges, self.weights, strict=True):
-            np.divide(vector[a:b], weight, out=array.reshape(-1))
-
-    def reset(self) -> None:
-        self.weights[:] = [2.0 ** -np.frexp(np.linalg.norm(array))[1] for array in self._arrays]
-        self._gather(self.start)
-        self.counters[0] = 0
+    def forget(self) -> None:
+        """Begin afresh from the arrays as they are."""
+        # Powers of two, so that weighting and unweighting is exact.
+        self._weights[:] = [2.0 ** -np.frexp(np.linalg.norm(part))[1] for part in self._parts]
+        self._record_in(0)
+        self._counts[_Count.RECORDED] = 0
 
     def record(self) -> None:
-        end = np.empty_like(self.end)
-        self._gather(end)
-        residual = end - self.start
-        count = int(self.counters[0])
-        if count:
-            slot, used = (count - 1) % self.depth, min(count, self.depth)
-            np.subtract(end, self.end, out=self.end_changes[slot])
-            np.subtract(residual, self.residual, out=self.residual_changes[slot])
-            self.gram[slot, :used] = self.gram[:used, slot] = (
-                self.residual_changes[:used] @ self.residual_changes[slot]
-            )
-        self.end[:], self.residual[:], self.start[:] = end, residual, end
-        self.counters[0] += 1
+        """Note where an iteration has ended."""
+        recorded = int(self._counts[_Count.RECORDED])
+        slot, used = max(recorded - 1, 0) % self._depth, min(recorded, self._depth)
+        self._record_in(slot)
+        changes = self._residual_changes
+        self._gram[slot, :used] = self._gram[:used, slot] = changes[:used] @ changes[slot]
+        self._counts[_Count.RECORDED] += 1
 
     def extrapolate(self) -> bool:
-        count = int(self.counters[0]) - 1
-        if count < 1 or T["mode"] == "none":
+        """Move the arrays ahead, if there is a history to go by."""
+        changes = int(self._counts[_Count.RECORDED]) - 1
+        if changes < 1:
             return False
-        used = min(count, self.depth)
-        move = None
-        if T["mode"] != "momentum" and self.counters[2] <= 0:
-            gram = self.gram[:used, :used]
-            gram = gram + np.diag(T["reg"] * gram.diagonal() + 1e-300)
-            move = -(
-                np.linalg.solve(gram, self.residual_changes[:used] @ self.residual) @ self.end_changes[:used]
-            )
-            self.counters[3] = 0
-            if T["mode"] != "anderson" and move @ self.residual < -(self.residual @ self.residual):
-                move = None
-        self.counters[2] -= 1
+        self._counts[_Count.PAUSE] -= 1
+        move = self._anderson_move(min(changes, self._depth)) if self._counts[_Count.PAUSE] < 0 else None
+        self._counts[_Count.USED_MOMENTUM] = move is None
         if move is None:
-            self.counters[1] += 1
-            self.counters[3] = 1
-            move = (
-                self.counters[1]
-                / (self.counters[1] + T.get("mom", 2))
-                * self.end_changes[(count - 1) % self.depth]
-            )
-        np.add(self.end, move, out=self.start)
-        self._scatter(self.start)
+            self._counts[_Count.MOMENTUM] += 1
+            streak = self._counts[_Count.MOMENTUM]
+            move = streak / (streak + 2) * self._end_changes[(changes - 1) % self._depth]
+        self._latest[START] += move
+        self._set_arrays()
         return True
 
     def retreat(self) -> None:
-        self.start[:] = self.end
-        self._scatter(self.end)
-        if self.counters[3] == 0:
-            if T["mode"] != "anderson":
-                self.counters[2] = T.get("cool", 5)
+        """Put the arrays back to where the last recorded iteration ended."""
+        self._latest[START] = self._latest[END]
+        self._set_arrays()
+        if self._counts[_Count.USED_MOMENTUM]:
+            self._counts[_Count.MOMENTUM] = 0
         else:
-            self.counters[1] = 0
-        if T.get("wipe", 1):
-            self.counters[0] = 0
+            self._counts[_Count.PAUSE] = _PAUSE
+
+    def _anderson_move(self, used: int) -> Floats | None:
+        residual = self._latest[RESIDUAL]
+        gram = self._gram[:used, :used].copy()
+        gram.flat[:: used + 1] *= 1 + 1e-10
+        _, mixture, failed = dposv(gram, self._residual_changes[:used] @ residual)
+        if failed:
+            return None
+        move = -mixture @ self._end_changes[:used]
+        # Anderson seeks any fixed point; a move against the iteration heads for a saddle.
+        return move if move @ residual >= -(residual @ residual) else None
+
+    def _record_in(self, slot: int) -> None:
+        ends, residuals = self._end_changes[slot], self._residual_changes[slot]
+        for part, weight, offset in zip(self._parts, self._weights.tolist(), self._offsets, strict=True):
+            record_part(part, weight, offset, self._latest, ends, residuals)
+
+    def _set_arrays(self) -> None:
+        start = self._latest[START]
+        for part, weight, offset in zip(self._parts, self._weights.tolist(), self._offsets, strict=True):
+            np.multiply(start[offset : offset + part.size], 1 / weight, out=part)

@@ -35,36 +35,30 @@ def _stopping(problem: Problem, metrics: Metrics) -> Iterator[str]:
     for kind, gap in metrics.feasibility:
         if gap > options.feasibility_tolerance:
             yield (
-                f"The factors are not feasible: the '{kind}' gap is {gap:.1e}, above the feasibility_tolerance "
-                f"of {options.feasibility_tolerance:g}. Allow more iterations, or check that the constraints "
-                "and couplings can hold together."
+                f"The factors are not feasible: the '{kind}' gap is {gap:.1e}, above the "
+                f"feasibility_tolerance of {options.feasibility_tolerance:g}. Allow more iterations, or "
+                "check that the constraints and couplings can hold together."
             )
 
 
 def _collapsed(factors: Factorization) -> Iterator[str]:
     for name, fitted in factors.datasets.items():
-        zero = [str(component) for component, share in enumerate(fitted.shares) if share < _COLLAPSED_SHARE]
-        if zero:
-            subject = (
-                f"Component {zero[0]} of '{name}' has"
-                if len(zero) == 1
-                else f"Components {', '.join(zero)} of '{name}' have"
-            )
+        for component in np.flatnonzero(np.array(fitted.shares) < _COLLAPSED_SHARE):
             yield (
-                f"{subject} collapsed to zero. Lower the rank, weaken the penalties, or check that the "
-                "constraints suit the sign of the data."
+                f"Component {component} of '{name}' has collapsed to zero. Lower the rank, weaken the "
+                "penalties, or check that the constraints suit the sign of the data."
             )
 
 
 def _undetermined(problem: Problem) -> Iterator[str]:
-    for key in problem.formulation.keys():
+    for key in problem.formulation.factor_keys():
         rows = _undetermined_rows(problem, key)
         if len(rows):
             named = ", ".join(_row_name(problem, key, row) for row in rows[:_NAMED_ROWS].tolist())
             more = f" and {len(rows) - _NAMED_ROWS} more" if len(rows) > _NAMED_ROWS else ""
             yield (
-                f"No observed entry determines these rows of mode {key.mode} of '{key.dataset}': {named}{more}. "
-                "Their values follow from the constraints alone; ignore them, or remove the rows."
+                f"No observed entry determines these rows of mode {key.mode} of '{key.dataset}': "
+                f"{named}{more}. Their values follow from the constraints alone; ignore or remove them."
             )
 
 

@@ -1,4 +1,4 @@
-"""From the solver's factors to a result. Every figure is computed afresh from the factors that are returned."""
+"""From the solver's factors to a result. Every figure is computed afresh from the returned factors."""
 
 from typing import Any
 
@@ -50,7 +50,7 @@ def evaluate(problem: Problem, factors: Factors, **course: Any) -> Result:
 
 def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
     gaps = Feasibility()
-    for name, mode in formulation.keys():
+    for name, mode in formulation.factor_keys():
         term, factor = formulation.terms[name], factors[name][mode]
         offsets = term.data.offsets(mode)
         gaps.constraints = max(gaps.constraints, term.constraints[mode].violation(factor, offsets))

@@ -17,8 +17,9 @@ def fit(
 ) -> Result:
     """Fit a spec, one start after another.
 
-    `data` maps each dataset's name, or the id in its `data` field, to an array, a list of arrays (the slices),
-    a SciPy sparse array or a `Tensor`. NaN marks a missing entry. `earlier` is a result's factors to go on from.
+    `data` maps each dataset's name, or the id in its `data` field, to an array, a list of arrays (the
+    slices), a SciPy sparse array or a `Tensor`. NaN marks a missing entry. `earlier` is a result's factors
+    to go on from.
     """
     spec = Spec.parse(spec)
     if isinstance(spec.options.init, EarlierJob) and earlier is None:

@@ -34,5 +34,5 @@ class Formulation:
     terms: dict[str, Term]
     couplings: list[Coupling] = field(default_factory=list)
 
-    def keys(self) -> Iterator[Key]:
+    def factor_keys(self) -> Iterator[Key]:
         return (Key(name, mode) for name, term in self.terms.items() for mode in term.data.modes)

@@ -37,9 +37,9 @@ class Problem:
     ) -> None:
         """`data` holds each tensor that the spec names; a dataset may also go by its own name.
 
-        `earlier` is a result to go on from. `frozen` gives factors (rows × rank) that are not fitted, by dataset
-        and mode; for a varying mode it gives the slices' cross-product. Couplings of frozen factors are not
-        enforced.
+        `earlier` is a result to go on from. `frozen` gives factors (rows × rank) that are not fitted, by
+        dataset and mode; for a varying mode it gives the slices' cross-product. Couplings of frozen factors
+        are not enforced.
         """
         self.spec = spec = _with_known_sources(spec, data)
         self.earlier = earlier
@@ -95,7 +95,8 @@ class Problem:
             return np.array(source, dtype=np.float64)
         tensor = self._tensors[str(source)]
         if isinstance(tensor, Sparse):
-            return sparse.csr_array((tensor.values, tuple(tensor.coordinates)), shape=tensor.shape)
+            rows, columns = (size or 0 for size in tensor.shape)
+            return sparse.csr_array((tensor.values, tuple(tensor.coordinates)), shape=(rows, columns))
         return np.array(tensor.values, dtype=np.float64)
 
 

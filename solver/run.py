@@ -17,9 +17,9 @@ from solver.problem import Problem
 from solver.starts.kinds import begin_trial, start_for
 from solver.starts.settling import settle
 from solver.stepper import Stepper
-from solver.tuning import T
 
 _TRIAL_ITERATIONS = 300
+_TRIAL_TOLERANCE = 1e-4
 _CALM_STEPS = 3
 """In a row, because the objective passes through turning points while the gaps close."""
 _HISTORY_POINTS = 100
@@ -63,18 +63,21 @@ class Run:
 
     @property
     def iterations(self) -> int:
-        return self._stepper.iterations if self._stepper and not self._is_warming_up else 0
+        return self._stepper.status.iterations if self._stepper and not self._is_warming_up else 0
 
     @property
     def objective(self) -> float | None:
         """None until the first iteration on the real problem."""
-        return max(self._stepper.objective, 0.0) if self._stepper and self.iterations else None
+        objective = self._stepper.status.objective if self._stepper and self.iterations else np.nan
+        return max(objective, 0.0) if np.isfinite(objective) else None
 
     def step(self) -> None:
         with self._working():
             stepper = self._stepper = self._stepper or self._begin()
-            limit = min(self._options.max_iterations, _TRIAL_ITERATIONS if self._is_warming_up else 10**18)
-            stepper.step(extrapolate=stepper.iterations + 2 <= limit)
+            limit = self._options.max_iterations
+            if self._is_warming_up:
+                limit = min(limit, _TRIAL_ITERATIONS)
+            stepper.step(extrapolate=stepper.status.iterations + 2 <= limit)
             if self._is_warming_up:
                 self._follow_trial(stepper, limit)
             else:
@@ -89,7 +92,7 @@ class Run:
                 stepper = self._begin_fit(fits)
             history = self._progress.history
             if self.iterations and history[-1][0] != self.iterations:
-                history = [*history, (self.iterations, stepper.objective, stepper.gap)]
+                history = [*history, (self.iterations, stepper.status.objective, stepper.status.gap)]
             result = evaluate(
                 self._problem,
                 stepper.factors(),
@@ -97,7 +100,11 @@ class Run:
                 iterations=self.iterations,
                 warmup_iterations=self._progress.warmup_iterations,
                 stop_reason=self.stop_reason or "time_limit",
-                history=[HistoryPoint(iteration=i, objective=max(o, 0.0), gap=g) for i, o, g in history],
+                history=[
+                    HistoryPoint(iteration=i, objective=max(o, 0.0), gap=g)
+                    for i, o, g in history
+                    if np.isfinite(o + g)
+                ],
             )
         result.metrics.seconds = result.metrics.starts[0].seconds = self.seconds
         return result
@@ -145,7 +152,9 @@ class Run:
         if not self._is_warming_up:
             return self._begin_fit(self._fits)
         number = self._progress.trial
-        formulation, factors = begin_trial(self._problem, self._trials[number], self._rng(1 + number))
+        formulation, factors = begin_trial(
+            self._problem, self._trials[number], self._fits, self._rng(1 + number)
+        )
         return Stepper(formulation, factors, self._options.feasibility_tolerance)
 
     def _begin_fit(self, fits: Factors) -> Stepper:
@@ -155,33 +164,38 @@ class Run:
 
     def _follow_trial(self, stepper: Stepper, limit: int) -> None:
         progress = self._progress
-        progress.calm_steps = progress.calm_steps + 1 if stepper.change < T["wtol"] else 0
-        if progress.calm_steps < _CALM_STEPS and stepper.iterations < limit:
+        progress.calm_steps = progress.calm_steps + 1 if stepper.status.change < _TRIAL_TOLERANCE else 0
+        if progress.calm_steps < _CALM_STEPS and stepper.status.iterations < limit:
             return
         name = self._trials[progress.trial].dataset
-        if name not in self._fits or stepper.objective < progress.trial_objectives[name]:
-            progress.trial_objectives[name] = stepper.objective
+        if name not in self._fits or stepper.status.objective < progress.trial_objectives[name]:
+            progress.trial_objectives[name] = stepper.status.objective
             self._fits |= stepper.factors()
-        progress.warmup_iterations += stepper.iterations
+        progress.warmup_iterations += stepper.status.iterations
         progress.trial, progress.calm_steps, self._stepper = progress.trial + 1, 0, None
 
     def _follow_fit(self, stepper: Stepper, limit: int) -> None:
         progress = self._progress
         self._remember(stepper)
-        progress.calm_steps = progress.calm_steps + 1 if stepper.change < self._options.tolerance else 0
-        if progress.calm_steps >= _CALM_STEPS and stepper.gap <= progress.gap_target:
+        progress.calm_steps = (
+            progress.calm_steps + 1 if stepper.status.change < self._options.tolerance else 0
+        )
+        if progress.calm_steps >= _CALM_STEPS and stepper.status.gap <= progress.gap_target:
             # The returned factors are what must be feasible, and their gaps can be a little wider.
             gap = feasibility_of(self._problem.formulation, stepper.factors()).largest
             if gap <= self._options.feasibility_tolerance:
                 progress.stop_reason = "converged"
                 return
-            progress.gap_target = 0.5 * stepper.gap
-        if stepper.iterations >= limit:
+            progress.gap_target = 0.5 * stepper.status.gap
+        if stepper.status.iterations >= limit:
             progress.stop_reason = "max_iterations"
 
     def _remember(self, stepper: Stepper) -> None:
         progress = self._progress
-        if not progress.history or stepper.iterations >= progress.history[-1][0] + progress.history_spacing:
-            progress.history.append((stepper.iterations, stepper.objective, stepper.gap))
+        if (
+            not progress.history
+            or stepper.status.iterations >= progress.history[-1][0] + progress.history_spacing
+        ):
+            progress.history.append((stepper.status.iterations, stepper.status.objective, stepper.status.gap))
         if len(progress.history) >= _HISTORY_POINTS:
             progress.history, progress.history_spacing = progress.history[::2], 2 * progress.history_spacing

@@ -1,28 +1,43 @@
 """The outer loop, one iteration at a time, over state that can be saved and restored."""
 
 from collections.abc import Mapping
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from solver.acceleration import Accelerator
 from solver.arrays import Floats
 from solver.formulation import Factors, Formulation
-from solver.models import model_for
-from solver.tuning import T
+from solver.models import Parafac2, model_for
 from solver.updates.planning import plan_updates
 from solver.updates.splitting import ConstraintSplitting
 
 _RETUNE_EVERY = 5
 _REVIEW_EVERY = 20
 _MAX_BOOST = 2.0**30
-_TALLIES = ("iterations", "objective", "gap", "change", "_merit", "_tension", "_steps", "_reviewed_objective")
+_RUNAWAY_GROWTH = 1e8
 _SMALLEST_OBJECTIVE = 1e-6
 """Relative to the data. Below it, changes count as absolute: rounding would swamp relative ones."""
 
 
+@dataclass
+class Status:
+    iterations: int = 0
+    steps: int = 0
+    objective: float = np.inf
+    change: float = np.inf
+    """Of the objective in the last step, relative."""
+    gap: float = np.inf
+    """The largest of the splittings'."""
+    merit: float = np.inf
+    """The augmented Lagrangian. Unlike the objective, it does not reward leaving the feasible set."""
+    tension: float = 0.0
+    reviewed_objective: float = np.inf
+
+
 class Stepper:
     def __init__(self, formulation: Formulation, start: Factors, feasibility_tolerance: float) -> None:
-        self._closed = 0.1 * feasibility_tolerance
+        self.status = Status()
         self._terms = formulation.terms
         self._models = {
             name: model_for(term, [np.array(factor, order="C") for factor in start[name]])
@@ -34,34 +49,34 @@ class Stepper:
         self._inputs = [array for update in self._updates for array in update.inputs()]
         self._inputs += [split.point for split in self._splits]
         self._accelerator = Accelerator(self._inputs)
-        self._floor = _SMALLEST_OBJECTIVE * sum(
-            term.weight * term.data.energy for term in self._terms.values()
-        )
         self._reviewed_gaps = np.full(len(self._splittings), np.inf)
-        self.iterations = 0
-        self.objective = self.gap = self.change = self._merit = self._reviewed_objective = np.inf
-        self._tension = 0.0
-        self._steps = 0
-        self._accelerator.reset()
+        self._closed_gap = 0.1 * feasibility_tolerance
+        energies = [term.weight * term.data.energy for term in self._terms.values()]
+        self._smallest_objective = _SMALLEST_OBJECTIVE * sum(energies)
+        self._negligible = 1e-3 * _SMALLEST_OBJECTIVE * min(energies)
+        self._ceilings = {name: _RUNAWAY_GROWTH * self._peaks(name).max() for name in self._terms}
 
     def step(self, extrapolate: bool = True) -> None:
         """One outer iteration; two if the first, from an extrapolated point, made things worse."""
-        before, limit = self.objective, self._merit + T["slack"] * self._tension + 1e-9 * self._floor
+        status = self.status
+        before = status.objective
+        # While a gap is open the merit may rightly rise, by as much as the dual step adds.
+        limit = status.merit + status.tension + 1e-9 * self._smallest_objective
         extrapolated = extrapolate and self._accelerator.extrapolate()
-        if extrapolated:
-            self._moved()
-        self._iterate()
-        if extrapolated and not self._merit <= limit:
+        self._iterate(moved=extrapolated)
+        if extrapolated and not status.merit <= limit:
             self._accelerator.retreat()
-            self._moved()
-            self._iterate()
+            self._iterate(moved=True)
         self._accelerator.record()
-        self.change = abs(before - self.objective) / max(self.objective, self._floor)
-        self._steps += 1
-        if self._steps % _REVIEW_EVERY == 0:
+        status.change = abs(before - status.objective) / max(status.objective, self._smallest_objective)
+        status.steps += 1
+        if status.steps % _REVIEW_EVERY == 0:
             self._review()
-        if (self._steps < _RETUNE_EVERY or self._steps % _RETUNE_EVERY == 0) and self._retune():
-            self._accelerator.reset()
+        is_due = bool(self._splittings) and (
+            status.steps < _RETUNE_EVERY or status.steps % _RETUNE_EVERY == 0
+        )
+        if (is_due or not np.isfinite(status.merit)) and (self._drop_runaways() or self._retune()):
+            self._accelerator.forget()
 
     def factors(self) -> Factors:
         """The current factors, with their hard constraints met."""
@@ -70,7 +85,7 @@ class Stepper:
             if isinstance(splitting, ConstraintSplitting) and splitting.is_tuned:
                 splitting.project()
                 name, mode = splitting.splits[0].key
-                factors[name][mode] = splitting.splits[0].feasible
+                factors[name][mode] = splitting.splits[0].feasible.copy()
         for name, term in self._terms.items():
             for mode, constraints in enumerate(term.constraints):
                 if mode not in term.frozen or term.data.is_varying(mode):
@@ -78,12 +93,12 @@ class Stepper:
         return factors
 
     def save(self) -> dict[str, Floats]:
-        tally = np.array([getattr(self, name) for name in _TALLIES], dtype=np.float64)
-        return {"tally": tally} | {str(index): array.copy() for index, array in enumerate(self._state())}
+        arrays = {str(index): array.copy() for index, array in enumerate(self._state())}
+        return arrays | {"status": np.array(astuple(self.status), dtype=np.float64)}
 
     def restore(self, saved: Mapping[str, Floats]) -> None:
-        for name, value in zip(_TALLIES, saved["tally"].tolist(), strict=True):
-            setattr(self, name, type(getattr(self, name))(value))
+        iterations, steps, *figures = saved["status"].tolist()
+        self.status = Status(int(iterations), int(steps), *figures)
         for index, array in enumerate(self._state()):
             array[...] = saved[str(index)]
 
@@ -94,39 +109,70 @@ class Stepper:
         arrays += [self._reviewed_gaps, *self._accelerator.state()]
         return list({id(array): array for array in arrays}.values())
 
-    def _moved(self) -> None:
-        for name, model in self._models.items():
-            for mode in self._terms[name].data.modes:
-                model.changed(mode)
-
-    def _iterate(self) -> None:
+    def _iterate(self, moved: bool) -> None:
+        if moved:
+            self._forget_products()
         for update in self._updates:
             update.run()
-        self.iterations += 1
-        self.objective = sum(model.loss() for model in self._models.values())
-        self.objective += sum(part.penalty() for part in (*self._updates, *self._splittings))
-        self.gap = max((splitting.gap for splitting in self._splittings), default=0.0)
-        self._tension = sum(splitting.tension for splitting in self._splittings)
-        # The augmented Lagrangian: unlike the objective, it does not reward leaving the feasible set.
-        self._merit = (
-            self.objective + self._tension + sum(splitting.dual_term for splitting in self._splittings)
-        )
+        status = self.status
+        status.iterations += 1
+        status.objective = sum([model.loss() for model in self._models.values()])
+        status.objective += sum([update.penalty() for update in self._updates])
+        status.objective += sum([splitting.penalty() for splitting in self._splittings])
+        status.gap, status.tension, status.merit = 0.0, 0.0, status.objective
+        for splitting in self._splittings:
+            status.gap = max(status.gap, splitting.gap(self._negligible))
+            status.tension += splitting.tension
+            status.merit += splitting.tension + splitting.dual_term
+
+    def _forget_products(self) -> None:
+        for model in self._models.values():
+            for mode in range(len(model.factors)):
+                model.changed(mode)
 
     def _retune(self) -> bool:
         retuned = False
         for update in self._updates:
-            if update.splittings:
-                curvatures = update.curvatures()
-                for splitting in update.splittings:
-                    retuned |= splitting.tune(curvatures)
+            curvatures = update.curvatures() if update.splittings else {}
+            for splitting in update.splittings:
+                retuned |= splitting.tune(curvatures)
         return retuned
 
     def _review(self) -> None:
         """Stiffen each splitting whose gap stays open although the objective has stopped falling."""
-        fall = (self._reviewed_objective - self.objective) / _REVIEW_EVERY
+        fall = (self.status.reviewed_objective - self.status.objective) / _REVIEW_EVERY
         for index, splitting in enumerate(self._splittings):
-            stalled = splitting.gap > max(0.5 * self._reviewed_gaps[index], self._closed)
+            gap = splitting.gap(self._negligible)
+            stalled = gap > max(0.5 * self._reviewed_gaps[index], self._closed_gap)
             if stalled and fall < splitting.tension and splitting.boost[0] < _MAX_BOOST:
                 splitting.boost *= 2
-            self._reviewed_gaps[index] = splitting.gap
-        self._reviewed_objective = self.objective
+            self._reviewed_gaps[index] = gap
+        self.status.reviewed_objective = self.status.objective
+
+    def _peaks(self, name: str) -> Floats:
+        """The largest magnitude in each component; a varying mode is judged by its common part."""
+        model = self._models[name]
+        factors = list(model.factors)
+        if isinstance(model, Parafac2):
+            factors[model.roles.varying] = model.common
+        return np.max([np.abs(factor).max(axis=1) for factor in factors], axis=0)
+
+    def _drop_runaways(self) -> bool:
+        """Zero each component that a penalty shrinks in one mode while another grows to make up for it."""
+        dropped = False
+        for name, model in self._models.items():
+            runaways = ~(self._peaks(name) <= self._ceilings[name])
+            if not runaways.any():
+                continue
+            frozen = self._terms[name].frozen
+            arrays = [factor for mode, factor in enumerate(model.factors) if mode not in frozen]
+            arrays += [split.point for split in self._splits if split.key.dataset == name]
+            if isinstance(model, Parafac2) and model.roles.varying not in frozen:
+                arrays.append(model.common)
+            for array in arrays:
+                array[runaways] = 0.0
+                np.nan_to_num(array, copy=False, posinf=0.0, neginf=0.0)
+            dropped = True
+        if dropped:
+            self._forget_products()
+        return dropped

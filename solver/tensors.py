@@ -128,7 +128,7 @@ def _real(data: Any) -> Floats:
         if np.iscomplexobj(data):
             raise TypeError("it holds complex numbers")
         if isinstance(data, np.ma.MaskedArray):
-            return data.astype(np.float64).filled(np.nan)
+            return np.ma.filled(data.astype(np.float64), np.nan)
         return np.asarray(data, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise DataError(f"the data is not a rectangular array of real numbers: {error}") from error

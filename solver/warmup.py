@@ -39,5 +39,5 @@ def kernels_are_cached() -> bool:
 
 def _is_cached(kernel: Dispatcher) -> bool:
     source = Path(kernel.py_func.__code__.co_filename)
-    indexes = Path(kernel.stats.cache_path).glob(f"{source.stem}.{kernel.py_func.__qualname__}-*.nbi")
+    indexes = Path(str(kernel.stats.cache_path)).glob(f"{source.stem}.{kernel.py_func.__qualname__}-*.nbi")
     return any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes)

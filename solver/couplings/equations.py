@@ -17,7 +17,7 @@ _DENSE_FROM = 0.05
 
 
 class Equations:
-    """Solved directly. One factorisation serves all right-hand sides until the ratio of the weights changes."""
+    """Solved directly. One factorisation serves until the ratio of the weights changes."""
 
     def __init__(self, own: Sequence[Any], shared: Sequence[Any]) -> None:
         norms = [_norm(matrix) for matrix in own]

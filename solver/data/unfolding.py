@@ -1,7 +1,7 @@
 """Every dataset as one tall matrix: a mode runs along its columns, and all other modes along its rows.
 
-Each model then reads X ≈ rowsᵀ · factor, where `factor` belongs to the column mode and `rows` is the entrywise
-product of the other factors.
+Each model then reads X ≈ rowsᵀ · factor, where `factor` belongs to the column mode and `rows` is the
+entrywise product of the other factors.
 """
 
 from collections.abc import Iterator, Sequence

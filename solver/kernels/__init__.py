@@ -14,10 +14,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def kernel(function: _Function) -> _Function:
     """Compile a function. Sums may be reordered, but NaN and infinity keep their meaning."""
-    options = {
-        "cache": True,
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract", "nsz"},
-    }
-    return cast(_Function, numba.njit(**options)(function))
+    fastmath = {"reassoc", "contract", "nsz"}
+    return cast(
+        _Function, numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+    )

@@ -76,7 +76,7 @@ def _diagonalise(matrix: Floats, vectors: Floats, cosine: Floats, sine: Floats) 
 
 @kernel
 def _inverse_root(matrix: Floats, vectors: Floats, work: Floats, weakest: Floats, out: Floats) -> None:
-    """`out` becomes matrix^(−1/2), and `weakest` the smallest eigenvalue over the trace. Destroys `matrix`."""
+    """`out` becomes matrix^(−1/2), and `weakest` the least eigenvalue over the trace. Destroys `matrix`."""
     rank, _, lanes = matrix.shape
     scale, root = np.zeros(lanes), work[0]
     for r in range(rank):

@@ -112,7 +112,7 @@ def _sweep(gram: Floats, limits: Floats, count: int, x: Floats, slope: Floats, m
 
 @kernel
 def descend_rows(grams: Floats, rhs: Floats, limits: Floats, values: Floats) -> None:
-    """Coordinate descent from `values`. `limits` stacks each entry's lower bound, upper bound and l1 strength."""
+    """Coordinate descent from `values`. `limits` stacks lower bounds, upper bounds and l1 strengths."""
     rank, length = values.shape
     lanes = min(_LANES, length)
     gram, local = np.empty((rank, rank, lanes)), np.empty((3, rank, lanes))

@@ -29,28 +29,24 @@ def add_reflection(feasible: Floats, point: Floats, offsets: Indices, stiffness:
 
 @kernel
 def advance_split(
-    values: Floats, feasible: Floats, offsets: Indices, stiffness: Floats, relaxation: float, point: Floats
-) -> tuple[float, float, float, float]:
-    """Add the relaxed gap between `values` and `feasible` to `point`.
+    values: Floats, feasible: Floats, offsets: Indices, stiffness: Floats, point: Floats
+) -> tuple[float, float, float]:
+    """Add the gap between `values` and `feasible` to `point`.
 
-    Returns the sums of squares of the gap and of the values, then the gap's quadratic and dual terms in the
-    augmented Lagrangian.
+    Returns three sums weighted by the stiffness: of squared values, of squared gaps, and of gap × dual.
     """
-    gap = size = quadratic = dual = 0.0
+    size = tension = alignment = 0.0
     for r in range(len(values)):
         for k in range(len(offsets) - 1):
-            squares = products = 0.0
+            weight = stiffness[r, k]
             for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                difference = values[r, j] - feasible[r, j]
-                squares += difference * difference
-                products += difference * (point[r, j] - feasible[r, j])
-                size += values[r, j] * values[r, j]
-            gap += squares
-            quadratic += stiffness[r, k] * squares
-            dual += 2 * stiffness[r, k] * products
+                gap = values[r, j] - feasible[r, j]
+                size += weight * values[r, j] * values[r, j]
+                tension += weight * gap * gap
+                alignment += weight * gap * (point[r, j] - feasible[r, j])
         for j in range(values.shape[1]):
-            point[r, j] += relaxation * (values[r, j] - feasible[r, j])
-    return gap, size, quadratic, dual
+            point[r, j] += values[r, j] - feasible[r, j]
+    return size, tension, alignment
 
 
 @kernel

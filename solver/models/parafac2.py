@@ -20,9 +20,10 @@ class Parafac2(Multilinear):
         assert term.data.roles is not None
         self.roles = term.data.roles
         self.offsets = term.data.offsets(self.roles.varying)
-        varying = factors[self.roles.varying]
-        cross_product = varying @ varying.T / (len(self.offsets) - 1)
-        self.common = square_root(term.frozen.get(self.roles.varying, cross_product))
+        given = term.frozen.get(self.roles.varying)
+        self.common = square_root(
+            cross_product(factors[self.roles.varying], self.offsets) if given is None else given
+        )
         """Mᵀ."""
 
     def slice_targets(self, out: Floats) -> None:
@@ -62,6 +63,11 @@ class Parafac2(Multilinear):
     def _cross_product(self, mode: int) -> Floats:
         factor = self.common if mode == self.roles.varying else self.factors[mode]
         return factor @ factor.T
+
+
+def cross_product(varying: Floats, offsets: Indices) -> Floats:
+    """The mean of BₖᵀBₖ."""
+    return varying @ varying.T / (len(offsets) - 1)
 
 
 def square_root(gram: Floats) -> Floats:

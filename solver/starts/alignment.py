@@ -1,4 +1,4 @@
-"""Reorder and rescale the components of separately fitted datasets, so that they nearly obey the couplings."""
+"""Reorder and rescale the components of separately fitted datasets to nearly obey the couplings."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -12,7 +12,7 @@ _WORST_CONDITION = 1e3
 
 
 def align(formulation: Formulation, factors: Factors) -> None:
-    """Fit each dataset to one that is already placed, beginning with the one whose solution is most definite."""
+    """Fit each dataset to one already placed, beginning with the one whose solution is most definite."""
     terms = formulation.terms
     waiting = sorted(terms, key=lambda name: (not _is_pinned(terms[name]), len(terms[name].data.sizes) == 2))
     placed: list[str] = []
@@ -64,7 +64,7 @@ def _follow(
     mixing = _rotation(targets, own, slots) if is_matrix else None
     if mixing is not None:
         factors[name][mode] = mixing @ factors[name][mode]
-        factors[name][1 - mode] = np.linalg.solve(mixing.T, factors[name][1 - mode])
+        factors[name][1 - mode] = np.linalg.solve(mixing.T, factors[name][1 - mode]).astype(float)
         return
     order = _order(slots, linear_sum_assignment(-_cosines(targets, own))[1], len(own))
     factors[name], own = [factor[order] for factor in factors[name]], own[order][slots]
@@ -72,7 +72,7 @@ def _follow(
         np.linalg.norm([targets, own], axis=2),
         np.where((targets * own).sum(axis=1) < 0, -1.0, 1.0),
     )
-    scales = signs * np.divide(*sizes, out=np.ones(len(slots)), where=sizes.min(axis=0) > 0)
+    scales = signs * np.divide(sizes[0], sizes[1], out=np.ones(len(slots)), where=sizes.min(axis=0) > 0)
     factors[name][mode][slots] *= scales[:, None]
     factors[name][mode - 1][slots] /= scales[:, None]
 

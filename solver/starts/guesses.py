@@ -21,6 +21,10 @@ def random_guess(term: Term, rng: np.random.Generator) -> list[Floats]:
             factors.append(rng.uniform(size=(term.rank, size)))
         else:
             factors.append(rng.standard_normal((term.rank, size)))
+    if data.roles and not is_nonnegative(term.stated[data.roles.shared]):
+        # The varying mode is updated first, and would take the wrong sign from a shared mode that has it.
+        leaning = data.contract(data.matrix, factors, data.roles.shared)
+        factors[data.roles.shared] = _unit(factors[data.roles.shared]) + _unit(leaning)
     return _as_large_as_the_data(term, factors)
 
 

@@ -1,27 +1,30 @@
 """The kinds of start, and which of a job's starts is of which kind."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from solver.arrays import Floats, Slices
 from solver.formulation import Factors, Formulation, Term
-from solver.models.parafac2 import square_root
+from solver.models.parafac2 import cross_product, square_root
 from solver.problem import Problem
 from solver.starts.alignment import align
 from solver.starts.guesses import random_guess, svd_guess, with_best_slices
 from solver.starts.settling import settle
-from solver.tuning import T
+from solver.starts.signs import with_better_signs
 
 _PERTURBATION = 0.2
+_COUPLED_ATTEMPTS = 3
+"""One dataset in a local minimum would mislead all that are coupled to it."""
 
 
 class Trial(NamedTuple):
     """A fit of one dataset's relaxation."""
 
     dataset: str
-    from_svd: bool
+    origin: Literal["random", "signs"]
+    """Whether it sets out from a random guess, or from the best fit so far with some signs reversed."""
 
 
 class Start(Protocol):
@@ -54,15 +57,14 @@ class SvdStart(RandomStart):
 class StagedStart:
     """Fits each dataset alone, then matches the components to the couplings."""
 
-    from_svd: bool
-    further_trials: int = 0
+    attempts: int
 
     def trials(self, problem: Problem) -> list[Trial]:
-        return [
-            Trial(name, self.from_svd and attempt == 0)
-            for name, term in problem.formulation.terms.items()
-            for attempt in range(1 if len(term.data.sizes) == 2 else 1 + self.further_trials)
-        ]
+        trials = []
+        for name, term in problem.formulation.terms.items():
+            trials += [Trial(name, "random")] * (1 if len(term.data.sizes) == 2 else self.attempts)
+            trials += [Trial(name, "signs")] * (2 if problem.relaxations[name].has_open_signs else 0)
+        return trials
 
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
         factors = {
@@ -103,20 +105,18 @@ def start_for(problem: Problem, index: int) -> Start:
         return SvdStart()
     if init != "auto" or index % 2:
         return RandomStart()
-    if index == 0:
-        return StagedStart(from_svd=T["svd"], further_trials=T["tries"] if problem.formulation.couplings else 0)
-    return StagedStart(from_svd=False)
+    return StagedStart(attempts=_COUPLED_ATTEMPTS if index == 0 and problem.formulation.couplings else 1)
 
 
-def begin_trial(problem: Problem, trial: Trial, rng: np.random.Generator) -> tuple[Formulation, Factors]:
-    relaxation = problem.relaxations[trial.dataset]
-    term = relaxation.term
-    factors = {
-        trial.dataset: svd_guess(term, relaxation.principal, rng)
-        if trial.from_svd
-        else random_guess(term, rng)
-    }
-    formulation = Formulation({trial.dataset: term})
+def begin_trial(
+    problem: Problem, trial: Trial, fits: Factors, rng: np.random.Generator
+) -> tuple[Formulation, Factors]:
+    name, relaxation = trial.dataset, problem.relaxations[trial.dataset]
+    if trial.origin == "random":
+        term, factors = relaxation.cautious, {name: random_guess(relaxation.cautious, rng)}
+    else:
+        term, factors = relaxation.signed, {name: with_better_signs(relaxation.signed, fits[name])}
+    formulation = Formulation({name: term})
     settle(formulation, factors)
     return formulation, factors
 
@@ -128,4 +128,6 @@ def _uncompressed(term: Term, fit: list[Floats]) -> list[Floats]:
     # A slice fits equally well with both its signs reversed; constraints expect them all to agree.
     factors[roles.slice] *= np.where(factors[roles.slice].sum(axis=0) < 0, -1.0, 1.0)
     varying = factors[roles.varying]
-    return with_best_slices(term, factors, square_root(varying @ varying.T / term.data.sizes[roles.slice]))
+    return with_best_slices(
+        term, factors, square_root(cross_product(varying, term.data.offsets(roles.varying)))
+    )

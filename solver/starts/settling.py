@@ -43,7 +43,9 @@ def _tied_columns(formulation: Formulation) -> list[list[_Column]]:
 
 
 def _choose_signs(formulation: Formulation, factors: Factors, groups: list[list[_Column]]) -> None:
-    regrets = {key: _regrets(formulation.terms[key.dataset], factors, key) for key in formulation.keys()}
+    regrets = {
+        key: _regrets(formulation.terms[key.dataset], factors, key) for key in formulation.factor_keys()
+    }
     tied = {column: False for group in groups for column in group}
 
     def flips(name: str, component: int) -> tuple[float, list[Key]]:
@@ -111,7 +113,7 @@ def _choose_scales(formulation: Formulation, factors: Factors, groups: list[list
 
 
 def _required_scales(term: Term, mode: int, factor: Floats) -> Floats:
-    """What each column must be multiplied by to have the size that its constraints set; NaN if they set none."""
+    """The multiple of each column that has the size its constraints set; NaN if they set none."""
     if mode in term.frozen:
         return np.ones(term.rank)
     sizes = np.full(term.rank, np.nan)

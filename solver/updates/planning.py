@@ -15,7 +15,7 @@ def plan_updates(formulation: Formulation, models: dict[str, Model]) -> list[Upd
     """Varying modes come first, because the others rely on their common cross-product."""
     updates: list[Update] = []
     regular = {}
-    for key in formulation.keys():
+    for key in formulation.factor_keys():
         term = formulation.terms[key.dataset]
         variable = Variable(key, models[key.dataset], term.constraints[key.mode])
         if term.data.is_varying(key.mode):

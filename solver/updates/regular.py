@@ -7,10 +7,11 @@ import numpy as np
 from solver.arrays import Floats
 from solver.couplings.base import Coupling, Key
 from solver.models import Normals
-from solver.tuning import T
 from solver.updates.base import Variable
-from solver.updates.splitting import ConstraintSplitting, CouplingSplitting, Split, Splitting
+from solver.updates.splitting import ConstraintSplitting, CouplingSplitting, Split, Splitting, softness
 from solver.updates.stack import Stack
+
+_INNER_ITERATIONS = 3
 
 
 class RegularUpdate:
@@ -37,17 +38,11 @@ class RegularUpdate:
         self._solve({key: self._normals(variable) for key, variable in self.variables.items()})
 
     def curvatures(self) -> dict[Key, Floats]:
-        curvatures = {}
-        for stack in self._stacks:
-            keys = [variable.key for variable in stack.variables]
-            curvatures.update(
-                zip(
-                    keys,
-                    [T["rho"] * c for c in stack.curvatures([self._grams[key] for key in keys])],
-                    strict=True,
-                )
-            )
-        return curvatures
+        return {
+            variable.key: softness(variable.constraints) * curvature
+            for stack in self._stacks
+            for variable, curvature in zip(stack.variables, stack.curvatures(self._grams), strict=True)
+        }
 
     def penalty(self) -> float:
         total = 0.0
@@ -80,8 +75,8 @@ class RegularUpdate:
         for split in self._splits:
             grams[split.key] = _shifted(grams[split.key], split.stiffness)
         for stack in self._stacks:
-            stack.set_grams([grams[variable.key] for variable in stack.variables])
-        for _ in range(T["inner"] if self.splittings else 1):
+            stack.set_grams(grams)
+        for _ in range(_INNER_ITERATIONS if self.splittings else 1):
             self._iterate({key: rhs.copy() for key, (_, rhs) in normals.items()})
         for key, variable in self.variables.items():
             variable.model.changed(key.mode)
@@ -92,9 +87,9 @@ class RegularUpdate:
         for split in self._splits:
             split.pull(rhs[split.key])
         for stack in self._stacks:
-            stack.solve([rhs[variable.key] for variable in stack.variables])
+            stack.solve(rhs)
         for splitting in self.splittings:
-            splitting.advance(T["relax"])
+            splitting.advance()
 
 
 def _shifted(gram: Floats, shift: float | Floats) -> Floats:

@@ -1,8 +1,8 @@
 """ADMM splittings, in Douglas-Rachford form.
 
-A constraint or coupling gets its own copy Z of each factor X it acts on, with a scaled dual U. Their sum, the
-`point`, is all that must be kept, because Z = prox(point). One inner iteration is `project`, then a least-squares
-step that `pull` draws towards Z − U, then `advance`.
+A constraint or coupling gets its own copy Z of each factor X it acts on, with a scaled dual U. Their sum,
+the `point`, is all that must be kept, because Z = prox(point). One inner iteration is `project`, then a
+least-squares step that `pull` draws towards Z − U, then `advance`.
 """
 
 from abc import ABC, abstractmethod
@@ -11,10 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.constraints import Operator
+from solver.constraints import ModeConstraints, Operator
 from solver.couplings.base import Coupling, Key
 from solver.kernels.slices import add_reflection, advance_split, scale_slices
-from solver.tuning import T
 
 _ALLOWED_DRIFT = 1.8
 
@@ -39,7 +38,7 @@ class Split:
         add_reflection(self.feasible, self.point, self.offsets, self.stiffness, rhs)
 
     def restiffen(self, stiffness: Floats) -> None:
-        """The dual never grows: a falling curvature often means a growing factor, and the two would feed each other."""
+        """The dual never grows: it would feed the growing factor that made the curvature fall."""
         self.point -= self.feasible
         scale_slices(self.point, self.offsets, np.minimum(self.stiffness / stiffness, 1.0), self.point)
         self.point += self.feasible
@@ -51,8 +50,8 @@ class Splitting(ABC):
         self.splits = splits
         self.boost = np.ones(1)
         """Multiplies the stiffness; the outer loop raises it while the gap will not close."""
-        self.gap = 0.0
-        """The largest ‖X − Z‖ / ‖X‖."""
+        self.size = 0.0
+        """Σ ρ ‖X‖²."""
         self.tension = 0.0
         """Σ ρ ‖X − Z‖²."""
         self.dual_term = 0.0
@@ -81,10 +80,10 @@ class Splitting(ABC):
         if not self.is_tuned:
             for split, stiffness in pairs:
                 split.stiffness[...] = stiffness
-            if T["zero"]:
-                self.project()
-                for split in self.splits:
-                    split.point[...] = split.feasible
+            # A start's distance from the constraints says little about the dual, which begins at zero.
+            self.project()
+            for split in self.splits:
+                split.point[...] = split.feasible
             return True
         if not any(_has_drifted(stiffness / split.stiffness) for split, stiffness in pairs):
             return False
@@ -93,15 +92,19 @@ class Splitting(ABC):
             split.restiffen(stiffness)
         return True
 
-    def advance(self, relaxation: float) -> None:
-        self.gap = self.tension = self.dual_term = 0.0
+    def advance(self) -> None:
+        self.size = self.tension = self.dual_term = 0.0
         for split in self.splits:
-            squares, size, tension, dual_term = advance_split(
-                split.values, split.feasible, split.offsets, split.stiffness, relaxation, split.point
+            size, tension, alignment = advance_split(
+                split.values, split.feasible, split.offsets, split.stiffness, split.point
             )
-            self.gap = max(self.gap, (squares / max(size, squares)) ** 0.5 if squares else 0.0)
+            self.size += size
             self.tension += tension
-            self.dual_term += dual_term
+            self.dual_term += 2 * alignment
+
+    def gap(self, negligible: float) -> float:
+        """‖X − Z‖ / ‖X‖, weighted by stiffness so that no component can hide behind a small scale."""
+        return (self.tension / max(self.size, self.tension, negligible)) ** 0.5
 
 
 class ConstraintSplitting(Splitting):
@@ -143,9 +146,15 @@ class CouplingSplitting(Splitting):
         return np.full_like(stiffness, 4.0 ** np.round(np.log2(stiffness.mean()) / 2))
 
 
+def softness(constraints: ModeConstraints) -> float:
+    """The stiffness as a multiple of the curvature. Non-convex constraints cycle unless held more firmly."""
+    return 0.5 if constraints.convex else 1.0
+
+
 def _has_drifted(ratios: Floats) -> bool:
     """Among thousands of slices a few always have, and they do no harm."""
-    return np.count_nonzero(np.maximum(ratios, 1 / ratios) >= _ALLOWED_DRIFT) > 0.02 * ratios.size
+    drifted = np.count_nonzero(np.maximum(ratios, 1 / ratios) >= _ALLOWED_DRIFT)
+    return bool(drifted > 0.02 * ratios.size)
 
 
 def _positive(curvature: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """The least-squares step of one factor, or of several that are parts of one Δ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from solver.arrays import Floats
+from solver.couplings.base import Key
 from solver.couplings.selection import Selection
 from solver.kernels.rows import descend_rows, solve_rows
 from solver.models import Divergence
@@ -16,23 +17,24 @@ class Stack:
 
     def __init__(self, variables: list[Variable], selection: Selection | None = None) -> None:
         self.variables, self._selection = variables, selection
+        self._keys = [variable.key for variable in variables]
         self._limits = self._total_limits()
         self._gram = np.empty((0, 0, 0))
 
-    def curvatures(self, grams: Sequence[Floats]) -> list[Floats]:
+    def curvatures(self, grams: Mapping[Key, Floats]) -> list[Floats]:
         """For each factor, the mean curvature of each component: rank × 1."""
         means = self._total_gram(grams).diagonal().mean(axis=0)[:, None]
         return [means[columns] for columns in self._selection.picks] if self._selection else [means]
 
-    def set_grams(self, grams: Sequence[Floats]) -> None:
+    def set_grams(self, grams: Mapping[Key, Floats]) -> None:
         self._gram = self._total_gram(grams)
 
-    def solve(self, rhs: Sequence[Floats]) -> None:
+    def solve(self, rhs: Mapping[Key, Floats]) -> None:
         if self._selection is None:
-            self._minimise(rhs[0], self.variables[0].values)
+            self._minimise(rhs[self._keys[0]], self.variables[0].values)
             return
         shared = self._selection.mean([variable.values for variable in self.variables])
-        self._minimise(self._selection.total(rhs), shared)
+        self._minimise(self._selection.total([rhs[key] for key in self._keys]), shared)
         for variable, part in zip(self.variables, self._selection.parts(shared), strict=True):
             variable.values[...] = part
 
@@ -42,8 +44,9 @@ class Stack:
         else:
             descend_rows(self._gram, rhs, self._limits, values)
 
-    def _total_gram(self, grams: Sequence[Floats]) -> Floats:
-        return self._selection.total_gram(grams) if self._selection else grams[0]
+    def _total_gram(self, grams: Mapping[Key, Floats]) -> Floats:
+        own = [grams[key] for key in self._keys]
+        return self._selection.total_gram(own) if self._selection else own[0]
 
     def _total_limits(self) -> Floats | None:
         own = [_limits(variable) for variable in self.variables]

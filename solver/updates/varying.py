@@ -7,9 +7,11 @@ from solver.couplings.base import Key
 from solver.formulation import Term
 from solver.kernels.rows import solve_rows
 from solver.models.parafac2 import Parafac2, Procrustes
-from solver.tuning import T
 from solver.updates.base import Variable
-from solver.updates.splitting import ConstraintSplitting, Split, Splitting
+from solver.updates.splitting import ConstraintSplitting, Split, Splitting, softness
+
+_LEAST_SIZE = 0.01
+"""Of a constrained component, relative to where it started."""
 
 
 class VaryingUpdate:
@@ -23,10 +25,12 @@ class VaryingUpdate:
         assert isinstance(variable.model, Parafac2)
         self._key, self._model, self._values = variable.key, variable.model, variable.values
         self._ridge = variable.constraints.ridge
-        self._softness = T["b_rho"] if variable.constraints.convex else 1.0
+        self._softness = softness(variable.constraints)
         self._fits_common = variable.key.mode not in term.frozen
         self._imputes = term.data.observed is not None
         self._targets = np.empty_like(self._values)
+        penalised = any(hasattr(constraint, "strength") for constraint in term.stated[self._key.mode])
+        self._least_norms = (0.0 if penalised else _LEAST_SIZE) * np.linalg.norm(self._model.common, axis=1)
         self.splittings: list[Splitting] = [
             ConstraintSplitting(Split.of(self._key, self._values, self._model.offsets), operator)
             for operator in variable.constraints.operators
@@ -39,21 +43,19 @@ class VaryingUpdate:
         for splitting in self.splittings:
             if not splitting.is_tuned:
                 splitting.tune(self.curvatures())
-        gram = self._gram()
-        for _ in range(T["b_inner"] if self.splittings else 1):
-            self._model.slice_targets(self._targets)
-            for splitting in self.splittings:
-                splitting.project()
-                splitting.splits[0].pull(self._targets)
-            self._solve(gram)
-            for splitting in self.splittings:
-                splitting.advance(T["b_relax"])
+        self._model.slice_targets(self._targets)
+        for splitting in self.splittings:
+            splitting.project()
+            splitting.splits[0].pull(self._targets)
+        self._solve(self._gram())
+        for splitting in self.splittings:
+            splitting.advance()
         self._model.changed(self._key.mode)
 
     def curvatures(self) -> dict[Key, Floats]:
         curvature = self._model.slice_curvature() + self._ridge
         # A component that is all but absent from a slice must still feel its constraints there.
-        curvature += T["b_floor"] * curvature.mean(axis=1, keepdims=True)
+        curvature += 0.1 * curvature.mean(axis=1, keepdims=True)
         return {self._key: self._softness * curvature}
 
     def penalty(self) -> float:
@@ -74,4 +76,12 @@ class VaryingUpdate:
         procrustes = Procrustes(self._targets, self._model.offsets, common)
         if self._fits_common:
             solve_rows(gram, procrustes.cross.T.copy(), common)
+            self._keep_from_vanishing(common)
         procrustes.multiply(common, self._values)
+
+    def _keep_from_vanishing(self, common: Floats) -> None:
+        """Shrinking a component while another mode makes up for it would evade any sign constraint."""
+        if self.splittings:
+            norms = np.sqrt((common * common).sum(axis=1))
+            if (norms < self._least_norms).any():
+                common *= np.maximum(self._least_norms / np.maximum(norms, 1e-300), 1.0)[:, None]
