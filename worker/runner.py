@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import structlog
@@ -92,18 +93,18 @@ class Runner:
 
     def _pause(self, claim: Claim, stepper: Stepper) -> None:
         """Save a checkpoint, and hand the step back if the worker is stopping or others have waited."""
-        give_way = False
+        stopping = self._is_stopping()
         try:
             if self._steps.save_checkpoint(claim, checkpoint_of(stepper)):
                 log.debug("checkpoint saved", iteration=stepper.iterations)
-                give_way = self._steps.should_give_way(claim)
-            if give_way or self._is_stopping():
-                self._steps.release(claim)
+            give_way = not stopping and self._steps.should_give_way(claim)
         except StoreError as error:
-            give_way = False
             log.warning("checkpoint not saved", reason=str(error))
-        if give_way or self._is_stopping():
-            raise _Interrupted("it is another job's turn" if give_way else "the worker is stopping")
+            give_way = False
+        if stopping or give_way:
+            with suppress(StoreError):  # Then the lease lapses, to the same effect.
+                self._steps.release(claim)
+            raise _Interrupted("the worker is stopping" if stopping else "it is another job's turn")
 
     def _conclude(self, lease: Lease) -> None:
         claim, kind = lease.claim, self._load(lease)
