@@ -1,7 +1,7 @@
 """Sparse tensors as text, one line for each non-zero: FROSTT .tns and Matrix Market."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -59,7 +59,7 @@ def read_matrix_market(path: Path, context: Context) -> Reading:
 
 def _entries(path: Path, encoding: str, start: int, order: int) -> tuple[NDArray[Any], Floats]:
     """Integers parse three times as fast, but some programs write indices as 1.0e+00."""
-    load = partial(np.loadtxt, path, skiprows=start - 1, encoding=encoding, ndmin=1)
+    load: Callable[..., Any] = partial(np.loadtxt, path, skiprows=start - 1, encoding=encoding, ndmin=1)
     try:
         table = load(dtype=[("indices", np.int32, order), ("value", np.float64)])
     except ValueError:

@@ -27,7 +27,7 @@ _FOREIGN = {
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff": "an image",
     rb"RD[XA][23]\n|X\n\x00\x00": "an R data file",
-    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar": "an archive other than zip",
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar(  )?\x00": "an archive other than zip",
     rb"CDF\x05": "a CDF-5 file (NetCDF-3 and NetCDF-4 are read)",
     rb"# Created by Octave": "in Octave's text format (save -v7 writes a .mat file)",
     rb"(?i)\s*<(!doctype|html|\?xml)": "an HTML or XML page",

@@ -73,6 +73,8 @@ def _read_chosen(variables: Sequence[Variable], context: Context) -> Reading:
         return replace(reading, understood={"variable": wanted})
     if inside := [variable for variable in variables if variable.name.startswith((f"{path}.", f"{path}{{"))]:
         return _load(_only_candidate(inside))
+    if ending := [variable for variable in variables if variable.name.endswith(f".{path}")]:
+        return _load(_only_candidate(ending))
     nearest = get_close_matches(path, [variable.name for variable in variables], n=1)
     hint = f"did you mean {quoted(nearest[0])}? It" if nearest else "it"
     raise ReadError(f"the file has no variable {quoted(wanted)}; {hint} holds {_listing(variables)}")

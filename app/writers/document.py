@@ -1,5 +1,6 @@
 """The one layout of a result that JSON, npz and .mat all follow."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,13 @@ def factors_document(factorization: Factorization) -> dict[str, Any]:
         "datasets": {name: _dataset(dataset) for name, dataset in factorization.datasets.items()},
         "couplings": [{"shared": each.shared, "labels": each.labels} for each in factorization.couplings],
     }
+
+
+def keyed_document(factorization: Factorization, keys: Iterable[str]) -> dict[str, Any]:
+    """For formats that restrict names: each dataset goes under its key, with its own name inside."""
+    document = factors_document(factorization)
+    named = [{"name": name, **dataset} for name, dataset in document["datasets"].items()]
+    return document | {"datasets": dict(zip(keys, named, strict=True))}
 
 
 def tensor_document(tensor: Dense | Ragged) -> dict[str, Any]:

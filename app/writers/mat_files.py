@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import savemat
 from scipy.io.matlab import MatWriteError
 
-from app.writers.document import factors_document, tensor_document
+from app.writers.document import keyed_document, tensor_document
 from app.writers.errors import ExportError
 from app.writers.names import unique_names
 from solver.factorization import Factorization
@@ -16,12 +16,8 @@ from solver.tensors import Dense, Ragged
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:
-    document = factors_document(factorization)
-    datasets = document["datasets"]
-    lettered = (name if re.match("[A-Za-z]", name) else f"x{name}" for name in datasets)
-    fields = unique_names(lettered, r"[^A-Za-z0-9_]", 63)
-    named = [{"name": name, **dataset} for name, dataset in datasets.items()]
-    _write(document | {"datasets": dict(zip(fields, named, strict=True))}, path)
+    lettered = (name if re.match("[A-Za-z]", name) else f"x{name}" for name in factorization.datasets)
+    _write(keyed_document(factorization, unique_names(lettered, r"[^A-Za-z0-9_]", 63)), path)
 
 
 def write_tensor(tensor: Dense | Ragged, path: Path) -> None:

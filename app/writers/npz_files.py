@@ -8,18 +8,15 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib.format import write_array
 
-from app.writers.document import factors_document, tensor_document
+from app.writers.document import keyed_document, tensor_document
 from app.writers.names import unique_names
 from solver.factorization import Factorization
 from solver.tensors import Dense, Ragged
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:
-    document = factors_document(factorization)
-    datasets = document["datasets"]
-    keys = unique_names(datasets, r"[/\\\x00-\x1f]|^\.+", 200)
-    named = [{"name": name, **dataset} for name, dataset in datasets.items()]
-    _write(document | {"datasets": dict(zip(keys, named, strict=True))}, path)
+    keys = unique_names(factorization.datasets, r"[/\\\x00-\x1f]|^\.+", 200)
+    _write(keyed_document(factorization, keys), path)
 
 
 def write_tensor(tensor: Dense | Ragged, path: Path) -> None:

@@ -47,10 +47,18 @@ def _fill(worksheet: Any, sheet: Sheet, bold: Any) -> None:
     worksheet.freeze_panes(1, 0)
     worksheet.set_column(0, len(sheet.header) - 1, 14)
     for column, name in enumerate(sheet.header):
-        worksheet.write_string(0, column, name, bold)
+        _write_text(worksheet, 0, column, name, bold)
     for row, values in enumerate(sheet.rows, 1):
         for column, value in enumerate(values):
             if isinstance(value, str):
-                worksheet.write_string(row, column, value)
+                _write_text(worksheet, row, column, value)
             elif value is not None and isfinite(value):
                 worksheet.write_number(row, column, value)
+
+
+def _write_text(worksheet: Any, row: int, column: int, text: str, *style: Any) -> None:
+    if text.startswith("<r>"):
+        # XlsxWriter would copy such a string into the sheet as XML; in pieces, it is escaped.
+        worksheet.write_rich_string(row, column, "<", "r", text[2:], *style)
+    else:
+        worksheet.write_string(row, column, text, *style)

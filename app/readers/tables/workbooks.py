@@ -18,6 +18,8 @@ from app.readers.tables.numbers import Cell
 
 Sheets = dict[str, Grid]
 
+_MAX_ROWS = 1_048_576
+
 
 def xlsx_sheets(path: Path, wanted: str | None, budget: Budget) -> Sheets:
     """Through openpyxl, which streams, and keeps error cells and formulas apart from empty cells."""
@@ -68,6 +70,8 @@ def _xlsx_rows(values: Any, formulas: Any, budget: Budget) -> Iterator[list[Any]
     unvalued: dict[int, list[int]] = {}
     rows = []
     for number, row in enumerate(values.iter_rows()):
+        if number >= _MAX_ROWS:
+            raise ReadError("the xlsx file is damaged: a sheet has more rows than the format allows")
         budget.unpack(8 * len(row))
         rows.append([cell.value for cell in row])
         # A cell that the file mentions has a column; those that only fill a gap have none.

@@ -52,6 +52,7 @@ def test_a_cell_array_in_a_struct_is_slices(tmp_path, mat):
     assert "'study.more.cube' (2 × 3 × 4)" in str(refusal.value)
     assert_slices(read_file(tmp_path, content, variable="study.runs").tensor, SLICES)
     assert_values(read_file(tmp_path, content, variable="study.runs{3}").tensor, SLICES[2])
+    assert_values(read_file(tmp_path, content, variable="cube").tensor, CUBE)
     assert_values(read_file(tmp_path, content, variable="study.more").tensor, CUBE)
 
 

@@ -3,9 +3,11 @@
 import io
 import json
 import threading
+from contextlib import suppress
 
 import numpy as np
 import openpyxl
+import psutil
 import pytest
 
 from tests.support.files import saved
@@ -120,16 +122,28 @@ def gigabyte(dtype, fortran_order):
     return [saved(np.lib.format.write_array_header_1_0, header), *[block.tobytes()] * 1024], header["shape"]
 
 
+def private_memory(process):
+    """Of a process and the readers that it starts, less the pages of mapped files, which are only cache."""
+    total = 0
+    for member in [process, *process.children(recursive=True)]:
+        with suppress(psutil.NoSuchProcess):
+            memory = member.memory_info()
+            total += memory.rss - getattr(memory, "shared", 0)
+    return total
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("dtype", "fortran_order"), [("<f8", False), (">f4", True)])
 def test_a_gigabyte_adds_under_200_megabytes_to_the_api_process(server, api, dtype, fortran_order):
     blocks, shape = gigabyte(dtype, fortran_order)
     process, finished = server.part("api"), threading.Event()
     resident, healthy = [process.memory_info().rss], []
+    private = [private_memory(process)]
 
     def watch():
         while not finished.wait(0.02):
             resident.append(process.memory_info().rss)
+            private.append(private_memory(process))
             healthy.append(api.get("/healthz").is_success)
 
     watcher = threading.Thread(target=watch)
@@ -142,4 +156,6 @@ def test_a_gigabyte_adds_under_200_megabytes_to_the_api_process(server, api, dty
     checked(api.delete(f"/v1/tensors/{tensor['id']}"), 204)
     assert (tensor["shape"], tensor["maximum"]) == (list(shape), shape[2] - 1)
     assert max(resident) - resident[0] < 200e6
+    # A forked reader counts its parent's modules again, so this bound only shows that no copy was made.
+    assert max(private) - private[0] < 500e6
     assert len(healthy) > 10 and all(healthy)

@@ -155,6 +155,13 @@ def test_any_dataset_name_is_kept_apart(tmp_path, format):
     assert found == AWKWARD
 
 
+def test_markup_in_a_label_stays_text_in_a_sheet(tmp_path):
+    names = ["<r><t>a & b</t></r>", "https://example.org", "{=1+1}"]
+    file = export(tmp_path, "xlsx", Dense(np.eye(3), [names, names]), TENSOR_FORMATS)
+    header, *rows = xlsx_tables(file)["values"]
+    assert header[1:] == [row[0] for row in rows] == names
+
+
 def test_a_table_too_long_for_a_sheet_is_refused(tmp_path):
     with pytest.raises(ExportError, match="ask for csv"):
         export(tmp_path, "xlsx", Dense(np.zeros((1 << 20, 1))), TENSOR_FORMATS)

@@ -1,4 +1,4 @@
-"""The Python in docs/exports.md, run on factors that the service fitted."""
+"""What docs/exports.md promises, and its Python, tried on factors that the service fitted."""
 
 import re
 
@@ -17,8 +17,11 @@ def recipes():
     return namespace
 
 
-def fitted(api, data, **dataset):
-    spec = {"datasets": {"x": {"data": api.upload(data), "rank": 2, **dataset}}, "options": {"starts": 2}}
+def fitted(api, data, seed=0, **dataset):
+    spec = {
+        "datasets": {"x": {"data": api.upload(data), "rank": 2, **dataset}},
+        "options": {"starts": 2, "seed": seed},
+    }
     return api.factors(api.fit(spec))["datasets"]["x"]
 
 
@@ -31,6 +34,15 @@ def test_cp_in_its_own_units_and_in_tensorly(api, recipes):
     centred = logarithms - logarithms.mean(axis=0)
     scaled = centred / np.sqrt((centred**2).mean(axis=(0, 2), keepdims=True))
     assert_allclose(recipes["to_cp"](dataset).to_tensor(), scaled, atol=1e-2)
+
+
+def test_components_come_in_one_order_and_sign_whatever_the_seed(api):
+    random = np.random.default_rng(3)
+    data = np.einsum("r,ir,jr,kr->ijk", [1, 3], *(random.normal(size=(size, 2)) for size in (7, 6, 5)))
+    first, second = (fitted(api, data, seed, model="cp") for seed in (1, 2))
+    assert first["shares"][0] > first["shares"][1] > 0
+    for ours, theirs in zip(first["factors"], second["factors"], strict=True):
+        assert_allclose(*(matrix / np.linalg.norm(matrix, axis=0) for matrix in (ours, theirs)), atol=1e-3)
 
 
 @pytest.mark.parametrize("transposed", [False, True])
