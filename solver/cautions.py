@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from solver.arrays import Indices
-from solver.couplings.base import Key
+from solver.arrays import Floats, Indices
+from solver.couplings.base import Coupling, Key
 from solver.couplings.selection import Selection
 from solver.factorization import Factorization
 from solver.metrics import Metrics
@@ -13,6 +14,7 @@ from solver.problem import Problem
 
 _COLLAPSED_SHARE = 1e-10
 _NAMED_ROWS = 10
+_PROBE_ROUNDS = 200
 
 
 def cautions(problem: Problem, metrics: Metrics, factors: Factorization) -> list[str]:
@@ -78,13 +80,17 @@ def _undetermined_rows(problem: Problem, key: Key) -> Indices:
         if isinstance(coupling, Selection):
             rows = rows[~coupling.parts(coupling.total(seen))[member][:, rows].all(axis=0)]
         else:
-            # A transform reaches a row if a change in that row alone would break the coupling.
-            probe = [
-                np.random.default_rng(0).uniform(1, 2, entries.shape) * (1 - entries) for entries in seen
-            ]
-            nearest = coupling.project(probe, [1.0] * len(probe))[member]
-            rows = rows[np.isclose(nearest, probe[member], rtol=1e-9)[:, rows].any(axis=0)]
+            rows = rows[_free_entries(coupling, seen)[member][:, rows].any(axis=0)]
     return rows
+
+
+def _free_entries(coupling: Coupling, seen: list[Floats]) -> list[NDArray[np.bool_]]:
+    """The unseen entries that can change together without breaking the coupling, by alternating projections."""
+    probe = [np.random.default_rng(0).uniform(1, 2, entries.shape) for entries in seen]
+    for _ in range(_PROBE_ROUNDS):
+        unseen = [values * (1 - entries) for values, entries in zip(probe, seen, strict=True)]
+        probe = coupling.project(unseen, [1.0] * len(seen))
+    return [np.abs(values) > 0.05 for values in probe]
 
 
 def _row_name(problem: Problem, key: Key, row: int) -> str:

@@ -152,9 +152,7 @@ class Run:
         if not self._is_warming_up:
             return self._begin_fit(self._fits)
         number = self._progress.trial
-        formulation, factors = begin_trial(
-            self._problem, self._trials[number], self._fits, self._rng(1 + number)
-        )
+        formulation, factors = begin_trial(self._problem, self._trials[number], self._rng(1 + number))
         return Stepper(formulation, factors, self._options.feasibility_tolerance)
 
     def _begin_fit(self, fits: Factors) -> Stepper:
@@ -167,7 +165,7 @@ class Run:
         progress.calm_steps = progress.calm_steps + 1 if stepper.status.change < _TRIAL_TOLERANCE else 0
         if progress.calm_steps < _CALM_STEPS and stepper.status.iterations < limit:
             return
-        name = self._trials[progress.trial].dataset
+        name = self._trials[progress.trial]
         if name not in self._fits or stepper.status.objective < progress.trial_objectives[name]:
             progress.trial_objectives[name] = stepper.status.objective
             self._fits |= stepper.factors()

@@ -1,7 +1,7 @@
 """The kinds of start, and which of a job's starts is of which kind."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -12,31 +12,22 @@ from solver.problem import Problem
 from solver.starts.alignment import align
 from solver.starts.guesses import random_guess, svd_guess, with_best_slices
 from solver.starts.settling import settle
-from solver.starts.signs import with_better_signs
 
 _PERTURBATION = 0.2
 _COUPLED_ATTEMPTS = 3
 """One dataset in a local minimum would mislead all that are coupled to it."""
 
 
-class Trial(NamedTuple):
-    """A fit of one dataset's relaxation."""
-
-    dataset: str
-    origin: Literal["random", "signs"]
-    """Whether it sets out from a random guess, or from the best fit so far with some signs reversed."""
-
-
 class Start(Protocol):
-    def trials(self, problem: Problem) -> list[Trial]:
-        """The fits to run before `guess`."""
+    def trials(self, problem: Problem) -> list[str]:
+        """The datasets whose relaxations are to be fitted before `guess`, once for each mention."""
 
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
         """`fits` has the best trial of each dataset, as far as they have run."""
 
 
 class RandomStart:
-    def trials(self, problem: Problem) -> list[Trial]:
+    def trials(self, problem: Problem) -> list[str]:
         return []
 
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
@@ -59,12 +50,12 @@ class StagedStart:
 
     attempts: int
 
-    def trials(self, problem: Problem) -> list[Trial]:
-        trials = []
-        for name, term in problem.formulation.terms.items():
-            trials += [Trial(name, "random")] * (1 if len(term.data.sizes) == 2 else self.attempts)
-            trials += [Trial(name, "signs")] * (2 if problem.relaxations[name].has_open_signs else 0)
-        return trials
+    def trials(self, problem: Problem) -> list[str]:
+        terms = problem.formulation.terms
+        # A matrix has no local minima to speak of.
+        return [
+            name for name in terms for _ in range(1 if len(terms[name].data.sizes) == 2 else self.attempts)
+        ]
 
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
         factors = {
@@ -108,15 +99,9 @@ def start_for(problem: Problem, index: int) -> Start:
     return StagedStart(attempts=_COUPLED_ATTEMPTS if index == 0 and problem.formulation.couplings else 1)
 
 
-def begin_trial(
-    problem: Problem, trial: Trial, fits: Factors, rng: np.random.Generator
-) -> tuple[Formulation, Factors]:
-    name, relaxation = trial.dataset, problem.relaxations[trial.dataset]
-    if trial.origin == "random":
-        term, factors = relaxation.cautious, {name: random_guess(relaxation.cautious, rng)}
-    else:
-        term, factors = relaxation.signed, {name: with_better_signs(relaxation.signed, fits[name])}
-    formulation = Formulation({name: term})
+def begin_trial(problem: Problem, name: str, rng: np.random.Generator) -> tuple[Formulation, Factors]:
+    term = problem.relaxations[name].term
+    formulation, factors = Formulation({name: term}), {name: random_guess(term, rng)}
     settle(formulation, factors)
     return formulation, factors
 
@@ -125,8 +110,6 @@ def _uncompressed(term: Term, fit: list[Floats]) -> list[Floats]:
     factors, roles = [factor.copy() for factor in fit], term.data.roles
     if roles is None or term.data.observed:
         return factors
-    # A slice fits equally well with both its signs reversed; constraints expect them all to agree.
-    factors[roles.slice] *= np.where(factors[roles.slice].sum(axis=0) < 0, -1.0, 1.0)
     varying = factors[roles.varying]
     return with_best_slices(
         term, factors, square_root(cross_product(varying, term.data.offsets(roles.varying)))

@@ -1,0 +1,86 @@
+"""The β-divergences against their definitions and a generic optimiser."""
+
+import numpy as np
+import pytest
+from scipy.special import kl_div
+
+import solver
+from tests.support.fits import exact, generic_minimum, model_of
+
+LOSSES = {
+    "kl": ({"type": "kl"}, kl_div),
+    "itakura_saito": ({"type": "itakura_saito"}, lambda x, m: x / m - np.log(x / m) - 1),
+    "beta 0.5": ({"type": "beta", "beta": 0.5}, lambda x, m: 2 * (np.sqrt(m) - np.sqrt(x)) ** 2 / np.sqrt(m)),
+    "beta 1.5": ({"type": "beta", "beta": 1.5}, lambda x, m: (4 * x**1.5 + 2 * m**1.5 - 6 * x * m**0.5) / 3),
+    "beta 3": ({"type": "beta", "beta": 3}, lambda x, m: (x**3 + 2 * m**3 - 3 * x * m**2) / 6),
+}
+
+
+def normalised(data):
+    return data / np.sqrt(np.nansum(data**2))
+
+
+def draw(loss, clean, rng):
+    return clean * rng.gamma(10, 0.1, clean.shape) if loss == "itakura_saito" else 1.0 * rng.poisson(clean)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize(("shape", "missing"), [((9, 8), 0), ((6, 5, 4), 0), ((6, 5, 4), 0.2)])
+def test_a_generic_optimiser_does_no_better(loss, shape, missing):
+    rng, (stated, definition) = np.random.default_rng(0), LOSSES[loss]
+    truth = [3 * rng.random((size, 2)) + 0.1 for size in shape]
+    data = draw(loss, model_of(truth), rng)
+    data[rng.random(shape) < missing] = np.nan
+    dataset = {"model": "matrix" if len(shape) == 2 else "cp", "rank": 2, "loss": stated}
+    result = solver.fit({"datasets": {"x": dataset}, "options": {"starts": 4}}, {"x": data})
+    fitted = result.factors.datasets["x"]
+
+    def objective(*factors):
+        return np.nansum(definition(normalised(data), model_of(factors) + 1e-300))
+
+    assert result.metrics.stop_reason == "converged" and min(map(np.min, fitted.factors)) >= 0
+    assert result.metrics.objective == pytest.approx(objective(*fitted.factors), rel=1e-5)
+    start = [factor / fitted.scale ** (1 / len(shape)) for factor in truth]
+    assert result.metrics.objective <= generic_minimum(objective, start, lower=1e-9) * (1 + 1e-5)
+
+
+def test_rank_one_kl_is_the_product_of_the_margins():
+    counts = np.random.default_rng(1).poisson(0.7, (9, 8)) * (np.arange(8) != 3)
+    result = solver.fit(
+        {"datasets": {"x": {"model": "matrix", "rank": 1, "loss": {"type": "kl"}}}}, {"x": counts}
+    )
+    fitted = result.factors.datasets["x"]
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    np.testing.assert_allclose(fitted.scale * model_of(fitted.factors), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("left", [None, np.eye(7) + np.eye(7, k=1)])
+def test_counts_couple_with_measurements_under_penalties(left):
+    rng, blur = np.random.default_rng(2), np.eye(7) if left is None else left
+    truth = [2 * rng.random((size, 2)) + 0.1 for size in (7, 5, 4, 6)]
+    data = {
+        "counts": draw("kl", model_of(truth[:3]), rng),
+        "levels": blur @ truth[0] @ truth[3].T + 0.1 * rng.standard_normal((7, 6)),
+    }
+    penalties = [{"type": "ridge", "strength": 1e-3}, {"type": "smooth", "strength": 1e-2, "modes": [1]}]
+    coupling = exact(("counts", 0), ("levels", 0))
+    if left is not None:
+        coupling["type"], coupling["members"][0]["left"] = "linear", left
+    datasets = {
+        "counts": {"model": "cp", "rank": 2, "loss": {"type": "kl"}, "constraints": penalties},
+        "levels": {"model": "matrix", "rank": 2, "constraints": [penalties[0], {"type": "nonnegative"}]},
+    }
+    result = solver.fit({"datasets": datasets, "couplings": [coupling], "options": {"starts": 3}}, data)
+
+    def objective(shared, second, third, loadings):
+        loss = kl_div(normalised(data["counts"]), model_of([shared, second, third])).sum()
+        loss += np.sum((normalised(data["levels"]) - blur @ shared @ loadings.T) ** 2)
+        ridge = sum(np.sum(factor**2) for factor in (shared, second, third, blur @ shared, loadings))
+        return 0.5 * loss + 1e-3 * ridge + 1e-2 * np.sum(np.diff(second, axis=0) ** 2)
+
+    factors = [*result.factors.datasets["counts"].factors, result.factors.datasets["levels"].factors[1]]
+    assert result.metrics.stop_reason == "converged"
+    assert result.metrics.objective == pytest.approx(objective(*factors), rel=1e-4)
+    assert result.metrics.objective <= generic_minimum(objective, [0.2 * f for f in truth], lower=1e-9) * (
+        1 + 1e-4
+    )

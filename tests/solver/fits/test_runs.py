@@ -1,0 +1,130 @@
+"""A start's course: seeds, checkpoints, stop reasons and the choice among starts."""
+
+import io
+
+import numpy as np
+import pytest
+
+import solver
+from app.examples import paper
+from solver.archive import from_arrays, to_arrays
+from solver.conclusion import conclude
+from solver.problem import Problem
+from solver.run import Run
+from solver.spec import Options
+from tests.support.fits import NONNEGATIVE, model_of, noisy, varying_factor
+
+
+def problem(**options):
+    """It has a little of everything that keeps state."""
+    rng = np.random.default_rng(0)
+    shared = rng.random((8, 2))
+    slices = noisy(model_of([shared, varying_factor(rng, 6, 9, 2), rng.random((6, 2)) + 0.2]), rng)
+    slices[rng.random(slices.shape) < 0.1] = np.nan
+    average = np.kron(np.eye(4), [0.5, 0.5])
+    counts = rng.poisson(20 * average @ shared @ rng.random((2, 7)))
+    smooth = [{"type": "smooth", "strength": 0.01, "modes": [1]}, {"type": "l2_ball", "modes": [0, 2]}]
+    members = [{"dataset": "slices", "mode": 0, "left": average}, {"dataset": "counts", "mode": 0}]
+    spec = {
+        "datasets": {
+            "slices": {
+                "model": "parafac2",
+                "rank": 2,
+                "constraints": smooth,
+                "preprocess": [{"type": "scale", "mode": 2}],
+            },
+            "counts": {"model": "matrix", "rank": 2, "loss": {"type": "kl"}},
+        },
+        "couplings": [{"type": "linear", "members": members}],
+        "options": {"max_iterations": 45, **options},
+    }
+    return Problem(solver.Spec.parse(spec), {"slices": slices, "counts": counts})
+
+
+def finished(run):
+    while run.stop_reason is None:
+        run.step()
+    return run.finish()
+
+
+def stored(arrays):
+    file = io.BytesIO()
+    np.savez(file, **arrays)
+    file.seek(0)
+    return dict(np.load(file, allow_pickle=False))
+
+
+def are_identical(first, second):
+    first, second = to_arrays(first), to_arrays(second)
+    return first.keys() == second.keys() and all(np.array_equal(first[key], second[key]) for key in first)
+
+
+@pytest.mark.parametrize("index", [0, 1])
+def test_a_run_resumed_again_and_again_ends_with_the_same_bits(index):
+    run = Run(problem(), index)
+    while run.stop_reason is None:
+        run = Run(problem(), index, stored(run.checkpoint()))
+        for _ in range(7):
+            if run.stop_reason is None:
+                run.step()
+    resumed, undisturbed = (
+        Run(problem(), index, stored(run.checkpoint())).finish(),
+        finished(Run(problem(), index)),
+    )
+    assert are_identical(resumed.factors, undisturbed.factors)
+    assert resumed.metrics.history == undisturbed.metrics.history
+
+
+def test_seed_and_index_decide_the_factors():
+    first = finished(Run(problem(seed=3), 1)).factors
+    assert are_identical(first, finished(Run(problem(seed=3), 1)).factors)
+    assert not are_identical(first, finished(Run(problem(seed=4), 1)).factors)
+    assert not are_identical(first, finished(Run(problem(seed=3), 3)).factors)
+
+
+def test_factors_survive_the_archive():
+    factors = finished(Run(problem(), 0)).factors
+    restored = from_arrays(stored(to_arrays(factors)))
+    assert are_identical(restored, factors)
+    assert restored.datasets["slices"].roles.varying == 1 and len(restored.datasets["slices"].factors[1]) == 6
+
+
+@pytest.mark.parametrize("steps", [0, 2, 60])
+def test_a_run_cut_short_gives_factors_that_meet_their_constraints(steps):
+    run = Run(problem(max_iterations=1000, tolerance=0), 0)
+    for _ in range(steps):
+        run.step()
+    result = run.finish()
+    assert result.metrics.stop_reason == "time_limit"
+    assert np.linalg.norm(result.factors.datasets["slices"].factors[0], axis=0).max() <= 1 + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"), [({"max_iterations": 7}, "max_iterations"), ({"time_limit": 1e-9}, "time_limit")]
+)
+def test_a_limit_is_reported_with_a_remedy(options, reason):
+    data = {"x": np.random.default_rng(1).random((9, 8, 7))}
+    dataset = {"model": "parafac2", "rank": 3, "constraints": [NONNEGATIVE]}
+    metrics = solver.fit({"datasets": {"x": dataset}, "options": options}, data).metrics
+    assert (metrics.stop_reason, metrics.iterations) == (reason, options.get("max_iterations", 0))
+    assert any(f"Raise {reason}" in warning for warning in metrics.warnings)
+    assert any("not feasible" in warning for warning in metrics.warnings)
+
+
+def test_a_feasible_start_beats_a_lower_infeasible_one():
+    results = [finished(Run(problem(), index)) for index in range(3)]
+    for result, objective, gap in zip(results, (1.0, 3.0, 2.0), (1e-2, 0.0, 1e-6), strict=True):
+        result.metrics.objective = objective
+        result.metrics.feasibility = type(result.metrics.feasibility)(couplings=gap)
+    best = conclude(problem(), [result.metrics for result in results], lambda index: results[index].factors)
+    assert best.metrics.best_start == 2
+    assert best.metrics.seconds == pytest.approx(sum(start.seconds for start in best.metrics.starts))
+
+
+@pytest.mark.parametrize("generate", [paper.partial_coupling, paper.fusion])
+def test_the_first_start_is_as_good_as_the_best_of_the_others(generate):
+    example = generate(0)
+    spec = example.library_spec().model_copy(update={"options": Options(starts=6)})
+    starts = solver.fit(spec, example.files).metrics.starts
+    assert starts[0].objective <= min(start.objective for start in starts) * (1 + 1e-4)
+    assert starts[0].iterations < 300

@@ -1,0 +1,67 @@
+"""The stacked kernels against NumPy and SciPy, one problem at a time."""
+
+import numpy as np
+import pytest
+from scipy.linalg import polar
+from scipy.optimize import lsq_linear
+
+from solver.arrays import offsets_of
+from solver.kernels.rows import descend_rows, solve_rows
+from solver.models.parafac2 import Procrustes
+
+
+def row_problems(rank, rows, grams):
+    rng = np.random.default_rng(rank)
+    designs = rng.standard_normal((grams, 4 * rank, rank))
+    targets = rng.standard_normal((rows, 4 * rank))
+    gram = np.ascontiguousarray(np.einsum("knr,kns->rsk", designs, designs))
+    designs = np.broadcast_to(designs, (rows, 4 * rank, rank))
+    return designs, targets, gram, np.ascontiguousarray(np.einsum("knr,kn->rk", designs, targets))
+
+
+@pytest.mark.parametrize("rank", [1, 3, 9])
+@pytest.mark.parametrize(("rows", "grams"), [(1, 1), (70, 1), (70, 70)])
+def test_rows_reach_the_least_squares_solution(rank, rows, grams):
+    designs, targets, gram, rhs = row_problems(rank, rows, grams)
+    values = np.ones((rank, rows))
+    solve_rows(gram, rhs, values)
+    expected = [np.linalg.lstsq(design, target)[0] for design, target in zip(designs, targets, strict=True)]
+    np.testing.assert_allclose(values.T, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("grams", [1, 70])
+def test_descent_reaches_the_bounded_solution(grams):
+    designs, targets, gram, rhs = row_problems(4, 70, grams)
+    values, limits = np.zeros((4, 70)), np.zeros((3, 4, 70))
+    limits[0], limits[1] = -0.1, 0.2
+    for _ in range(4):
+        descend_rows(gram, rhs, limits, values)
+    expected = [lsq_linear(*problem, (-0.1, 0.2), "bvls").x for problem in zip(designs, targets, strict=True)]
+    np.testing.assert_allclose(values.T, expected, atol=1e-7)
+
+
+def test_a_variable_without_curvature_keeps_its_value():
+    values = np.array([[5.0], [7.0]])
+    solve_rows(np.diag([2.0, 0.0])[:, :, None].copy(), np.array([[6.0], [0.0]]), values)
+    np.testing.assert_allclose(values, [[3], [7]])
+
+
+@pytest.mark.parametrize("rank", [1, 2, 5, 12])
+@pytest.mark.parametrize("weakest", [1, 1e-3, 1e-7])
+def test_procrustes_gives_the_polar_factor_however_weak_a_component(rank, weakest):
+    rng = np.random.default_rng(rank)
+    offsets = offsets_of(rng.integers(rank + 1, rank + 20, size=45))
+    targets, common = rng.standard_normal((rank, offsets[-1])), np.eye(rank) + 0.2 * rng.random((rank, rank))
+    targets[0, : offsets[20]] *= weakest
+    slices = np.split(targets.T, offsets[1:-1])
+    orthonormal = [polar(target @ common)[0] for target in slices]
+    procrustes, product = Procrustes(targets.copy(), offsets, common), np.empty_like(targets)
+    procrustes.multiply(common, product)
+    np.testing.assert_allclose(product.T, np.concatenate(orthonormal) @ common.T, atol=1e-6)
+    np.testing.assert_allclose(procrustes.cross, np.concatenate(orthonormal).T @ targets.T, atol=1e-5)
+
+
+def test_a_slice_of_zeros_still_gets_orthonormal_columns():
+    product = np.empty((3, 5))
+    Procrustes(np.zeros((3, 5)), offsets_of([5]), np.eye(3)).multiply(np.eye(3), product)
+    np.testing.assert_allclose(product @ product.T, np.eye(3), atol=1e-12)
