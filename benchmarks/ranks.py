@@ -25,14 +25,11 @@ Case = tuple[dict[str, Any], dict[str, Any]]
 
 
 def shifted(rank: int, rng: np.random.Generator) -> Case:
-    """Non-negative PARAFAC2 and a matrix that shares its A. Uniform factors make components much alike."""
-    shared, profiles, loadings = (rng.random((size, rank)) for size in (30, 50, 40))
-    weights = rng.random((25, rank)) + 0.1
+    """The paper's first experiment. Uniform factors make the components much alike, and the last faint."""
+    shared, profiles, loadings = (rng.random((size, rank)) for size in (40, 120, 60))
+    weights = rng.random((50, rank)) + 0.1
     slices = [(shared * row) @ np.roll(profiles, k, axis=0).T for k, row in enumerate(weights)]
-    nonnegative = {"constraints": [{"type": "nonnegative"}]}
-    datasets = {"x": {"model": "parafac2", **nonnegative}, "y": {"model": "matrix", **nonnegative}}
-    spec = {"datasets": datasets, "couplings": [exact_coupling(x=0, y=0)]}
-    return spec, {"x": slices, "y": shared @ loadings.T}
+    return _nonnegative("parafac2"), {"x": slices, "y": shared @ loadings.T}
 
 
 def ragged(rank: int, rng: np.random.Generator) -> Case:
@@ -54,8 +51,22 @@ def trilinear(rank: int, rng: np.random.Generator) -> Case:
     return spec, {"x": cp_tensor(factors), "y": factors[0] @ loadings.T}
 
 
+def overlapping(rank: int, rng: np.random.Generator) -> Case:
+    """Non-negative CP and a matrix, from uniform factors."""
+    *factors, loadings = (rng.random((size, rank)) for size in (30, 25, 20, 30))
+    return _nonnegative("cp"), {"x": cp_tensor(factors), "y": factors[0] @ loadings.T}
+
+
+def _nonnegative(model: str) -> dict[str, Any]:
+    constraints = [{"type": "nonnegative"}]
+    datasets = {
+        name: {"model": own, "constraints": constraints} for name, own in (("x", model), ("y", "matrix"))
+    }
+    return {"datasets": datasets, "couplings": [exact_coupling(x=0, y=0)]}
+
+
 FAMILIES: dict[str, Callable[[int, np.random.Generator], Case]] = {
-    family.__name__: family for family in (shifted, ragged, trilinear)
+    family.__name__: family for family in (trilinear, overlapping, ragged, shifted)
 }
 
 

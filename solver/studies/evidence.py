@@ -6,13 +6,18 @@ from itertools import combinations
 from statistics import fmean, median
 from typing import NamedTuple
 
+import numpy as np
+
 from solver.diagnostics.congruence import directions, factor_match
 from solver.factorization import DatasetFactors, Result
 from solver.metrics import Metrics
-from solver.reconstruction import matrix_of
+from solver.reconstruction import entries_of, matrix_of
 from solver.spec import Spec
 from solver.studies.figures import DatasetEvidence, Evidence
 from solver.studies.folds import Flags, Fold, left_out
+
+_EXACT = 1e-6
+"""An error in percent below which only the solver's tolerance shows."""
 
 
 class Repeat(NamedTuple):
@@ -36,16 +41,18 @@ def gather(spec: Spec, full: Metrics, repeats: Sequence[Repeat]) -> Evidence:
         )
         for name, found in full.diagnostics.datasets.items()
     }
-    overall = [fmean(known) if (known := _known(error.values())) else None for error in errors]
+    pooled = [_pooled_errors(result) for _, result in repeats]
+    overall = [heldout for heldout, _ in pooled]
     return Evidence(
         objective=full.objective,
         stop_reason=full.stop_reason,
         fit=fmean(dataset.fit for dataset in datasets.values()),
         heldout_error=_median(overall),
         heldout_errors=overall,
+        unexplained=[unexplained for _, unexplained in pooled],
         replicability=_lowest(matches[name] for name in tensors_in(spec) or spec.datasets),
         core_consistency=_lowest(dataset.core_consistency for dataset in datasets.values()),
-        degeneracy=_lowest(dataset.degeneracy for dataset in datasets.values()),
+        degeneracy=_lowest(datasets[name].degeneracy for name in tensors_in(spec) or datasets),
         starts=full.diagnostics.starts.total,
         reached_best=full.diagnostics.starts.reached_best,
         datasets=datasets,
@@ -56,6 +63,22 @@ def gather(spec: Spec, full: Metrics, repeats: Sequence[Repeat]) -> Evidence:
 def tensors_in(spec: Spec) -> list[str]:
     """The datasets whose components can be unique by themselves; a matrix's can be rotated."""
     return [name for name, dataset in spec.datasets.items() if dataset.model != "matrix"]
+
+
+def _pooled_errors(result: Result | None) -> tuple[float | None, float | None]:
+    """A repeat's held-out and unexplained errors.
+
+    Datasets pool as their likelihoods would, each with a noise level of its own. A plain mean would let the
+    chance of a small dataset's few held-out entries drown what a large one shows.
+    """
+    errors = (result and result.metrics.heldout_errors) or {}
+    scored = {name: error for name, error in errors.items() if error is not None}
+    if result is None or not scored:
+        return None, None
+    sizes = [float(entries_of(result.factors.datasets[name])) for name in scored]
+    training = [100 - result.metrics.datasets[name].fit for name in scored]
+    logs = np.average(np.log(np.maximum([list(scored.values()), training], _EXACT)), axis=1, weights=sizes)
+    return float(np.exp(logs[0])), float(np.exp(logs.mean()))
 
 
 def _replicabilities(spec: Spec, repeats: Sequence[Repeat]) -> dict[str, float | None]:

@@ -24,15 +24,19 @@ class Evidence(BaseModel):
     fit: float = Field(description="The mean over the datasets.")
     heldout_error: float | None = Field(description="The median of `heldout_errors`.")
     heldout_errors: list[float | None] = Field(
-        description="For each repeat, 100 × residual² / data² on the entries that it did not see, averaged "
-        "over the datasets; null if its fit failed."
+        description="For each repeat, 100 × residual² / data² on the entries that it did not see: the "
+        "datasets' geometric mean, each counting by its number of entries. Null if its fit failed."
+    )
+    unexplained: list[float | None] = Field(
+        description="For each repeat, the geometric mean of its held-out and training errors. Overfitting "
+        "raises the one as it lowers the other, so this falls only when a component models more than noise."
     )
     replicability: float | None = Field(
         description="The median factor match between repeats, in the dataset where it is lowest. Matrices "
         "count only where there is no tensor."
     )
     core_consistency: float | None = Field(description="The lowest among the datasets.")
-    degeneracy: float | None = Field(description="The lowest among the datasets.")
+    degeneracy: float | None = Field(description="The lowest among the same datasets as for `replicability`.")
     starts: int
     reached_best: int
     datasets: dict[str, DatasetEvidence]

@@ -1,106 +1,28 @@
 """The rule by which a study recommends a point, with its evidence in words."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from statistics import median
 
-from solver.diagnostics.warnings import DEGENERATE
-from solver.spec import Spec
-from solver.studies.evidence import tensors_in
-from solver.studies.figures import Evidence, Recommendation
+from solver.studies import candidates as limits
+from solver.studies.candidates import Candidate, Duel
+from solver.studies.figures import Recommendation
 from solver.studies.request import Values, describe
-
-REPLICABLE = 0.9
-CONSISTENT = 90.0
-NOTABLE_GAIN = 0.1
-_MOST_REPEATS = 0.8
-_ROUNDING_GAIN = 1e-4
-_MARKED_PART = 0.02
 
 RULE = (
     "The simplest sound point that no sound point beats. Simpler means fewer components, then stronger "
-    f"penalties. Sound means that no two components cancel, and that a tensor's components replicate (factor "
-    f"match {REPLICABLE} or more). A point beats another when its held-out error is lower in at least "
-    f"{_MOST_REPEATS:.0%} of the repeats; a gain of less than {NOTABLE_GAIN}% of the data's sum of squares "
-    f"counts only if core consistency is {CONSISTENT:.0f} or more."
+    "penalties. A model with a tensor is sound if no two components cancel and replicability is at least "
+    f"{limits.REPLICABLE}. Of two such models, the one with more components wins if it leaves at least "
+    f"{limits.MARKED_PART:.0%} less unexplained. Otherwise the lower held-out error wins. Either gain must "
+    f"show in {limits.MOST_REPEATS:.0%} of the repeats, and further components that gain less than "
+    f"{limits.NOTABLE_GAIN}% of the data's sum of squares count only with replicability of "
+    f"{limits.WELL_REPLICABLE} and core consistency of {limits.CONSISTENT:.0f}."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    index: int
-    values: Values
-    spec: Spec
-    evidence: Evidence
-
-    def __str__(self) -> str:
-        return describe(self.values)
-
-    @property
-    def error(self) -> float:
-        return float("inf") if self.evidence.heldout_error is None else self.evidence.heldout_error
-
-    @property
-    def complexity(self) -> tuple[int, float]:
-        datasets = self.spec.datasets.values()
-        strengths = [getattr(part, "strength", 0.0) for dataset in datasets for part in dataset.constraints]
-        return sum(dataset.rank for dataset in datasets), -sum(strengths)
-
-    @property
-    def flaw(self) -> str | None:
-        """Why it is not sound, if it is not."""
-        found = self.evidence
-        if found.heldout_error is None or found.replicability is None:
-            return "it could not be validated"
-        if found.degeneracy is not None and found.degeneracy < DEGENERATE:
-            return f"two of its components cancel (congruence {found.degeneracy:.2f})"
-        if tensors_in(self.spec) and found.replicability < REPLICABLE:
-            return f"its components do not replicate (factor match {found.replicability:.3f})"
-        return None
-
-    @property
-    def consistent(self) -> bool:
-        return not tensors_in(self.spec) or (self.evidence.core_consistency or 0.0) >= CONSISTENT
-
-
-@dataclass(frozen=True)
-class _Duel:
-    """Two points on the same held-out entries, repeat by repeat."""
-
-    challenger: Candidate
-    holder: Candidate
-
-    @property
-    def gains(self) -> list[float]:
-        pairs = zip(self.holder.evidence.heldout_errors, self.challenger.evidence.heldout_errors, strict=True)
-        return [held - new for held, new in pairs if held is not None and new is not None] or [0.0]
-
-    @property
-    def gain(self) -> float:
-        return median(self.gains)
-
-    @property
-    def wins(self) -> int:
-        return sum(gain > _ROUNDING_GAIN for gain in self.gains)
-
-    @property
-    def lower(self) -> bool:
-        return self.wins >= _MOST_REPEATS * len(self.gains)
-
-    @property
-    def won(self) -> bool:
-        return self.lower and (self.gain >= NOTABLE_GAIN or self.challenger.consistent)
-
-    def __str__(self) -> str:
-        side = "lower" if self.gain > 0 else "higher"
-        return f"{abs(self.gain):.3g} {side} (lower in {self.wins} of {len(self.gains)} repeats)"
 
 
 def recommend(candidates: Sequence[Candidate], failed: Sequence[Values] = ()) -> Recommendation:
     """`failed` are the points that have no evidence."""
     ranked = sorted(candidates, key=lambda candidate: (candidate.complexity, candidate.error))
     field = [candidate for candidate in ranked if candidate.flaw is None] or ranked
-    unbeaten = (holder for holder in field if not any(_Duel(other, holder).won for other in field))
+    unbeaten = (holder for holder in field if not any(Duel(other, holder).won for other in field))
     chosen = next(unbeaten, min(field, key=lambda candidate: candidate.error))
     rivals = [candidate for candidate in ranked if candidate is not chosen]
     caveats = [
@@ -132,19 +54,25 @@ def _summary(chosen: Candidate) -> str:
 
 
 def _against(rival: Candidate, chosen: Candidate) -> str:
-    duel = _Duel(rival, chosen)
     if rival.evidence.heldout_error is None:
         return f"At {rival}: {rival.flaw}."
-    reason = rival.flaw
-    if reason is None and duel.lower and not duel.won:
-        reason = "that gain is small, and core consistency does not support it"
-    return f"At {rival}: held-out error is {duel}{f'; {reason}' if reason else ''}."
+    duel = Duel(rival, chosen)
+    clauses = [f"held-out error is {duel.heldout}"]
+    if rival.flaw:
+        clauses.append(rival.flaw)
+    elif rival.components < chosen.components and not Duel(chosen, rival).heldout.is_steady:
+        clauses.append(f"the unexplained error is {duel.unexplained}")
+    elif duel.heldout.is_steady and not duel.won:
+        clauses.append("that gain is slight, and core consistency or replicability does not support it")
+    return f"At {rival}: {'; '.join(clauses)}."
 
 
 def _doubts_about(chosen: Candidate) -> Iterator[str]:
     found = chosen.evidence
     if chosen.flaw:
         yield f"No point is sound. At {chosen}, {chosen.flaw}."
+    elif not chosen.replicates_well:
+        yield f"The components at {chosen} replicate only roughly (factor match {found.replicability:.3f})."
     if 100 <= chosen.error < float("inf"):
         yield f"The model at {chosen} predicts held-out entries no better than zeros do."
     if found.stop_reason != "converged":
@@ -159,12 +87,15 @@ def _doubts_from(rivals: list[Candidate], chosen: Candidate) -> Iterator[str]:
     if not rivals:
         yield "There was no other point to compare with."
     for rival in rivals:
-        duel, reverse = _Duel(rival, chosen), _Duel(chosen, rival)
-        if duel.gain >= max(NOTABLE_GAIN, _MARKED_PART * chosen.error):
+        gain, reverse = Duel(rival, chosen).heldout, Duel(chosen, rival)
+        is_as_simple = rival.flaw is None and rival.complexity <= chosen.complexity
+        if is_as_simple and reverse.won and not reverse.heldout.is_steady:
+            yield f"The further components at {chosen} are faint: {rival} predicts about as well or better."
+        elif is_as_simple and not reverse.won:
+            yield f"The repeats do not separate {chosen} from {rival}."
+        elif gain.is_notable and gain.is_marked:
             why = rival.flaw or "not in enough repeats"
             yield f"Held-out error is lower at {rival}, but {why}: there may be more in the data."
-        elif rival.flaw is None and rival.complexity <= chosen.complexity and not reverse.lower:
-            yield f"The repeats do not separate {chosen} from {rival}."
 
 
 def _edges(rivals: list[Candidate], chosen: Candidate) -> Iterator[str]:

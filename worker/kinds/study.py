@@ -10,8 +10,9 @@ from solver.metrics import Metrics
 from solver.problem import Problem
 from solver.spec import Spec
 from solver.studies import evidence
+from solver.studies.candidates import Candidate
 from solver.studies.folds import Fold, heldout_errors, hidden_problem_inputs
-from solver.studies.rule import Candidate, recommend
+from solver.studies.rule import recommend
 from worker.kinds.base import Arrays
 from worker.kinds.fit import Fit, load_tensors
 from worker.store import Store

@@ -24,7 +24,7 @@ def client(server):
         yield connected
 
 
-@pytest.mark.parametrize(("family", "rank"), [("shifted", 2), ("ragged", 4), ("trilinear", 5)])
+@pytest.mark.parametrize(("family", "rank"), [("overlapping", 3), ("ragged", 4), ("trilinear", 5)])
 def test_a_study_finds_the_rank_of_generated_coupled_data(client, family, rank):
     assert ranks.recommend(client, family, rank, seed=1000)["values"] == {"rank": rank}
 

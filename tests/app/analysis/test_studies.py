@@ -31,7 +31,7 @@ def test_a_study_compares_ordinary_jobs_and_recommends_the_planted_rank(api, spe
     evidence, result = point["evidence"], api.result(point["job"])
     assert evidence["datasets"]["y"]["fit"] == result["datasets"]["y"]["fit"]
     # The noise is 1% of the sum of squares, and no model can predict it.
-    assert 100 - evidence["fit"] < evidence["heldout_error"] < 3
+    assert 0.8 < evidence["heldout_error"] < 1.5
     assert evidence["replicability"] > 0.99
     assert api.job(point["job"])["name"] == "planted: rank 2"
     assert result["objective"] == api.result(api.fit(limited))["objective"]

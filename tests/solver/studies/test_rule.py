@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from solver.spec import Spec
+from solver.studies.candidates import Candidate
 from solver.studies.figures import Evidence
-from solver.studies.rule import Candidate, recommend
+from solver.studies.rule import recommend
 
 WOBBLE = np.array([0.3, -0.2, 0.0, 0.1, -0.4])
 """What the repeats have in common, since all points are scored on the same entries."""
 
 
-def candidates(errors, *, model="cp", key="rank", values=None, **by_point):
+def candidates(errors, *, model="cp", key="rank", values=None, unexplained=None, **by_point):
     found = []
     for index, error in enumerate(errors):
         value = values[index] if values else index + 1
@@ -28,6 +29,7 @@ def candidates(errors, *, model="cp", key="rank", values=None, **by_point):
             **{"objective": 0.1, "fit": 90, "starts": 8, "reached_best": 8, "datasets": {}, "warnings": []},
             heldout_error=np.median(repeats),
             heldout_errors=repeats.tolist(),
+            unexplained=(unexplained[index] + WOBBLE if unexplained else repeats).tolist(),
         )
         found.append(Candidate(index, {key: value}, Spec.parse({"datasets": {"x": dataset}}), evidence))
     return found
@@ -45,7 +47,7 @@ def test_the_order_of_the_grid_does_not_matter():
 
 @pytest.mark.parametrize(("consistency", "rank"), [(40, 2), (99, 3)])
 def test_a_small_gain_counts_only_with_a_consistent_core(consistency, rank):
-    points = candidates([20, 1.0, 0.97, 1.1], core_consistency=[100, 100, consistency, 0])
+    points = candidates([20, 1.0, 0.95, 1.1], core_consistency=[100, 100, consistency, 0])
     assert recommend(points).values == {"rank": rank}
 
 
@@ -64,13 +66,24 @@ def test_an_unsound_point_is_passed_over_but_named(flaw, words):
     assert words in found.caveats[0]
 
 
+@pytest.mark.parametrize(("model", "last", "rank"), [("cp", 8.5, 3), ("cp", 8.9, 2), ("matrix", 8.5, 2)])
+def test_a_tensor_component_that_explains_more_than_noise_counts_although_it_predicts_no_better(
+    model, last, rank
+):
+    found = recommend(candidates([20, 10, 10.1, 11], model=model, unexplained=[19, 9, last, last]))
+    assert found.values == {"rank": rank}
+    assert ("are faint" in " ".join(found.caveats)) == (rank == 3)
+
+
 def test_a_matrix_need_not_replicate():
     found = recommend(candidates([30, 15, 9, 10], model="matrix", replicability=[1, 0.7, 0.6, 0.5]))
     assert (found.values, found.confidence) == ({"rank": 3}, "strong")
 
 
 def test_the_strongest_penalty_that_costs_nothing_is_chosen():
-    points = candidates([9.5, 9, 9.05, 14], key="strength", values=[0, 0.01, 0.1, 1])
+    points = candidates(
+        [9.5, 9, 9 + np.array([1, -1, 1, -1, 1]) / 10, 14], key="strength", values=[0, 0.01, 0.1, 1]
+    )
     assert recommend(points).values == {"strength": 0.1}
 
 
@@ -80,6 +93,7 @@ def test_the_strongest_penalty_that_costs_nothing_is_chosen():
         (candidates([30, 20, 10]), "extend the grid upwards"),
         (candidates([10, 11], values=[4, 5]), "extend the grid downwards"),
         (candidates([101, 103]), "no better than zeros"),
+        (candidates([10, 11], replicability=[0.85, 0.5]), "only roughly"),
         (candidates([10]), "no other point"),
         (candidates([10, 11], replicability=[0.5, 0.5]), "No point is sound"),
         (candidates([10, 11], stop_reason=["max_iterations"] * 2), "before it converged"),
