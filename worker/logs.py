@@ -1,6 +1,7 @@
 """One stream of structured log lines, for our own events and those of the libraries."""
 
 import logging
+import os
 import sys
 
 import structlog
@@ -27,7 +28,7 @@ def configure_logging(settings: WorkerSettings) -> None:
         structlog.contextvars.merge_contextvars,
         structlog.stdlib.add_log_level,
         structlog.processors.TimeStamper(fmt="iso"),
-        structlog.processors.CallsiteParameterAdder([structlog.processors.CallsiteParameter.PROCESS]),
+        lambda _logger, _level, event: {**event, "process": os.getpid()},
         structlog.processors.format_exc_info,
     ]
     structlog.configure(

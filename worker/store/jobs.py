@@ -17,7 +17,7 @@ from worker.store.needs import hold, refuse_if_needed
 from worker.store.outputs import Output, read_output
 from worker.store.owners import Quota, charge
 from worker.store.paging import Page, read_page
-from worker.store.records import CONCLUSION, UNFINISHED, Idempotency, Job, NewJob, RunningStep
+from worker.store.records import CONCLUSION, Idempotency, Job, NewJob, RunningStep
 from worker.store.tables import jobs, plans, steps
 from worker.store.tensor_files import StagedTensor
 from worker.store.tensors import Tensors
@@ -27,8 +27,9 @@ _JOBS = select(
     plans.c.spec.label("spec_json"),
     plans.c.details,
 ).join_from(jobs, plans)
-# Built once, because polling runs these two all day.
+# Built once, because polling runs them all day.
 _ONE_JOB = _JOBS.where(jobs.c.id == bindparam("id"), jobs.c.owner == bindparam("owner"))
+_UNFINISHED_AMONG = select(jobs.c.id).where(jobs.c.id.in_(bindparam("ids")), jobs.c.finished_at.is_(None))
 _RUNNING_STEPS = (
     select(steps.c.number, steps.c.iterations, steps.c.objective)
     .where(steps.c.status == "running", steps.c.job_id == bindparam("id"), steps.c.number != CONCLUSION)
@@ -77,9 +78,8 @@ class Jobs:
 
     def finished_among(self, ids: Collection[str]) -> set[str]:
         """Those of these jobs that have ended or are gone."""
-        query = select(jobs.c.id).where(jobs.c.id.in_(ids), jobs.c.status.in_(UNFINISHED))
         with self._database.connect() as connection:
-            return set(ids) - set(connection.scalars(query))
+            return set(ids) - set(connection.scalars(_UNFINISHED_AMONG, {"ids": [*ids]}))
 
     def list(self, owner: str, limit: int, cursor: str | None = None, **wanted: Collection[str]) -> Page[Job]:
         """`wanted` gives the values allowed for `status`, `kind` or `parent_id`; none means any."""

@@ -3,7 +3,7 @@
 import secrets
 from typing import Any
 
-from sqlalchemy import Row, and_, bindparam, delete, func, literal, select, update
+from sqlalchemy import Row, and_, bindparam, delete, select, update
 
 from worker.store import scheduling
 from worker.store.blobs import Blobs, discard
@@ -24,6 +24,7 @@ _FIRST_WAITING = (
     .order_by(steps.c.number)
     .limit(1)
 )
+_WAITING = select(steps.c.number).where(steps.c.status == "waiting").limit(bindparam("most"))
 _JOB = select(jobs).where(jobs.c.id == bindparam("job"))
 _UPDATE_JOB = update(jobs).where(jobs.c.id == bindparam("job"))
 _UPDATE_OWNER = update(owners).where(owners.c.name == bindparam("owner"))
@@ -39,9 +40,8 @@ class Steps:
         self.lease_seconds = lease_seconds
 
     def count_waiting(self, at_most: int) -> int:
-        waiting = select(literal(1)).where(steps.c.status == "waiting").limit(at_most).subquery()
         with self._database.connect() as connection:
-            return connection.execute(select(func.count()).select_from(waiting)).scalar_one()
+            return len(connection.execute(_WAITING, {"most": at_most}).all())
 
     def claim(self) -> Claim | None:
         """Take the step whose turn it is."""
