@@ -101,7 +101,7 @@ def _show_fit(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
             dataset["model"],
             dataset["rank"],
             _figure(result["datasets"][name]["fit"], ".2f"),
-            _figure(diagnostics and diagnostics["datasets"][name]["core_consistency"], ".0f"),
+            _figure(diagnostics["datasets"][name]["core_consistency"], ".0f"),
         )
         for name, dataset in job.state["spec"]["datasets"].items()
     ]
@@ -109,8 +109,8 @@ def _show_fit(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
     terminal.out.print("", table(["Dataset", "Model", *numbers], rows, numbers), "")
     how = "converged" if result["stop_reason"] == "converged" else f"stopped by {result['stop_reason']}"
     terminal.say(f"Objective {result['objective']:.6g}, {how} after {result['iterations']:,} iterations.")
-    if starts := diagnostics and diagnostics["starts"]:
-        terminal.say(f"{starts['reached_best']} of {starts['total']} starts reached it.")
+    starts = diagnostics["starts"]
+    terminal.say(f"{starts['reached_best']} of {starts['total']} starts reached it.")
     for number, coupling in enumerate(result["couplings"]):
         if coupling["match"] == "label":
             terminal.say(

@@ -56,6 +56,13 @@ def test_a_dataframe_brings_its_labels(received):
     assert received(frame, [None, np.array([1, 2])]).labels == [["<b>", "=1"], ["1", "2"]]
 
 
+def test_a_data_array_brings_its_coordinates(received):
+    array = pytest.importorskip("xarray").DataArray(CUBE, {"nm": [250, 260, 270]}, ("sample", "nm", "time"))
+    tensor = received(array)
+    np.testing.assert_array_equal(tensor.values, CUBE)
+    assert tensor.labels == [None, ["250", "260", "270"], None]
+
+
 def test_dataframes_are_aligned_by_column_name(received):
     first = pd.DataFrame({"a": [1, 2], "b": [3, 4]}, index=[0.5, 1.5])
     second = pd.DataFrame({"b": [5, 6, 7], "a": [8, 9, 10]}, index=[0.5, 1.5, 2.5])

@@ -6,11 +6,13 @@ import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from typer.testing import CliRunner
 
-from app.client import BadInput, Client, Refused, Unreachable
+from app.cli import cli
+from app.client import BadInput, Client, JobFailed, Refused, Unreachable
 from tests.support.front import cp_spec, planted, silent_address
 
-FORWARDED = ("Content-Type", "Idempotency-Key", "Prefer")
+FORWARDED = ("Authorization", "Content-Type", "Idempotency-Key", "Prefer")
 
 
 class Unreliable(BaseHTTPRequestHandler):
@@ -90,6 +92,24 @@ def test_something_else_at_the_address_is_recognised(proxy):
         next(proxy.client.jobs())
     with pytest.raises(Refused, match="address of a running cmtf service"):
         next(proxy.client.jobs())
+
+
+def test_a_failed_job_and_a_missing_key_are_explained_and_have_exit_codes(proxy):
+    failed = {"id": "job_1", "status": "failed", "done": True, "error": {"detail": "out of memory"}}
+    problem = {"Content-Type": "application/problem+json"}
+    answers = [(200, {}, json.dumps(failed).encode()), (401, problem, b'{"detail": "a key is needed"}')]
+    proxy.mishaps["GET", "/v1/jobs/job_1"] = [answers[0], *answers]
+    with pytest.raises(JobFailed, match="job_1 failed: out of memory"):
+        proxy.client.job("job_1").wait()
+    for code, message in [(1, "out of memory"), (4, "CMTF_API_KEY")]:
+        outcome = CliRunner().invoke(cli, ["jobs", "wait", "job_1", "--url", proxy.client.url])
+        assert (outcome.exit_code, message in outcome.stderr) == (code, True)
+
+
+def test_the_key_is_sent_from_the_environment(proxy, monkeypatch):
+    monkeypatch.setenv("CMTF_API_KEY", "secret\n")
+    next(Client(proxy.client.url).jobs(), None)
+    assert proxy.requests[0][1]["Authorization"] == "Bearer secret"
 
 
 def test_with_no_service_the_error_says_how_to_start_one():
