@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from app.report.canvas import ALERT, GREY, INK, Plot, finish, panels, plain_logarithmic
+from app.report.canvas import ALERT, GREY, INK, MOST_VECTOR_MARKS, Plot, finish, panels, plain_logarithmic
+from app.report.marks import as_picture
 from app.report.scales import evenly
 from solver.metrics import Metrics, StartMetrics
 
@@ -56,15 +57,8 @@ def _ends(axes: Axes, starts: list[StartMetrics], metrics: Metrics) -> None:
         if group:
             excess = _excess([start.objective for start in group], metrics)
             indices = [start.index for start in group]
-            axes.plot(
-                indices,
-                excess,
-                marker,
-                color=colour,
-                markersize=4.5,
-                label=label,
-                rasterized=len(group) > 300,
-            )
+            (marks,) = axes.plot(indices, excess, marker, color=colour, markersize=4.5, label=label)
+            as_picture(marks, len(group) > MOST_VECTOR_MARKS)
     axes.plot([metrics.best_start], [_FLOOR], "o", color=INK, markersize=9, fillstyle="none", label="kept")
     axes.set(yscale="log", ylim=(_FLOOR / 5, max(5 * axes.dataLim.y1, 1)))
     _logarithmic(axes, "Where each start ended", "Start")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from app.report.canvas import GREY, MOST_VECTOR_MARKS, WIDTH, Plot, finish, panels
 from app.report.components import Component
-from app.report.marks import bars, dots, title
+from app.report.marks import as_picture, bars, dots, title
 from app.report.naming import name_points
 from app.report.scales import MOST_BARS, Scale, outline
 from solver.arrays import Floats
@@ -111,9 +111,7 @@ def _items(axes: Axes, values: Floats, scale: Scale, colour: str) -> None:
         return
     points = np.column_stack([scale.positions, values])
     if np.median(np.abs(values)) < 0.05 * np.abs(values).max():  # Mostly near zero, like a mass spectrum.
-        axes.vlines(
-            scale.positions, 0, values, colour, linewidth=1, rasterized=len(values) > MOST_VECTOR_MARKS
-        )
+        as_picture(axes.vlines(scale.positions, 0, values, colour, lw=1), len(values) > MOST_VECTOR_MARKS)
     else:
         dots(axes, points, colour)
     if scale.labels:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
@@ -32,5 +33,11 @@ def dots(axes: Axes, points: Floats, colour: str) -> None:
     count = len(points)
     size = 5 if count <= 60 else 3.5 if count <= 2000 else 1.6
     alpha = np.clip(40 / np.sqrt(count + 1), 0.1, 0.85)
-    many = count > MOST_VECTOR_MARKS
-    axes.plot(*points.T, "o", color=colour, markersize=size, markeredgewidth=0, alpha=alpha, rasterized=many)
+    (marks,) = axes.plot(*points.T, "o", color=colour, markersize=size, markeredgewidth=0, alpha=alpha)
+    as_picture(marks, count > MOST_VECTOR_MARKS)
+
+
+def as_picture(marks: Artist, many: bool) -> None:
+    """An embedded picture is opaque, so it goes beneath everything else."""
+    if many:
+        marks.set(rasterized=True, zorder=-1)

@@ -43,11 +43,13 @@ class Scale:
             return
         upright = isinstance(axis, YAxis)
         if not self.labels:
-            digits = 2 if upright else len(str(len(self.positions))) + 3
+            digits = 2 if upright else len(f"{len(self.positions):,}") + 3
             ticks = MaxNLocator(
                 min(12, max(2, room // digits)), steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
             )
-            axis.set_major_locator(ticks)
+            places = ticks.tick_values(0, len(self.positions) - 1)
+            axis.set_ticks([place for place in places.round() if 0 <= place < len(self.positions)])
+            axis.set_major_formatter("{x:,.0f}")
             return
         size = len(self.labels)
         widest = max(len(self.name(index)) for index in range(0, size, size // 200 + 1))

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from app.report.canvas import NEUTRAL, PALE, WIDTH, Plot, finish, panels
+from app.report.canvas import MOST_VECTOR_MARKS, NEUTRAL, PALE, WIDTH, Plot, finish, panels
 from app.report.components import Component
 from app.report.marks import dots
 from app.report.naming import name_points
@@ -30,9 +30,13 @@ def plot_scores(factor: Floats, scale: Scale, components: Sequence[Component]) -
             axes.axvline(0, color=PALE, linewidth=0.9, zorder=0)
         if points[:, 1].min() < 0 < points[:, 1].max():
             axes.axhline(0, color=PALE, linewidth=0.9, zorder=0)
-        name_points(axes, points, scale, _outermost(points))
+        outermost = _outermost(points)
+        if len(points) > MOST_VECTOR_MARKS:  # In a cloud, a single point is too faint to find.
+            dots(axes, points[outermost], NEUTRAL)
+        name_points(axes, points, scale, outermost)
     named = "Points" if len(factor) <= _MOST_ALL_NAMED else "The outermost points"
-    return finish(figure, f"One component against another. {named} are named where there is room.")
+    which = ", for the first six" if len(components) > 6 else ""
+    return finish(figure, f"One component against another{which}. {named} are named where there is room.")
 
 
 def _pairs(components: Sequence[Component]) -> list[tuple[Component, Component]]:
