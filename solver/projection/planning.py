@@ -10,14 +10,14 @@ from solver.errors import DataError, Fault, SpecError, pointer
 from solver.factorization import DatasetFactors, Factorization
 from solver.preprocessing import is_per_sample
 from solver.projection.alignment import axes_for, described_in_full, new_modes, orders_for, transposed
+from solver.projection.carrying import carried_over
 from solver.projection.request import Projection
 from solver.samples import pairs_rows, sample_mode
 from solver.spec import Constraint, Coupling, Spec
 from solver.spec.base import suggestion
-from solver.spec.constraints import Nonnegative
+from solver.spec.constraints import Ball
 from solver.symmetries import shape_of
 
-_OF_WHOLE_COLUMNS = {"orthonormal", "l2", "fixed", "quadratic"}
 _TIED_TO_A_LENGTH = {"fixed", "quadratic", "temporal"}
 _TOLERANCE = 1e-10
 
@@ -120,12 +120,12 @@ class Plan:
         }
 
     def _kept(self, name: str, target: Target) -> Iterator[tuple[int, Constraint]]:
+        growth = (target.new.shape[target.mode] or 0) / len(target.fitted.factors[target.mode])
         for constraint in self._on_scores(name, target.model_mode):
-            kept = for_new_samples(constraint)
-            if kept is not constraint:
-                self._leave_out(constraint, name, "describes the training samples as a set")
-            if kept is not None:
-                yield target.mode, kept
+            kept = carried_over(constraint, self.model_spec, growth)
+            if not kept or getattr(constraint, "along", None) == "columns":
+                self._note_set_wide(constraint, name, bounded=any(isinstance(part, Ball) for part in kept))
+            yield from ((target.mode, part) for part in kept)
         if target.has_new_slices and target.fitted.roles:
             varying = target.fitted.roles.varying
             same_length = target.new.shape[varying] == shape_of(target.fitted)[varying] is not None
@@ -133,7 +133,7 @@ class Plan:
                 if same_length or constraint.type not in _TIED_TO_A_LENGTH:
                     yield varying, constraint
                 else:
-                    self._leave_out(constraint, name, "needs slices as long as the training ones")
+                    self._note(constraint, name, "needs slices of the training length, so it was not applied")
 
     def constraints_on(self, name: str, mode: int) -> list[Constraint]:
         """In the model."""
@@ -149,8 +149,12 @@ class Plan:
                 found += [constraint for constraint in theirs if not hasattr(constraint, "strength")]
         return found
 
-    def _leave_out(self, constraint: Constraint, name: str, reason: str) -> None:
-        self.notes.append(f"The '{constraint.type}' constraint of '{name}' {reason}, so it was not applied.")
+    def _note_set_wide(self, constraint: Constraint, name: str, bounded: bool) -> None:
+        effect = "only bounds the new ones together" if bounded else "sets no size or values for new ones"
+        self._note(constraint, name, f"describes the training samples as a set, so it {effect}")
+
+    def _note(self, constraint: Constraint, name: str, text: str) -> None:
+        self.notes.append(f"The '{constraint.type}' constraint of '{name}' {text}.")
 
     def _coupling(self, coupling: Coupling) -> dict[str, Any] | None:
         members: list[dict[str, Any]] = [
@@ -171,13 +175,6 @@ class Plan:
             ]
         match = {"match": self._request.match} if self._request.match and coupling.type != "linear" else {}
         return coupling.model_dump() | {"members": members} | match
-
-
-def for_new_samples(constraint: Constraint) -> Constraint | None:
-    """What a constraint on the training scores asks of new ones. A column's norm or values ask nothing."""
-    if constraint.type in _OF_WHOLE_COLUMNS or getattr(constraint, "along", None) == "columns":
-        return Nonnegative(type="nonnegative") if constraint.type == "simplex" else None
-    return constraint
 
 
 def _target(fitted: DatasetFactors, new: Description, mode: int) -> Target:

@@ -15,12 +15,14 @@ from solver.factorization import DatasetFactors, Factorization, Result
 from solver.preprocessing import is_per_sample, repeat
 from solver.problem import Problem
 from solver.projection.alignment import aligned, new_modes
+from solver.projection.carrying import carried_over
 from solver.projection.comparison import compare
 from solver.projection.figures import ProjectionMetrics
-from solver.projection.planning import Plan, Target, for_new_samples
+from solver.projection.planning import Plan, Target
 from solver.projection.prediction import Predicted, predict
 from solver.projection.slices import first_guess
 from solver.reconstruction import matrix_of, outer_factors
+from solver.samples import named
 from solver.spec import Spec
 from solver.tensors import Dense, Ragged, Sparse, Tensor, copy_of, labels_of
 
@@ -64,6 +66,12 @@ class Scoring:
             datasets={name: compare(t.fitted, scored[name], t.mode) for name, t in plan.targets.items()},
             predicted=list(predicted),
         )
+        notes += [
+            f"New samples of '{name}' stand out from the training ones in residual or distance: "
+            f"{named(found.outliers, scored[name].labels[found.mode])}. Check them before using their scores."
+            for name, found in figures.datasets.items()
+            if found.outliers
+        ]
         metrics = start.metrics.model_copy(update={"projection": figures, "warnings": notes})
         return Result(Factorization(scored | predicted, start.factors.couplings), metrics)
 
@@ -97,7 +105,8 @@ class Scoring:
                 "sample's own data and so cannot be undone."
             )
         rank, rows = found.scores.shape[1], len(found.scores)
-        kept = [new for old in self._plan.constraints_on(name, mode) if (new := for_new_samples(old))]
+        growth, stated = rows / len(fitted.factors[mode]), self._plan.constraints_on(name, mode)
+        kept = [new for old in stated for new in carried_over(old, self._plan.model_spec, growth)]
         scores = combine(kept, rank, rows, self._matrix).enforce(found.scores.T.copy(), offsets_of([rows])).T
         factors, labels = list(fitted.factors), list(fitted.labels)
         factors[mode], labels[mode] = np.ascontiguousarray(scores), found.labels

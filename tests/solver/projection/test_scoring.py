@@ -156,6 +156,15 @@ def test_a_constraint_on_whole_columns_is_not_forced_on_a_few_samples():
     assert "'l2_sphere' constraint of 'x'" in found.metrics.warnings[0]
 
 
+@pytest.mark.parametrize("kind", ["l2_ball", "l2_sphere", "simplex", "l2"])
+def test_a_whole_column_that_penalties_push_against_holds_new_scores_as_it_held_the_old(kind):
+    values, own = uniform_cp((20, 8, 6), 0.1), {"strength": 0.02} if kind == "l2" else {}
+    constraints = [{"type": kind, "modes": [0], **own}, {"type": "ridge", "modes": [1, 2], "strength": 0.01}]
+    model = Model({"x": values}, starts=1, x={"model": "cp", "rank": 2, "constraints": constraints})
+    assert_near(scores(model.project(x=values)), scores(model))
+    assert_near(scores(model.project(x=np.concatenate([values, values])))[20:], scores(model))
+
+
 def test_about_one_ordinary_sample_in_fifty_stands_out_and_every_faulty_one():
     rng = np.random.default_rng(5)
     factors = [rng.normal(size=(size, 3)) for size in (2100, 12, 10)]
@@ -166,6 +175,7 @@ def test_about_one_ordinary_sample_in_fifty_stands_out_and_every_faulty_one():
     outliers = found.metrics.projection.datasets["x"].outliers
     assert outliers[-10:] == list(range(2000, 2010))
     assert 0.003 < (len(outliers) - 10) / 2000 < 0.05
+    assert "stand out" in found.metrics.warnings[0]
 
 
 def coupled(kind, rng):
@@ -218,4 +228,4 @@ def test_coupled_slices_and_rows_are_scored_together_and_matched_by_label():
     assert model.project(x=visits).factors.datasets["y"].labels[0] == names
     from_table = model.project(y=table)
     assert scores(from_table, name="y").min() >= 0
-    assert "'x' cannot be predicted" in from_table.metrics.warnings[-1]
+    assert "'x' cannot be predicted" in " ".join(from_table.metrics.warnings)
