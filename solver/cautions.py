@@ -85,7 +85,7 @@ def _undetermined_rows(problem: Problem, key: Key) -> Indices:
 
 
 def _free_entries(coupling: Coupling, seen: list[Floats]) -> list[NDArray[np.bool_]]:
-    """The unseen entries that can change together without breaking the coupling, by alternating projections."""
+    """The unseen entries that can change without breaking the coupling, by alternating projections."""
     probe = [np.random.default_rng(0).uniform(1, 2, entries.shape) for entries in seen]
     for _ in range(_PROBE_ROUNDS):
         unseen = [values * (1 - entries) for values, entries in zip(probe, seen, strict=True)]

@@ -71,6 +71,11 @@ class Run:
         objective = self._stepper.status.objective if self._stepper and self.iterations else np.nan
         return max(objective, 0.0) if np.isfinite(objective) else None
 
+    @property
+    def gap(self) -> float:
+        """How far the latest iteration was from feasible."""
+        return self._stepper.status.gap if self._stepper and self.iterations else np.inf
+
     def step(self) -> None:
         with self._working():
             stepper = self._stepper = self._stepper or self._begin()

@@ -56,7 +56,7 @@ def test_cp_recovers_planted_factors_at_any_order(sizes, init):
     assert min(factor_match(truth, fitted.factors)) > 0.99999
 
 
-@pytest.mark.parametrize("axes", permutations(range(3)))
+@pytest.mark.parametrize("axes", list(permutations(range(3))))
 def test_parafac2_takes_its_modes_in_any_order(axes):
     truth = planted("parafac2", np.random.default_rng(2), (6, 7, 12))
     data = model_of(truth).transpose(axes)

@@ -1,0 +1,78 @@
+"""Time until the objective is within 1e-4 of the best that anyone found, with feasibility met."""
+
+from collections.abc import Iterator
+from functools import partial
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+
+import solver
+from benchmarks.speed.cases import CASES, Case, Data
+from benchmarks.speed.peers import FEASIBLE, Point, follow
+from solver.problem import Problem
+from solver.run import Run
+
+CLOSE = 1 + 1e-4
+
+
+def table(names: list[str], seeds: int, patience: float) -> Iterator[list[str]]:
+    yield ["Case", "cmtf", "Peer", "Its best settings", "Its time", "Ratio", "Target"]
+    yield ["---"] * 7
+    for name in names:
+        case = CASES[name]
+        try:
+            yield _row(case, seeds, patience)
+        except FileNotFoundError as error:
+            yield [case.title, f"skipped: {error}", *[""] * 5]
+
+
+def spec_of(case: Case, seed: int, starts: int = 1) -> solver.Spec:
+    return solver.Spec.parse({"datasets": {"x": case.dataset}, "options": {"seed": seed, "starts": starts}})
+
+
+def _row(case: Case, seeds: int, patience: float) -> list[str]:
+    ours, theirs, setting = [], [], None
+    for seed in range(seeds):
+        data = case.data(seed)
+        best = solver.fit(spec_of(case, seed, starts=4), {"x": data}).metrics.objective
+        setting = setting or _best_setting(case, data, best, patience)
+        own = _follow_first_start(case, data, seed)
+        other = follow(partial(case.settings[setting], data, case.dataset["rank"], seed), patience)
+        goal = CLOSE * min(best, *(point.objective for point in own + other))
+        ours.append(_arrival(own, goal))
+        theirs.append(_arrival(other, goal))
+    ratio = median(theirs) / median(ours) if np.isfinite(median(theirs)) else np.nan
+    verdict = f"{ratio:.0f}×" if np.isfinite(ratio) else f"over {patience / median(ours):.0f}×"
+    return [case.title, _summary(ours), case.peer, str(setting), _summary(theirs), verdict, f"{case.target}×"]
+
+
+def _best_setting(case: Case, data: Data, best: float, patience: float) -> str:
+    """The one that arrives first on the first data set; if none does, the one that comes nearest."""
+    standings = {}
+    for name, fit in case.settings.items():
+        points = follow(partial(fit, data, case.dataset["rank"], 0), patience, CLOSE * best)
+        standings[name] = _arrival(points, CLOSE * best), min((p.objective for p in points), default=np.inf)
+        patience = min(patience, standings[name][0])
+    return min(standings, key=standings.__getitem__)
+
+
+def _follow_first_start(case: Case, data: Data, seed: int) -> list[Point]:
+    """From the raw array: checking, copying and the warm-up are all on the clock."""
+    began, points = perf_counter(), []
+    run = Run(Problem(spec_of(case, seed), {"x": data}), 0)
+    while run.stop_reason is None:
+        run.step()
+        if run.objective is not None and run.gap <= FEASIBLE:
+            points.append(Point(perf_counter() - began, run.objective))
+    return points
+
+
+def _arrival(points: list[Point], goal: float) -> float:
+    return next((point.seconds for point in points if point.objective <= goal), np.inf)
+
+
+def _summary(times: list[float]) -> str:
+    middle, failures = median(times), int(np.isinf(times).sum())
+    text = "never" if np.isinf(middle) else f"{middle:.3g} s" if middle >= 1 else f"{1e3 * middle:.3g} ms"
+    return f"{text} ({failures} of {len(times)} did not arrive)" if failures else text
