@@ -33,13 +33,18 @@ def _has_long_names(scale: Scale) -> bool:
 
 def _overlaid_curves(factor: Floats, scale: Scale, components: Sequence[Component]) -> Plot:
     figure, (axes,) = panels(1, 1, 2.4)
+    # How a component's size is spread over the modes is arbitrary, and must not flatten its curve.
+    peaks = np.abs(factor).max(axis=0)
+    rescaled = bool(((peaks > 0) & (4 * peaks < peaks.max())).any())
+    if rescaled:
+        factor = factor / np.where(peaks > 0, peaks, 1)
     for component in components:
         _curve(axes, factor[:, component.index], scale, component)
     _zero_line(axes, factor)
     scale.mark(axes.xaxis)
     axes.set_ylabel("Loading")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return finish(figure, "")
+    return finish(figure, "Each curve is scaled to a largest size of 1." if rescaled else "")
 
 
 def _named_bars(factor: Floats, scale: Scale, components: Sequence[Component]) -> Plot:

@@ -15,7 +15,7 @@ from solver.factorization import DatasetFactors, Factorization, Result
 from solver.metrics import Metrics
 from solver.spec import Roles, Spec
 
-JOB = {"id": "job_1", "name": None, "finished_at": "2026-01-01T00:00:00Z"}
+JOB = {"id": "job_1", "name": "A fit", "finished_at": "2026-01-01T00:00:00Z"}
 RANDOM = np.random.default_rng(0)
 PEAK = np.exp(-(np.linspace(-3, 3, 50) ** 2))[:, None]
 
@@ -107,6 +107,10 @@ def test_awkward_factors_are_drawn(factors):
     page = Parsed(report(factors))
     assert sum(tag == "svg" for tag, _ in page.tags) > len(factors)
     assert not any("nan" in each.get("d", "") for _, each in page.tags)
+
+
+def test_curves_of_very_different_sizes_are_rescaled_and_say_so():
+    assert report([PEAK * [1, 100], PEAK * [1, 2]]).count("Each curve is scaled") == 1
 
 
 def test_wavelengths_become_the_axis():

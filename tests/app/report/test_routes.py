@@ -19,6 +19,7 @@ def test_a_fit_and_its_projection_have_reports(api):
     id = api.fit(cp_spec(tensor))
     html = report(api, f"/v1/jobs/{id}")
     parts = [
+        "<h1>Fit of cube",
         "Converged",
         f"{api.result(id)['datasets']['cube']['fit']:.2f}%",
         "From 0.npy",
