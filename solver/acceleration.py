@@ -10,7 +10,7 @@ from solver.kernels.history import END, RESIDUAL, START, record_part
 
 _LARGEST_ARRAY = 1 << 23
 """Larger arrays are left to follow the others: their history would not fit in memory."""
-_HISTORY_ENTRIES = 1 << 18
+_HISTORY_ENTRIES = 1 << 16
 _DEPTHS = 4, 12
 _PAUSE = 3
 """Momentum steps after an Anderson step was taken back."""

@@ -25,8 +25,7 @@ class Case:
     title: str
     data: Callable[[int], Data]
     dataset: dict[str, Any]
-    peer: str
-    settings: dict[str, peers.Fit]
+    peer: peers.Peer
     target: float
 
 
@@ -79,19 +78,19 @@ def _batches(seed: int) -> list[Floats]:
 def _nonnegative(sizes: tuple[int, int, int], rank: int, target: float) -> Case:
     title = f"Non-negative PARAFAC2, {' × '.join(f'{size:,}' for size in sizes)}, rank {rank}"
     dataset = {**SLICES_FIRST, "rank": rank, "constraints": [NONNEGATIVE]}
-    settings = peers.matcouply_settings(non_negative=True)
-    return Case(title, partial(planted_slices, *sizes, rank), dataset, "MatCoupLy", settings, target)
+    peer = peers.matcouply(non_negative=True)
+    return Case(title, partial(planted_slices, *sizes, rank), dataset, peer, target)
 
 
 def _peaked(title: str, constraints: list[dict[str, Any]], **theirs: Any) -> Case:
     data = partial(planted_slices, 40, 120, 50, 3, peaked=True)
     dataset = {**SLICES_FIRST, "rank": 3, "constraints": constraints}
-    return Case(f"{title}, 40 × 120 × 50", data, dataset, "MatCoupLy", peers.matcouply_settings(**theirs), 50)
+    return Case(f"{title}, 40 × 120 × 50", data, dataset, peers.matcouply(**theirs), 50)
 
 
 def _measured(title: str, data: Callable[[int], Data], rank: int) -> Case:
     dataset = {"model": "parafac2", "rank": rank, "constraints": [{**NONNEGATIVE, "modes": [2]}]}
-    return Case(title, data, dataset, "TensorLy", peers.PARAFAC2_SETTINGS, 20)
+    return Case(title, data, dataset, peers.PARAFAC2, 20)
 
 
 _DIFFERENCES = np.diff(np.eye(120), axis=0)
@@ -124,16 +123,14 @@ CASES = {
         "Non-negative CP of `claus.mat`, rank 3",
         lambda seed: _normalized(loadmat(_reference("claus.mat"))["X"]),
         {"model": "cp", "rank": 3, "constraints": [NONNEGATIVE]},
-        "TensorLy",
-        peers.NONNEGATIVE_CP_SETTINGS,
+        peers.NONNEGATIVE_CP,
         3,
     ),
     "missing": Case(
         "CP, 60 × 70 × 80, rank 4, 30% missing",
         _incomplete_cube,
         {"model": "cp", "rank": 4},
-        "TensorLy",
-        peers.MASKED_CP_SETTINGS,
+        peers.MASKED_CP,
         3,
     ),
 }

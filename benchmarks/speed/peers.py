@@ -32,7 +32,8 @@ class _Stopped(Exception):
 
 
 class _Listener(io.TextIOBase):
-    def __init__(self, patience: float, goal: float) -> None:
+    def __init__(self, error_line: str, patience: float, goal: float) -> None:
+        self._error_line = error_line
         self.points: list[Point] = []
         self._patience, self._goal, self._began = patience, goal, perf_counter()
         self._objective, self._gap = np.inf, 0.0
@@ -46,18 +47,27 @@ class _Listener(io.TextIOBase):
             self._gap = max([self._gap, *map(float, gaps)])
             if "for C" in line and self._gap <= FEASIBLE:
                 self.points.append(Point(seconds, self._objective))
-        elif match := re.search(rf".*(?:unnormalized = |reconstruction error[=:] ?)({_NUMBER})", line):
+        elif match := re.match(rf"{self._error_line}({_NUMBER})", line):
             self.points.append(Point(seconds, float(match[1]) ** 2))
         if seconds > self._patience or (self.points and self.points[-1].objective <= self._goal):
             raise _Stopped
         return len(line)
 
 
-def follow(fit: Callable[[], object], patience: float, goal: float = 0.0) -> list[Point]:
+class Peer(NamedTuple):
+    name: str
+    settings: dict[str, Fit]
+    error_line: str = "(?!)"
+    """What precedes the norm of the residual in TensorLy's line for an outer iteration."""
+
+
+def follow(
+    peer: Peer, setting: str, problem: tuple[Any, int, int], patience: float, goal: float = 0.0
+) -> list[Point]:
     """Run a peer until it stops by itself, reaches `goal`, or has used `patience` seconds."""
-    listener = _Listener(patience, goal)
+    listener = _Listener(peer.error_line, patience, goal)
     with redirect_stdout(listener), warnings.catch_warnings(action="ignore"), suppress(_Stopped):
-        fit()
+        peer.settings[setting](*problem)
     return listener.points
 
 
@@ -75,7 +85,7 @@ def _matcouply(data: Any, rank: int, seed: int, **settings: Any) -> object:
     )
 
 
-def matcouply_settings(**constraints: Any) -> dict[str, Fit]:
+def matcouply(**constraints: Any) -> Peer:
     from_als = {"init": "parafac2_als", "init_params": {"nn_modes": [0, 2], "n_iter_max": 20}}
     settings: dict[str, dict[str, Any]] = {
         "2 inner iterations": {"inner_n_iter_max": 2},
@@ -85,7 +95,9 @@ def matcouply_settings(**constraints: Any) -> dict[str, Fit]:
         "2 inner iterations, penalty × 2": {"inner_n_iter_max": 2, "feasibility_penalty_scale": 2},
         "ALS start": from_als,
     }
-    return {name: partial(_matcouply, **constraints, **own) for name, own in settings.items()}
+    return Peer(
+        "MatCoupLy", {name: partial(_matcouply, **constraints, **own) for name, own in settings.items()}
+    )
 
 
 def _tensorly(method: Callable[..., object], data: Any, rank: int, seed: int, **settings: Any) -> object:
@@ -97,18 +109,30 @@ def _masked_cp(data: Any, rank: int, **settings: Any) -> object:
 
 
 _INITS = "svd", "random"
-PARAFAC2_SETTINGS: dict[str, Fit] = {
-    f"{init} start, {inner} inner": partial(
-        _tensorly, parafac2, nn_modes=[0], init=init, n_iter_parafac=inner
-    )
-    for init in _INITS
-    for inner in (5, 1)
-}
-NONNEGATIVE_CP_SETTINGS: dict[str, Fit] = {
-    f"HALS, {init} start": partial(_tensorly, non_negative_parafac_hals, init=init) for init in _INITS
-}
-MASKED_CP_SETTINGS: dict[str, Fit] = {
-    f"{init} start{', line search' * search}": partial(_tensorly, _masked_cp, init=init, linesearch=search)
-    for init in _INITS
-    for search in (True, False)
-}
+PARAFAC2 = Peer(
+    "TensorLy",
+    {
+        f"{init} start, {inner} inner": partial(
+            _tensorly, parafac2, nn_modes=[0], init=init, n_iter_parafac=inner
+        )
+        for init in _INITS
+        for inner in (5, 1)
+    },
+    "PARAFAC2 reconstruction error=",
+)
+NONNEGATIVE_CP = Peer(
+    "TensorLy",
+    {f"HALS, {init} start": partial(_tensorly, non_negative_parafac_hals, init=init) for init in _INITS},
+    "iteration .* reconstruction error: ",
+)
+MASKED_CP = Peer(
+    "TensorLy",
+    {
+        f"{init} start{', line search' * search}": partial(
+            _tensorly, _masked_cp, init=init, linesearch=search
+        )
+        for init in _INITS
+        for search in (True, False)
+    },
+    "iteration .* unnormalized = ",
+)

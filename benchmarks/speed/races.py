@@ -1,7 +1,6 @@
 """Time until the objective is within 1e-4 of the best that anyone found, with feasibility met."""
 
 from collections.abc import Iterator
-from functools import partial
 from statistics import median
 from time import perf_counter
 
@@ -38,20 +37,28 @@ def _row(case: Case, seeds: int, patience: float) -> list[str]:
         best = solver.fit(spec_of(case, seed, starts=4), {"x": data}).metrics.objective
         setting = setting or _best_setting(case, data, best, patience)
         own = _follow_first_start(case, data, seed)
-        other = follow(partial(case.settings[setting], data, case.dataset["rank"], seed), patience)
+        other = follow(case.peer, setting, (data, case.dataset["rank"], seed), patience)
         goal = CLOSE * min(best, *(point.objective for point in own + other))
         ours.append(_arrival(own, goal))
         theirs.append(_arrival(other, goal))
     ratio = median(theirs) / median(ours) if np.isfinite(median(theirs)) else np.nan
     verdict = f"{ratio:.0f}×" if np.isfinite(ratio) else f"over {patience / median(ours):.0f}×"
-    return [case.title, _summary(ours), case.peer, str(setting), _summary(theirs), verdict, f"{case.target}×"]
+    return [
+        case.title,
+        _summary(ours),
+        case.peer.name,
+        str(setting),
+        _summary(theirs),
+        verdict,
+        f"{case.target}×",
+    ]
 
 
 def _best_setting(case: Case, data: Data, best: float, patience: float) -> str:
     """The one that arrives first on the first data set; if none does, the one that comes nearest."""
     standings = {}
-    for name, fit in case.settings.items():
-        points = follow(partial(fit, data, case.dataset["rank"], 0), patience, CLOSE * best)
+    for name in case.peer.settings:
+        points = follow(case.peer, name, (data, case.dataset["rank"], 0), patience, CLOSE * best)
         standings[name] = _arrival(points, CLOSE * best), min((p.objective for p in points), default=np.inf)
         patience = min(patience, standings[name][0])
     return min(standings, key=standings.__getitem__)

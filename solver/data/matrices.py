@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.arrays import Floats, Indices
-from solver.kernels.products import accumulate_sparse, project_sparse
+from solver.kernels.products import accumulate_dense, accumulate_sparse, project_dense, project_sparse
 
-_CHUNK_ENTRIES = 1 << 16
+_CHUNK_ENTRIES = 1 << 17
+_NARROW = 64
+"""Shorter rows go to BLAS in chunks, which it multiplies without repacking them."""
+_FEW_COMPONENTS = 9
+"""Beyond this (twice this, for a projection) the arithmetic dominates, and BLAS is faster."""
 
 
 class Matrix(Protocol):
@@ -39,10 +44,21 @@ class DenseMatrix:
         return self.values.shape
 
     def project(self, factor: Floats) -> Floats:
-        return factor @ self.values.T
+        if self.shape[1] < _NARROW:
+            out, upright = np.empty((len(factor), self.shape[0])), factor.T.copy()
+            for chunk in row_chunks(self.shape):
+                out[:, chunk] = np.dot(self.values[chunk], upright).T
+            return out
+        return (
+            project_dense(self.values, factor)
+            if len(factor) <= 2 * _FEW_COMPONENTS
+            else factor @ self.values.T
+        )
 
     def accumulate(self, rows: Floats) -> Floats:
-        return rows @ self.values
+        if self.shape[1] < _NARROW:
+            return reduce(np.add, [rows[:, chunk] @ self.values[chunk] for chunk in row_chunks(self.shape)])
+        return accumulate_dense(self.values, rows) if len(rows) <= _FEW_COMPONENTS else rows @ self.values
 
 
 @dataclass(frozen=True, eq=False)

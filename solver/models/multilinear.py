@@ -1,5 +1,7 @@
 """Matrix and CP models under the Frobenius loss."""
 
+from functools import reduce
+
 import numpy as np
 
 from solver.arrays import Floats
@@ -16,8 +18,10 @@ class Multilinear:
         self._data, self._weight = term.data, term.weight
         self._projections: tuple[Floats, Floats | None] | None = None
         self._latest: tuple[int, Normals] | None = None
+        self._cross_products: dict[int, Floats] = {}
 
     def changed(self, mode: int) -> None:
+        self._cross_products.pop(mode, None)
         if mode == self._data.column_mode:
             self._projections = None
         if self._latest and self._latest[0] != mode:
@@ -60,10 +64,16 @@ class Multilinear:
         return unpack_pairs(data.reduce(masked, [pair_products(factor) for factor in self.factors], mode))
 
     def _complete_gram(self, mode: int) -> Floats:
-        first, *others = (self._cross_product(other) for other in self._data.modes if other != mode)
-        for other in others:
-            first = first * other
-        return first
+        return reduce(
+            np.multiply, [self._cross_product(other) for other in self._data.modes if other != mode]
+        )
 
     def _cross_product(self, mode: int) -> Floats:
-        return self.factors[mode] @ self.factors[mode].T
+        if mode not in self._cross_products:
+            factor = self._standing_for(mode)
+            self._cross_products[mode] = np.dot(factor, factor.T)
+        return self._cross_products[mode]
+
+    def _standing_for(self, mode: int) -> Floats:
+        """A matrix with the cross-product that this mode brings to the Gram matrices."""
+        return self.factors[mode]

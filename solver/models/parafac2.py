@@ -31,10 +31,11 @@ class Parafac2(Multilinear):
         projection, masked = self._project()
         if masked is not None:
             projection = projection + self._imputed(masked)
-        weights = self.factors[self.roles.slice]
-        # A zero weight would leave that direction of Pₖ arbitrary, and the weight could never recover.
-        weights = np.where(weights == 0, _NEARLY_ZERO * np.abs(weights).max(), weights)
-        scale_slices(projection, self.offsets, self._weight * weights, out)
+        weights = self._weight * self.factors[self.roles.slice]
+        if not weights.all():
+            # A zero weight would leave that direction of Pₖ arbitrary, and the weight could never recover.
+            weights[weights == 0] = _NEARLY_ZERO * np.abs(weights).max()
+        scale_slices(projection, self.offsets, weights, out)
 
     def slice_curvature(self) -> Floats:
         """The diagonal of each slice's Gram matrix: rank × slices."""
@@ -60,9 +61,8 @@ class Parafac2(Multilinear):
         scale_slices(varying, self.offsets, self.factors[self.roles.slice], rows)
         return self._data.matrix.accumulate(rows)
 
-    def _cross_product(self, mode: int) -> Floats:
-        factor = self.common if mode == self.roles.varying else self.factors[mode]
-        return factor @ factor.T
+    def _standing_for(self, mode: int) -> Floats:
+        return self.common if mode == self.roles.varying else self.factors[mode]
 
 
 def cross_product(varying: Floats, offsets: Indices) -> Floats:

@@ -148,7 +148,7 @@ class CouplingSplitting(Splitting):
 
 def softness(constraints: ModeConstraints) -> float:
     """The stiffness as a multiple of the curvature. Non-convex constraints cycle unless held more firmly."""
-    return 0.5 if constraints.convex else 1.0
+    return 0.4 if constraints.convex else 1.0
 
 
 def _has_drifted(ratios: Floats) -> bool:

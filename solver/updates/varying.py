@@ -10,6 +10,7 @@ from solver.models.parafac2 import Parafac2, Procrustes
 from solver.updates.base import Variable
 from solver.updates.splitting import ConstraintSplitting, Split, Splitting, softness
 
+_INNER_ITERATIONS = 3
 _LEAST_SIZE = 0.01
 """Of a constrained component, relative to where it started."""
 
@@ -43,13 +44,15 @@ class VaryingUpdate:
         for splitting in self.splittings:
             if not splitting.is_tuned:
                 splitting.tune(self.curvatures())
-        self._model.slice_targets(self._targets)
-        for splitting in self.splittings:
-            splitting.project()
-            splitting.splits[0].pull(self._targets)
-        self._solve(self._gram())
-        for splitting in self.splittings:
-            splitting.advance()
+        gram = self._gram()
+        for _ in range(_INNER_ITERATIONS if self.splittings else 1):
+            self._model.slice_targets(self._targets)
+            for splitting in self.splittings:
+                splitting.project()
+                splitting.splits[0].pull(self._targets)
+            self._solve(gram)
+            for splitting in self.splittings:
+                splitting.advance()
         self._model.changed(self._key.mode)
 
     def curvatures(self) -> dict[Key, Floats]:
