@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Indices, Slices
+from solver.balancing import balance
 from solver.canonical import arrange
 from solver.couplings.base import Coupling
 from solver.errors import SolverError
@@ -45,7 +46,9 @@ def evaluate(problem: Problem, factors: Factors, **course: Any) -> Result:
     fitted = {name: _dataset_factors(problem, name, factors[name]) for name in terms}
     factorization = Factorization(fitted, [shared for shared, _ in measured])
     is_free = not any(term.frozen for term in terms.values())
-    return Result(arrange(problem.spec, factorization) if is_free else factorization, metrics)
+    if is_free:
+        factorization = arrange(problem.spec, balance(problem.spec, factorization))
+    return Result(factorization, metrics)
 
 
 def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
