@@ -12,8 +12,8 @@ _LARGEST_ARRAY = 1 << 23
 """Larger arrays are left to follow the others: their history would not fit in memory."""
 _HISTORY_ENTRIES = 1 << 16
 _DEPTHS = 4, 12
-_PAUSE = 3
-"""Momentum steps after an Anderson step was taken back."""
+_PAUSES = 3, 96
+"""Momentum steps after an Anderson step was taken back. Each failure in a row doubles them."""
 
 
 class _Count(IntEnum):
@@ -21,6 +21,7 @@ class _Count(IntEnum):
     MOMENTUM = 1
     PAUSE = 2
     USED_MOMENTUM = 3
+    LAST_PAUSE = 4
 
 
 class Accelerator:
@@ -70,6 +71,8 @@ class Accelerator:
             return False
         self._counts[_Count.PAUSE] -= 1
         move = self._anderson_move(min(changes, self._depth)) if self._counts[_Count.PAUSE] < 0 else None
+        if self._counts[_Count.PAUSE] < -1 and not self._counts[_Count.USED_MOMENTUM]:
+            self._counts[_Count.LAST_PAUSE] = 0
         self._counts[_Count.USED_MOMENTUM] = move is None
         if move is None:
             self._counts[_Count.MOMENTUM] += 1
@@ -86,7 +89,8 @@ class Accelerator:
         if self._counts[_Count.USED_MOMENTUM]:
             self._counts[_Count.MOMENTUM] = 0
         else:
-            self._counts[_Count.PAUSE] = _PAUSE
+            pause = np.clip(2 * self._counts[_Count.LAST_PAUSE], *_PAUSES)
+            self._counts[_Count.PAUSE] = self._counts[_Count.LAST_PAUSE] = pause
 
     def _anderson_move(self, used: int) -> Floats | None:
         residual = self._latest[RESIDUAL]
