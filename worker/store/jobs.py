@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, delete, select, update
 
 from worker.store.blobs import Blobs, discard
 from worker.store.database import Database, Transaction
 from worker.store.errors import Conflict, KeyReused, NotFound, StoreError
 from worker.store.ids import is_id
-from worker.store.lifecycle import end_job, open_conclusion, work_folders
+from worker.store.lifecycle import end_job, open_conclusion
 from worker.store.needs import hold, refuse_if_needed
 from worker.store.outputs import Output, read_output
 from worker.store.owners import Quota, charge
@@ -52,13 +52,12 @@ class Jobs:
         idempotency: Idempotency | None = None,
     ) -> Job:
         """Store a job with the tensors that came with it, all or nothing. A repeat gets the first job."""
-        key, digest = idempotency or (None, None)
         try:
             with self._tensors.adding(owner, tensors) as transaction:
                 if idempotency and _earlier(transaction.connection, owner, idempotency):
                     raise Conflict("the same request is being submitted twice")
                 self._quota.check_jobs(transaction.connection, owner)
-                _insert(transaction, owner, job, request_key=key, request_digest=digest)
+                _insert(transaction, owner, job, idempotency)
                 return _find(transaction.connection, owner, job.id)
         except StoreError:
             # Whatever stopped this request, its twin may have won the race and used up the quota.
@@ -104,9 +103,9 @@ class Jobs:
         """A job that has ended already stays as it is."""
         with self._database.write() as transaction:
             _find(transaction.connection, owner, id)
-            ended = end_job(transaction, id, "canceled")
+            folders = end_job(transaction, id, "canceled")
             job = _find(transaction.connection, owner, id)
-        discard(self._blobs, work_folders(ended))
+        discard(self._blobs, folders)
         return job
 
     def delete(self, owner: str, id: str) -> None:
@@ -122,28 +121,30 @@ class Jobs:
         discard(self._blobs, [f"results/{id}"])
 
 
-def _insert(transaction: Transaction, owner: str, job: NewJob, **columns: Any) -> None:
-    row = {
-        "id": job.id,
-        "owner": owner,
-        "kind": job.kind,
-        "name": job.name,
-        "status": "queued",
-        "time_limit": job.time_limit,
-        "steps": job.steps + sum(child.steps for child in job.children),
-        "turn": transaction.now,
-        "created_at": transaction.now,
-    }
-    transaction.execute(insert(jobs), row | columns)
-    plan = {"job_id": job.id, "spec": orjson.dumps(job.spec).decode(), "details": job.details}
-    transaction.execute(insert(plans), plan)
-    for child in job.children:
-        _insert(transaction, owner, child, parent_id=job.id)
-    hold(transaction, owner, job.id, [*job.needs, *(child.id for child in job.children)])
-    if job.steps:
-        transaction.execute(insert(steps), [{"job_id": job.id, "number": n} for n in range(job.steps)])
-    else:
-        open_conclusion(transaction, job.id)
+def _insert(transaction: Transaction, owner: str, job: NewJob, idempotency: Idempotency | None) -> None:
+    """A few statements for a family of any size, since all other writers wait meanwhile."""
+    family = [job, *job.children]
+    shared = {"owner": owner, "status": "queued", "turn": transaction.now, "created_at": transaction.now}
+    key, digest = idempotency or (None, None)
+    transaction.insert(jobs, [shared | _row(job) | {"request_key": key, "request_digest": digest}])
+    transaction.insert(jobs, [shared | _row(child) | {"parent_id": job.id} for child in job.children])
+    transaction.insert(
+        plans,
+        [
+            {"job_id": one.id, "spec": orjson.dumps(one.spec).decode(), "details": one.details}
+            for one in family
+        ],
+    )
+    transaction.insert(steps, [{"job_id": one.id, "number": n} for one in family for n in range(one.steps)])
+    hold(transaction, owner, {one.id: {*one.needs, *(child.id for child in one.children)} for one in family})
+    for one in family:
+        if not one.steps:
+            open_conclusion(transaction, one.id)
+
+
+def _row(job: NewJob) -> dict[str, Any]:
+    total = job.steps + sum(child.steps for child in job.children)
+    return {"id": job.id, "kind": job.kind, "name": job.name, "time_limit": job.time_limit, "steps": total}
 
 
 def _earlier(connection: Connection, owner: str, idempotency: Idempotency) -> str | None:

@@ -2,48 +2,50 @@
 
 from typing import Any
 
-from sqlalchemy import Text, and_, bindparam, delete, exists, insert, select, update
+from sqlalchemy import BindParameter, Text, and_, bindparam, delete, exists, insert, select, update
 
 from worker.store.database import Transaction
-from worker.store.records import CONCLUSION, UNFINISHED, Status
-from worker.store.statistics import count_outcome
+from worker.store.records import CONCLUSION, Status
+from worker.store.statistics import count_outcomes
 from worker.store.tables import jobs, needs, steps, tensors
 
 # Built once: building a statement costs several times as much as running it.
 _ID = bindparam("job", type_=Text)
-_IS_UNFINISHED = and_(jobs.c.id == _ID, jobs.c.status.in_(UNFINISHED))
-_END = update(jobs).where(_IS_UNFINISHED).returning(jobs.c.parent_id, jobs.c.created_at, jobs.c.started_at)
-_MARK_USED = update(tensors).where(tensors.c.id.in_(select(needs.c.needed_id).where(needs.c.job_id == _ID)))
-_LET_GO = [delete(table).where(table.c.job_id == _ID) for table in (steps, needs)]
-_CHILDREN = select(jobs.c.id).where(jobs.c.parent_id == _ID, jobs.c.status.in_(UNFINISHED))
+_IS_UNFINISHED = and_(jobs.c.id == _ID, jobs.c.finished_at.is_(None))
+_IS_UNFINISHED_CHILD = and_(jobs.c.parent_id == _ID, jobs.c.finished_at.is_(None))
+_END = update(jobs).returning(jobs.c.id, jobs.c.parent_id, jobs.c.created_at, jobs.c.started_at)
+_END_JOB, _END_CHILDREN = _END.where(_IS_UNFINISHED), _END.where(_IS_UNFINISHED_CHILD)
+_ENDED: BindParameter[list[str]] = bindparam("ended", expanding=True)
+_MARK_USED = update(tensors).where(
+    tensors.c.id.in_(select(needs.c.needed_id).where(needs.c.job_id.in_(_ENDED)))
+)
+_LET_GO = [delete(table).where(table.c.job_id.in_(_ENDED)) for table in (steps, needs)]
 _IS_READY = select(
-    select(jobs.c.id).where(_IS_UNFINISHED).exists()
-    & ~_CHILDREN.exists()
+    exists().where(_IS_UNFINISHED)
+    & ~exists().where(_IS_UNFINISHED_CHILD)
     & ~exists().where(steps.c.status.in_(("waiting", "running")), steps.c.job_id == _ID)
 )
 
 
 def end_job(transaction: Transaction, id: str, status: Status, **columns: Any) -> list[str]:
-    """Give an unfinished job its final status, and return the ids of all jobs that this ends.
+    """Give an unfinished job its final status, and cancel its children. Returns the folders they worked in.
 
     Its steps go, which voids every claim on them; so a job ends once, and its workers let go.
     """
-    this = {"job": id}
-    job = transaction.execute(
-        _END, this | {"status": status, "finished_at": transaction.now} | columns
-    ).first()
+    this = {"job": id, "finished_at": transaction.now}
+    job = transaction.execute(_END_JOB, this | {"status": status} | columns).first()
     if job is None:
         return []
-    transaction.execute(_MARK_USED, this | {"used_at": transaction.now})
+    children = transaction.execute(_END_CHILDREN, this | {"status": "canceled"}).all()
+    ended = [id, *(child.id for child in children)]
+    transaction.execute(_MARK_USED, {"ended": ended, "used_at": transaction.now})
     for removal in _LET_GO:
-        transaction.execute(removal, this)
-    count_outcome(transaction, status, job.created_at, job.started_at)
-    ended = [id]
-    for child in transaction.execute(_CHILDREN, this).scalars().all():
-        ended += end_job(transaction, child, "canceled")
+        transaction.execute(removal, {"ended": ended})
+    count_outcomes(transaction, status, [job])
+    count_outcomes(transaction, "canceled", children)
     if job.parent_id is not None:
         open_conclusion(transaction, job.parent_id)
-    return ended
+    return [f"work/{one.id}" for one in (job, *children) if one.started_at is not None]
 
 
 def fail_job(transaction: Transaction, id: str, code: str, detail: str) -> list[str]:
@@ -55,8 +57,3 @@ def open_conclusion(transaction: Transaction, id: str) -> bool:
     if is_ready := transaction.execute(_IS_READY, {"job": id}).scalar_one():
         transaction.execute(insert(steps), {"job_id": id, "number": CONCLUSION})
     return is_ready
-
-
-def work_folders(job_ids: list[str]) -> list[str]:
-    """Where these jobs keep their checkpoints and the outputs of their steps."""
-    return [f"work/{id}" for id in job_ids]

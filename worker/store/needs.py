@@ -1,22 +1,23 @@
 """Keeps what an unfinished job reads from being deleted."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 
-from sqlalchemy import insert, select, union_all
+from sqlalchemy import select, union_all
 
 from worker.store.database import Transaction
 from worker.store.errors import Conflict
 from worker.store.tables import jobs, needs, tensors
 
 
-def hold(transaction: Transaction, owner: str, job_id: str, needed: Collection[str]) -> None:
-    for id in set(needed):
-        found = [
-            select(table.c.id).where(table.c.id == id, table.c.owner == owner) for table in (tensors, jobs)
-        ]
-        if transaction.execute(union_all(*found)).first() is None:
-            raise Conflict(f"{id} was deleted while the job was being submitted")
-        transaction.execute(insert(needs).values(job_id=job_id, needed_id=id))
+def hold(transaction: Transaction, owner: str, needed: Mapping[str, set[str]]) -> None:
+    """`needed` has, for each job's id, the ids of what it reads."""
+    ids = set[str]().union(*needed.values())
+    found = [
+        select(table.c.id).where(table.c.id.in_(ids), table.c.owner == owner) for table in (tensors, jobs)
+    ]
+    if gone := ids.difference(transaction.execute(union_all(*found)).scalars()):
+        raise Conflict(f"{min(gone)} was deleted while the job was being submitted")
+    transaction.insert(needs, [{"job_id": job, "needed_id": id} for job in needed for id in needed[job]])
 
 
 def refuse_if_needed(transaction: Transaction, id: str) -> None:

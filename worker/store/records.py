@@ -37,7 +37,7 @@ class NewJob:
     details: Any = None
     """JSON for the kind's own use."""
     children: Sequence["NewJob"] = ()
-    """Jobs that are submitted and canceled with this one, and end before its conclusion begins."""
+    """Jobs that are submitted and canceled with this one, and end before its conclusion. They have none."""
     id: str = field(default_factory=lambda: new_id("job"))
 
 

@@ -7,7 +7,7 @@ from sqlalchemy import Row, delete, insert, select, update
 
 from worker.store.blobs import Blobs, discard
 from worker.store.database import Database, Transaction
-from worker.store.lifecycle import fail_job, work_folders
+from worker.store.lifecycle import fail_job
 from worker.store.records import CONCLUSION
 from worker.store.statistics import count
 from worker.store.tables import jobs, steps, workers
@@ -44,11 +44,11 @@ class Recovery:
             lapsed = select(steps).where(steps.c.status == "running", steps.c.lease_until < now).limit(1)
             if connection.execute(lapsed).first() is None:
                 return
-        ended = []
+        folders = []
         with self._database.write() as transaction:
             while step := transaction.execute(lapsed).first():
-                ended += _reclaim(transaction, step)
-        discard(self._blobs, work_folders(ended))
+                folders += _reclaim(transaction, step)
+        discard(self._blobs, folders)
 
 
 def _reclaim(transaction: Transaction, step: Row[*tuple[Any, ...]]) -> list[str]:

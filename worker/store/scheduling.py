@@ -12,7 +12,11 @@ from worker.store.tables import jobs, owners, steps
 _TURN_SECONDS = 1
 
 _running = (
-    select(jobs.c.owner, steps.c.job_id).join_from(steps, jobs).where(steps.c.status == "running").cte()
+    select(jobs.c.owner, steps.c.job_id)
+    .join_from(steps, jobs)
+    .where(steps.c.status == "running")
+    .cte()
+    .prefix_with("MATERIALIZED")
 )
 _owner_load = select(func.count()).where(_running.c.owner == jobs.c.owner).scalar_subquery()
 _job_load = select(func.count()).where(_running.c.job_id == jobs.c.id).scalar_subquery()

@@ -2,9 +2,11 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, func, insert, select, update
 
 from worker.store.database import Database, Transaction
 from worker.store.records import UNFINISHED
@@ -63,12 +65,20 @@ def count(transaction: Transaction, name: str, label: str = "", amount: float = 
         transaction.execute(insert(counters).values(name=name, label=label, value=amount))
 
 
-def count_outcome(transaction: Transaction, status: str, created_at: float, started_at: float | None) -> None:
-    count(transaction, "outcomes", status)
-    if started_at is not None:
-        for name, seconds in (("waited", started_at - created_at), ("ran", transaction.now - started_at)):
-            count(transaction, name, str(DURATION_BOUNDS[bisect_left(DURATION_BOUNDS, seconds)]))
-            count(transaction, name, "sum", seconds)
+def count_outcomes(transaction: Transaction, status: str, ended: Sequence[Row[*tuple[Any, ...]]]) -> None:
+    """Of jobs that have just ended, each with its `created_at` and `started_at`."""
+    amounts: dict[tuple[str, str], float] = defaultdict(float)
+    for job in ended:
+        amounts["outcomes", status] += 1
+        if job.started_at is not None:
+            for name, seconds in (
+                ("waited", job.started_at - job.created_at),
+                ("ran", transaction.now - job.started_at),
+            ):
+                amounts[name, str(DURATION_BOUNDS[bisect_left(DURATION_BOUNDS, seconds)])] += 1
+                amounts[name, "sum"] += seconds
+    for (name, label), amount in amounts.items():
+        count(transaction, name, label, amount)
 
 
 def _live_workers(connection: Connection, now: float) -> int:

@@ -8,7 +8,7 @@ from sqlalchemy import Row, and_, bindparam, delete, select, update
 from worker.store import scheduling
 from worker.store.blobs import Blobs, discard
 from worker.store.database import Database, Transaction
-from worker.store.lifecycle import end_job, fail_job, open_conclusion, work_folders
+from worker.store.lifecycle import end_job, fail_job, open_conclusion
 from worker.store.outputs import Output, read_output, write_output
 from worker.store.owners import charge
 from worker.store.records import Claim, Progress
@@ -105,17 +105,17 @@ class Steps:
         with self._database.write() as transaction:
             if not _change(transaction, claim, token=None):
                 return False
-            ended = end_job(transaction, claim.job_id, "succeeded", result=key, bytes=size)
+            folders = end_job(transaction, claim.job_id, "succeeded", result=key, bytes=size)
             charge(transaction, claim.owner, size)
-        discard(self._blobs, work_folders(ended))
+        discard(self._blobs, folders)
         return True
 
     def fail(self, claim: Claim, code: str, detail: str) -> bool:
         with self._database.write() as transaction:
             if not _change(transaction, claim, token=None):
                 return False
-            ended = fail_job(transaction, claim.job_id, code, detail)
-        discard(self._blobs, work_folders(ended))
+            folders = fail_job(transaction, claim.job_id, code, detail)
+        discard(self._blobs, folders)
         return True
 
     def _claim_in(self, transaction: Transaction, job_id: str) -> Claim:
