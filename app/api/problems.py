@@ -18,6 +18,7 @@ from worker.store import errors
 
 MEDIA_TYPE = "application/problem+json"
 
+_MOST_FAULTS = 100
 _STATUS_OF: dict[type[Exception], int] = {
     errors.NotFound: 404,
     errors.Conflict: 409,
@@ -66,10 +67,10 @@ def as_problem(error: Exception) -> Problem | None:
         return error
     if isinstance(error, RequestValidationError):
         error = SpecError(_parameter_fault(detail) for detail in error.errors())
+    if isinstance(error, SpecError):
+        return Problem(422, str(SpecError(error.faults[:_MOST_FAULTS])), error.faults[:_MOST_FAULTS])
     status = next((status for kind, status in _STATUS_OF.items() if isinstance(error, kind)), None)
-    if status is None:
-        return None
-    return Problem(status, str(error), error.faults if isinstance(error, SpecError) else ())
+    return None if status is None else Problem(status, str(error))
 
 
 def handle_problems(api: FastAPI) -> None:

@@ -36,6 +36,8 @@ class _Submission:
 
     async def accept(self, model: type[Model], plan: Callable[[Model, Inputs], NewJob]) -> Job:
         """Parse the body as `model`, store the job that `plan` makes of it, and wait as preferred."""
+        if names := list(self.request.query_params):
+            raise Problem(422, f"this route takes no query parameters; put {names[0][:80]!r} in the spec")
         async with bodies.scratch_folder(self.caller.store) as folder:
             text, uploads = await self._receive(folder)
             job = await in_thread(self._submit, model, plan, text, uploads, folder)

@@ -56,5 +56,7 @@ def _keys(data_dir: Path | None, database_url: str | None) -> Iterator["Keys"]:
         from app.launcher.startup import load_settings, open_store
 
         settings = load_settings(data_dir=data_dir, database_url=database_url)
+        if settings.database_url is None:  # A key in the wrong folder would protect nothing.
+            typer.echo(f"Keys of the service in {settings.data_dir}:", err=True)
         with closing(open_store(settings, with_storage=False)) as store:
             yield store.keys

@@ -2,7 +2,9 @@
 
 import gc
 import math
+import signal
 import socket
+import sys
 import threading
 import time
 
@@ -34,6 +36,8 @@ def run_api(settings: Settings, descriptor: int | None) -> None:
     server = _Server(Service.of(settings, store))
     log.info("api started", url=url_of(listener))
     gc.freeze()  # A full collection over all that is imported would pause every request.
+    # Uvicorn raises the signal again once it has stopped; an ordinary exit removes our temporary files.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     server.run([listener])
 
 

@@ -56,7 +56,7 @@ class Child:
 class Ledger:
     file: TextIO
     sockets: Path
-    """A private folder with a short path, as Unix sockets need."""
+    """A private temporary folder with a short path, as Unix sockets need."""
 
     def record(self, children: Sequence[Child]) -> None:
         processes = {child.process.pid: psutil.Process(child.process.pid).create_time() for child in children}
@@ -96,4 +96,4 @@ def _clear_away(sockets: str, processes: Mapping[str, float]) -> None:
 
 def _short_temporary_folder() -> str:
     folder = tempfile.gettempdir()
-    return folder if len(folder.encode()) <= 60 else "/tmp"
+    return folder if len(folder.encode()) <= 50 else "/tmp"

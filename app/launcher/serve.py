@@ -100,6 +100,7 @@ def _children(settings: Settings, ledger: Ledger, listener: socket.socket) -> li
     path = ledger.sockets / "broker"
     environment = os.environ | {
         "CMTF_BROKER_URL": settings.broker_url or f"unix://{path}",
+        "TMPDIR": str(ledger.sockets),
         "CMTF_DATA_DIR": str(settings.data_dir),
         "CMTF_WORKERS": str(settings.workers),
         "CMTF_ALLOW_ANONYMOUS": str(settings.allow_anonymous),

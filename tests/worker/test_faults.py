@@ -1,5 +1,6 @@
 """Whatever dies in mid-fit on one machine, the job ends with the factors of an undisturbed run."""
 
+import gzip
 import json
 import signal
 import subprocess
@@ -201,6 +202,8 @@ def test_a_full_disk_gives_clear_errors_and_leaves_nothing_half_written(tmp_path
     with Cmtf("serve", tmp_path, data_dir=small_disk) as service:
         api, too_large = service.api, npy(np.ones((3_000_000, 1)))
         assert "disk is full" in checked(api.post("/v1/tensors", content=too_large), 507)["detail"]
+        packed = gzip.compress(too_large)
+        assert "disk is full" in checked(api.post("/v1/tensors", content=packed), 507)["detail"]
         tall = {"data": api.upload(cube(shape=(100_000, 2, 2))), "model": "cp", "rank": 20}
         job = api.wait(api.submit({"datasets": {"x": tall}, "options": {"starts": 1, "max_iterations": 1}}))
         assert (job["status"], job["error"]["code"]) == ("failed", "storage_full")

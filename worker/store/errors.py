@@ -43,9 +43,13 @@ class Incompatible(StoreError):
 
 @contextmanager
 def reporting_full_disk() -> Iterator[None]:
+    """Also where a library has wrapped the system's error in one of its own."""
     try:
         yield
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise StorageFull from error
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None:
+            if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise StorageFull from error
+            cause = cause.__cause__ or cause.__context__
         raise

@@ -116,6 +116,7 @@ def test_a_spec_that_does_not_fit_its_data_names_both_sides(api):
     [
         ({"content": b'{"datasets": NaN}'}, 422, "", "not JSON"),
         ({"json": quick("x", sarts=3)}, 422, "/options/sarts", "did you mean 'starts'"),
+        ({"json": quick("x"), "params": {"slice_by": "a"}}, 422, "", "'slice_by' in the spec"),
         ({"json": quick(None)}, 422, "/datasets/x/data", "required"),
         ({"json": quick("x.npy")}, 422, "/datasets/x/data", "not a tensor's id"),
         ({"json": quick(f"ten_{UNKNOWN}")}, 404, "/datasets/x/data", "no tensor"),

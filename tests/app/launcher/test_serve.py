@@ -73,7 +73,8 @@ class TestWithRealProcesses:
                 keys("revoke", id)
                 checked(api.get("/v1/tensors"), 401)
             assert "revoked" in keys("list")
-            assert "no key" in refusal("keys", "revoke", "key_0", data_dir=service.data_dir)
+            unknown = run_cmtf("keys", "revoke", "key_0", data_dir=service.data_dir)
+            assert (unknown.returncode, "no key" in unknown.stderr) == (1, True)
 
     def test_the_opt_out_answers_to_any_host_but_still_not_to_other_sites(self, tmp_path):
         with Cmtf("api", tmp_path, broker_url=f"unix://{tmp_path}/none", allow_anonymous=True) as service:
