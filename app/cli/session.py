@@ -44,16 +44,7 @@ class Session:
         self._task = progress.add_task("", total=None, detail="")
 
     def find(self, id: str) -> Job | Study:
-        """The job or the study with this id."""
-        try:
-            return self.client.job(id)
-        except Refused as error:
-            if error.status != 404:
-                raise
-            try:
-                return self.client.study(id)
-            except Refused:
-                raise error from None
+        return self.client.study(id) if id.startswith("stu_") else self.client.job(id)
 
     def begin(self, work: Job | Study, folder: Path, formats: Sequence[Format] | None, wait: bool) -> None:
         """Take care of work that was just submitted."""
