@@ -25,9 +25,9 @@ cli.add_typer(keys.cli, name="keys", rich_help_panel="Run the service")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from app.version import version
 
-        typer.echo(f"cmtf {version('cmtf-service')}")
+        typer.echo(f"cmtf {version()}")
         raise typer.Exit
 
 

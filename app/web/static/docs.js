@@ -9,7 +9,7 @@ async function make(placeholder, authorization) {
   const example = schema.paths[path].post.requestBody.content["application/json"].example;
   const response = await fetch(`.${path}`, {
     method: "POST",
-    headers: { "Content-Type": "application/json", Prefer: "wait=60", ...authorization },
+    headers: { "Content-Type": "application/json", Prefer: "wait=300", ...authorization },
     body: await withIds(JSON.stringify(example), authorization),
   });
   if (response.ok) made.set(placeholder, (await response.json()).id);
