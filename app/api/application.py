@@ -1,7 +1,5 @@
 """The routes, put together."""
 
-from importlib.metadata import PackageNotFoundError, version
-
 from fastapi import APIRouter, FastAPI
 
 from app import web
@@ -11,6 +9,7 @@ from app.api.origins import OriginGuard
 from app.api.problems import handle_problems, problems
 from app.api.service import Service
 from app.report import routes as reports
+from app.version import version
 
 _V1: list[APIRouter] = [
     tensors.router,
@@ -27,7 +26,7 @@ def create_api(service: Service) -> FastAPI:
     api = FastAPI(
         title="cmtf",
         summary="Coupled matrix and tensor factorizations: upload, submit, poll, and fetch the factors.",
-        version=_version(),
+        version=version(),
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
@@ -41,10 +40,3 @@ def create_api(service: Service) -> FastAPI:
     api.include_router(operations.router, responses=problems(403))
     web.mount(api)
     return api
-
-
-def _version() -> str:
-    try:
-        return version("cmtf-service")
-    except PackageNotFoundError:
-        return "unreleased"
