@@ -28,7 +28,9 @@ def name_points(axes: Axes, points: Floats, scale: Scale, wanted: Iterable[int])
             middle = places[index] + direction * (_GAP + extent / 2)
             inside = (np.abs(middle - size / 2) + extent / 2 <= size / 2 + _LINE).all()
             on_a_point = (np.abs(places - middle) < extent / 2 + _GAP - 0.5).all(axis=1).any()
-            on_a_name = any((np.abs(middle - other) < (extent + own) / 2 + [5, 0]).all() for other, own in taken)
+            on_a_name = any(
+                (np.abs(middle - other) < (extent + own) / 2 + [5, 0]).all() for other, own in taken
+            )
             if inside and not on_a_point and not on_a_name:
                 taken.append((middle, extent))
                 _write(axes, name, points[index], right, up)

@@ -48,7 +48,7 @@ class Scale:
                 min(12, max(2, room // digits)), steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
             )
             places = ticks.tick_values(0, len(self.positions) - 1)
-            axis.set_ticks([place for place in places.round() if 0 <= place < len(self.positions)])
+            axis.set_ticks([place for place in np.round(places) if 0 <= place < len(self.positions)])
             axis.set_major_formatter("{x:,.0f}")
             return
         size = len(self.labels)
