@@ -7,6 +7,7 @@ A factor match score more than 0.01 below the paper's, or clustering more than 1
 
 import argparse
 import csv
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -132,7 +133,8 @@ def _figures(case: Case, generated: Generated, outcome: Outcome) -> Figures:
 
 def _clustering(points: np.ndarray) -> float:
     """The percentage of rows that k-means, best of 30 starts, puts with their own cluster."""
-    tries = (kmeans2(points, 4, iter=30, minit="++", rng=seed) for seed in range(30))
+    with warnings.catch_warnings(action="ignore"):  # a start that leaves a cluster empty merely loses
+        tries = [kmeans2(points, 4, iter=30, minit="++", rng=seed) for seed in range(30)]
     _, found = min(tries, key=lambda fit: np.sum((points - fit[0][fit[1]]) ** 2))
     counts = np.zeros((4, 4))
     np.add.at(counts, (found, paper.CLUSTERS), 1)

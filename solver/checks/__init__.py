@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from solver.checks.advice import advise
 from solver.checks.constraints import constraint_faults
 from solver.checks.contradictions import contradictions
-from solver.checks.couplings import coupling_faults, shared_shape
+from solver.checks.couplings import coupling_faults
 from solver.checks.datasets import model_faults, value_faults
 from solver.checks.matrices import Matrices
 from solver.checks.memory import estimate_memory
@@ -15,7 +15,7 @@ from solver.errors import Fault, SpecError, pointer
 from solver.spec import Spec
 from solver.tensors import Tensor
 
-__all__ = ["advise", "check", "estimate_memory", "shared_shape"]
+__all__ = ["advise", "check", "estimate_memory"]
 
 
 def check(spec: Spec, descriptions: Mapping[str, Description], load: Callable[[str], Tensor]) -> None:

@@ -1,4 +1,4 @@
-"""Whether the members of each coupling can be coupled, and the shape of what they share."""
+"""Whether the members of each coupling can be coupled."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -37,15 +37,6 @@ class _Link(NamedTuple):
 _ROWS = _Link("left", "shared_left", 1, "row")
 _COLUMNS = _Link("right", "shared_right", 0, "column")
 _ENTRIES = _Link("transform", "shared_transform", 1, "element")
-
-
-def shared_shape(
-    coupling: LinearCoupling | GeneralCoupling, factor_shape: tuple[int, int], matrix: MatrixReader
-) -> tuple[int, int]:
-    """Δ's shape, from the rows × rank of the first member's factor. For `general` Δ is one column, vec(Δ)."""
-    member = coupling.members[0]
-    sizes = [_shared_size(member, link, size, matrix) for link, size in _links(member, factor_shape)]
-    return sizes[0], sizes[1] if len(sizes) > 1 else 1
 
 
 def coupling_faults(spec: Spec, subjects: Subjects, matrices: Matrices) -> Iterator[Fault]:

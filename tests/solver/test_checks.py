@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solver.checks import advise, check, estimate_memory, shared_shape
+from solver.checks import advise, check, estimate_memory
 from solver.description import describe
 from solver.errors import SpecError
 from solver.spec import Spec
@@ -232,19 +232,6 @@ def test_data_that_is_left_out_is_found_by_the_datasets_name():
     spec = Spec.parse({"datasets": {"cube": {"model": "matrix", "rank": 1}}})
     with pytest.raises(SpecError, match="'cube' has 3"):
         check(spec, DESCRIPTIONS, TENSORS.__getitem__)
-
-
-@pytest.mark.parametrize(
-    ("kind", "matrices", "shape"),
-    [
-        ("linear", {"left": ones(3, 6), "shared_right": ones(5, 2)}, (3, 5)),
-        ("linear", {"shared_left": ones(6, 9), "right": ones(2, 1)}, (9, 1)),
-        ("general", {}, (12, 1)),
-    ],
-)
-def test_shape_of_the_shared_variable(kind, matrices, shape):
-    coupling = Spec.parse(two(kind=kind, first=matrices)).couplings[0]
-    assert shared_shape(coupling, (6, 2), np.array) == shape
 
 
 SMOOTH = on("smooth", 1, strength=1)
