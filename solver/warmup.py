@@ -17,10 +17,15 @@ def compile_kernels() -> None:
     rng = np.random.default_rng(0)
     slices = rng.uniform(size=(4, 5, 3))
     slices[:, :, 0] = 0.0
-    data = {"slices": slices, "cube": sparse.coo_array(rng.uniform(size=(4, 3, 3)))}
+    data = {
+        "slices": slices,
+        "cube": sparse.coo_array(rng.uniform(size=(4, 3, 3))),
+        "wide": rng.uniform(size=(3, 100)),
+    }
     datasets = {
         "slices": {"model": "parafac2", "rank": 2, "constraints": [{"type": "nonnegative"}]},
         "cube": {"model": "cp", "rank": 2},
+        "wide": {"model": "matrix", "rank": 2},
     }
     fit({"datasets": datasets, "options": {"starts": 2, "max_iterations": 8}}, data)
 

@@ -19,7 +19,7 @@ def principal_part(matrix: Matrix, width: int) -> LowRankMatrix:
     rng = np.random.default_rng(0)
     sample = matrix
     if isinstance(matrix, DenseMatrix) and matrix.shape[0] > 2 * _SAMPLED_ROWS:
-        sample = DenseMatrix(matrix.values[np.sort(rng.integers(matrix.shape[0], size=_SAMPLED_ROWS))])
+        sample = DenseMatrix(matrix.part(np.sort(rng.integers(matrix.shape[0], size=_SAMPLED_ROWS))))
     basis = rng.standard_normal((min(width, matrix.shape[1]), matrix.shape[1]))
     for _ in range(_POWER_ITERATIONS):
         basis = np.linalg.qr(sample.accumulate(sample.project(basis)).T).Q.T.copy()

@@ -37,28 +37,43 @@ def row_chunks(shape: tuple[int, ...]) -> Iterator[slice]:
 
 @dataclass(frozen=True, eq=False)
 class DenseMatrix:
+    """gain × values. The gain lets a memory-mapped file be normalized without a copy."""
+
     values: Floats
+    gain: float = 1.0
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
     def project(self, factor: Floats) -> Floats:
+        factor = self.gain * factor
         if self.shape[1] < _NARROW:
             out, upright = np.empty((len(factor), self.shape[0])), factor.T.copy()
             for chunk in row_chunks(self.shape):
                 out[:, chunk] = np.dot(self.values[chunk], upright).T
             return out
-        return (
-            project_dense(self.values, factor)
-            if len(factor) <= 2 * _FEW_COMPONENTS
-            else factor @ self.values.T
-        )
+        if len(factor) <= 2 * _FEW_COMPONENTS:
+            return project_dense(self._read_only(), factor)
+        return factor @ self.values.T
 
     def accumulate(self, rows: Floats) -> Floats:
         if self.shape[1] < _NARROW:
-            return reduce(np.add, [rows[:, chunk] @ self.values[chunk] for chunk in row_chunks(self.shape)])
-        return accumulate_dense(self.values, rows) if len(rows) <= _FEW_COMPONENTS else rows @ self.values
+            total = reduce(np.add, [rows[:, chunk] @ self.values[chunk] for chunk in row_chunks(self.shape)])
+        elif len(rows) <= _FEW_COMPONENTS:
+            total = accumulate_dense(self._read_only(), rows)
+        else:
+            total = rows @ self.values
+        return self.gain * total
+
+    def part(self, rows: slice | Indices) -> Floats:
+        return self.values[rows] if self.gain == 1 else self.gain * self.values[rows]
+
+    def _read_only(self) -> Floats:
+        """Numba would compile each kernel twice if some arrays were writable and some not."""
+        view = self.values.view()
+        view.flags.writeable = False
+        return view
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""From a tensor as uploaded to its unfolding, with one copy of the data."""
+"""From a tensor as uploaded to its unfolding, with at most one copy of the data."""
 
 from dataclasses import dataclass, replace
 
@@ -21,20 +21,27 @@ class Packed:
 
 
 def pack(tensor: Tensor, dataset: Dataset, has_missing: bool) -> Packed:
-    """Copy, preprocess and unfold a tensor. The original is left as it is."""
+    """Preprocess and unfold a tensor. The original is left as it is."""
     roles = dataset.roles(tensor.shape)
     order = _layout(tensor, roles)
     if isinstance(tensor, Sparse):
         tensor = replace(tensor, values=np.array(tensor.values, dtype=np.float64))
         steps, scale = preprocess(tensor, dataset)
         return Packed(_unfold_sparse(tensor, order, roles), steps, scale)
-    values, view = _private_copy(tensor, order)
-    steps, scale = preprocess(view, dataset)
-    observed = _take_out_missing(values) if has_missing else None
     sizes, row_index, offsets = _slice_rows(tensor, roles) if roles else _grid_rows(tensor, order)
-    energy = float(np.vdot(values, values))
-    data = Unfolding(DenseMatrix(values), observed, energy, sizes, order[-1], row_index, roles, offsets)
-    return Packed(data, steps, scale)
+    steps, observed = [], None
+    if not has_missing and (usable := _usable_as_it_is(tensor, dataset, order)):
+        values, norm = usable
+        scale = norm if dataset.normalize else 1.0
+        matrix, energy = DenseMatrix(values, 1 / scale), (norm / scale) ** 2
+    else:
+        values, view = _private_copy(tensor, order)
+        steps, scale = preprocess(view, dataset)
+        observed = _take_out_missing(values) if has_missing else None
+        matrix, energy = DenseMatrix(values), float(np.vdot(values, values))
+    return Packed(
+        Unfolding(matrix, observed, energy, sizes, order[-1], row_index, roles, offsets), steps, scale
+    )
 
 
 _Rows = tuple[tuple[int, ...], dict[int, Indices | None], Indices | None]
@@ -53,6 +60,19 @@ def _layout(tensor: Tensor, roles: Roles | None) -> list[int]:
 
 def _sizes(tensor: Tensor) -> tuple[int, ...]:
     return tuple(size or 0 for size in tensor.shape)
+
+
+def _usable_as_it_is(
+    tensor: Dense | Ragged, dataset: Dataset, order: list[int]
+) -> tuple[Floats, float] | None:
+    """The unfolded matrix as a view, and its norm, if nothing calls for a copy."""
+    values = np.asarray(tensor.values if isinstance(tensor, Ragged) else tensor.values.transpose(order))
+    is_packed = values.flags.c_contiguous and values.flags.aligned and values.dtype == np.float64
+    if dataset.preprocess or dataset.loss.type != "frobenius" or not is_packed:
+        return None
+    with np.errstate(all="ignore"):
+        norm = float(np.sqrt(np.vdot(values, values)))
+    return (values.reshape(-1, values.shape[-1]), norm) if 1e-100 < norm < 1e100 else None
 
 
 def _private_copy(tensor: Dense | Ragged, order: list[int]) -> tuple[Floats, Tensor]:

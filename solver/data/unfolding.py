@@ -77,7 +77,7 @@ class Unfolding:
         assert isinstance(self.matrix, DenseMatrix)
         rows, columns = self.rows(factors), factors[self.column_mode]
         for chunk in row_chunks(self.matrix.shape):
-            yield chunk, self.matrix.values[chunk], rows[:, chunk].T @ columns
+            yield chunk, self.matrix.part(chunk), rows[:, chunk].T @ columns
 
     def model_gram(self, factors: Sequence[Floats]) -> Floats:
         """The inner products of the components, over observed entries."""

@@ -4,13 +4,13 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.couplings.base import Key
+from solver.data.matrices import SparseMatrix
 from solver.formulation import Term
 from solver.kernels.rows import solve_rows
 from solver.models.parafac2 import Parafac2, Procrustes
 from solver.updates.base import Variable
 from solver.updates.splitting import ConstraintSplitting, Split, Splitting, softness
 
-_INNER_ITERATIONS = 3
 _LEAST_SIZE = 0.01
 """Of a constrained component, relative to where it started."""
 
@@ -36,6 +36,7 @@ class VaryingUpdate:
             ConstraintSplitting(Split.of(self._key, self._values, self._model.offsets), operator)
             for operator in variable.constraints.operators
         ]
+        self._inner_iterations = 3 if self.splittings and _is_cheap(term, self._slices) else 1
 
     def inputs(self) -> list[Floats]:
         return [self._model.common, self._values] if self._imputes else [self._model.common]
@@ -45,7 +46,7 @@ class VaryingUpdate:
             if not splitting.is_tuned:
                 splitting.tune(self.curvatures())
         gram = self._gram()
-        for _ in range(_INNER_ITERATIONS if self.splittings else 1):
+        for _ in range(self._inner_iterations):
             self._model.slice_targets(self._targets)
             for splitting in self.splittings:
                 splitting.project()
@@ -88,3 +89,12 @@ class VaryingUpdate:
             norms = np.sqrt((common * common).sum(axis=1))
             if (norms < self._least_norms).any():
                 common *= np.maximum(self._least_norms / np.maximum(norms, 1e-300), 1.0)[:, None]
+
+
+def _is_cheap(term: Term, slices: int) -> bool:
+    """Whether an inner iteration costs less than the rest of an outer one, by a rough count of operations."""
+    matrix, rank = term.data.matrix, term.rank
+    rows, columns = matrix.shape
+    entries = len(matrix.values) if isinstance(matrix, SparseMatrix) else rows * columns
+    interpreter = 3e6
+    return rows * rank * (2 * rank + 8) + 60 * slices * rank**3 < 2 * entries * rank + interpreter
