@@ -5,8 +5,7 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.kernels import kernel
 
-_WORK_ENTRIES = 2048
-"""Of each work array, unless that leaves fewer than 32 lanes."""
+_LANES = 64
 _MAX_SWEEPS = 30
 _DIAGONAL_ENOUGH = 1e-24
 # Cross-products square the condition number; below this ratio of eigenvalues too few digits are left.
@@ -109,8 +108,8 @@ def polar_maps(grams: Floats, common: Floats, weak: Indices) -> tuple[Floats, in
     this route; those are listed in `weak` and left out of the sum.
     """
     rank, _, count = grams.shape
-    lanes = min(max(_WORK_ENTRIES // rank**2 // 32, 1) * 32, count)
-    stacks = np.empty((7, rank, rank, lanes))
+    lanes = _LANES if 2 * count > _LANES else count
+    stacks = np.zeros((7, rank, rank, lanes))
     gram, m, m_transposed, first, second = stacks[0], stacks[1], stacks[2], stacks[3], stacks[4]
     vectors, maps = stacks[5], stacks[6]
     work, weakest, cross, failures = np.empty((2, lanes)), np.empty(lanes), np.zeros((rank, rank)), 0
