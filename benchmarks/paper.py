@@ -143,7 +143,7 @@ def _clustering(points: np.ndarray) -> float:
 
 def _report(cases: list[Case], data_sets: int, fit: Callable[[Generated], Outcome]) -> Iterator[str]:
     """Print one experiment's table in Markdown, and describe each shortfall."""
-    names = list(max((case.published for case in cases), key=len))
+    names = max((list(case.published) for case in cases), key=len)
     print(f"\nExperiment {cases[0].experiment}: ours (the paper's)\n")
     print("| Case |", " | ".join(names), "| Converged | Seconds |")
     print("|---" * (len(names) + 3) + "|")
