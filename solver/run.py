@@ -12,7 +12,8 @@ from solver.arrays import Floats
 from solver.evaluation import evaluate, feasibility_of
 from solver.factorization import Result
 from solver.formulation import Factors
-from solver.metrics import HistoryPoint, StopReason
+from solver.history import History
+from solver.metrics import StopReason
 from solver.problem import Problem
 from solver.starts.kinds import begin_trial, start_for
 from solver.starts.settling import settle
@@ -22,7 +23,6 @@ _TRIAL_ITERATIONS = 300
 _TRIAL_TOLERANCE = 1e-4
 _CALM_STEPS = 3
 """In a row, because the objective passes through turning points while the gaps close."""
-_HISTORY_POINTS = 100
 
 
 class _Progress(BaseModel):
@@ -38,8 +38,7 @@ class _Progress(BaseModel):
     gap_target: float
     seconds: float = 0.0
     stop_reason: StopReason | None = None
-    history: list[tuple[int, float, float]] = []
-    history_spacing: int = 1
+    history: History = History()
 
 
 class Run:
@@ -79,25 +78,29 @@ class Run:
     def step(self) -> None:
         with self._working():
             stepper = self._stepper = self._stepper or self._begin()
-            limit = self._options.max_iterations
+            limit, tolerance = self._options.max_iterations, self._options.tolerance
             if self._is_warming_up:
-                limit = min(limit, _TRIAL_ITERATIONS)
-            stepper.step(extrapolate=stepper.status.iterations + 2 <= limit)
+                limit, tolerance = min(limit, _TRIAL_ITERATIONS), _TRIAL_TOLERANCE
+            status, progress = stepper.status, self._progress
+            stepper.step(extrapolate=status.iterations + 2 <= limit)
+            progress.calm_steps = progress.calm_steps + 1 if status.change < tolerance else 0
+            is_calm, is_spent = progress.calm_steps >= _CALM_STEPS, status.iterations >= limit
             if self._is_warming_up:
-                self._follow_trial(stepper, limit)
-            else:
-                self._follow_fit(stepper, limit)
+                if is_calm or is_spent:
+                    self._end_trial(stepper)
+                return
+            progress.history.add(status.iterations, status.objective, status.gap)
+            if is_calm and self._is_feasible(stepper):
+                progress.stop_reason = "converged"
+            elif is_spent:
+                progress.stop_reason = "max_iterations"
 
     def finish(self) -> Result:
         """This start's result. If it has not stopped by itself, its time is taken to be up."""
         with self._working():
             stepper = self._stepper
             if self._is_warming_up or stepper is None:
-                fits = (stepper.factors() if stepper else {}) | self._fits
-                stepper = self._begin_fit(fits)
-            history = self._progress.history
-            if self.iterations and history[-1][0] != self.iterations:
-                history = [*history, (self.iterations, stepper.status.objective, stepper.status.gap)]
+                stepper = self._begin_fit((stepper.factors() if stepper else {}) | self._fits)
             result = evaluate(
                 self._problem,
                 stepper.factors(),
@@ -105,11 +108,7 @@ class Run:
                 iterations=self.iterations,
                 warmup_iterations=self._progress.warmup_iterations,
                 stop_reason=self.stop_reason or "time_limit",
-                history=[
-                    HistoryPoint(iteration=i, objective=max(o, 0.0), gap=g)
-                    for i, o, g in history
-                    if np.isfinite(o + g)
-                ],
+                history=self._progress.history.points(),
             )
         result.metrics.seconds = result.metrics.starts[0].seconds = self.seconds
         return result
@@ -165,40 +164,20 @@ class Run:
         settle(self._problem.formulation, factors)
         return Stepper(self._problem.formulation, factors, self._options.feasibility_tolerance)
 
-    def _follow_trial(self, stepper: Stepper, limit: int) -> None:
-        progress = self._progress
-        progress.calm_steps = progress.calm_steps + 1 if stepper.status.change < _TRIAL_TOLERANCE else 0
-        if progress.calm_steps < _CALM_STEPS and stepper.status.iterations < limit:
-            return
-        name = self._trials[progress.trial]
+    def _end_trial(self, stepper: Stepper) -> None:
+        progress, name = self._progress, self._trials[self._progress.trial]
         if name not in self._fits or stepper.status.objective < progress.trial_objectives[name]:
             progress.trial_objectives[name] = stepper.status.objective
             self._fits |= stepper.factors()
         progress.warmup_iterations += stepper.status.iterations
         progress.trial, progress.calm_steps, self._stepper = progress.trial + 1, 0, None
 
-    def _follow_fit(self, stepper: Stepper, limit: int) -> None:
-        progress = self._progress
-        self._remember(stepper)
-        progress.calm_steps = (
-            progress.calm_steps + 1 if stepper.status.change < self._options.tolerance else 0
-        )
-        if progress.calm_steps >= _CALM_STEPS and stepper.status.gap <= progress.gap_target:
-            # The returned factors are what must be feasible, and their gaps can be a little wider.
-            gap = feasibility_of(self._problem.formulation, stepper.factors()).largest
-            if gap <= self._options.feasibility_tolerance:
-                progress.stop_reason = "converged"
-                return
-            progress.gap_target = 0.5 * stepper.status.gap
-        if stepper.status.iterations >= limit:
-            progress.stop_reason = "max_iterations"
-
-    def _remember(self, stepper: Stepper) -> None:
-        progress = self._progress
-        if (
-            not progress.history
-            or stepper.status.iterations >= progress.history[-1][0] + progress.history_spacing
-        ):
-            progress.history.append((stepper.status.iterations, stepper.status.objective, stepper.status.gap))
-        if len(progress.history) >= _HISTORY_POINTS:
-            progress.history, progress.history_spacing = progress.history[::2], 2 * progress.history_spacing
+    def _is_feasible(self, stepper: Stepper) -> bool:
+        """The returned factors must be feasible, and their gaps can be wider than the splittings'."""
+        if stepper.status.gap > self._progress.gap_target:
+            return False
+        gaps = feasibility_of(self._problem.formulation, stepper.factors())
+        if gaps.largest > self._options.feasibility_tolerance:
+            self._progress.gap_target = 0.5 * stepper.status.gap
+            return False
+        return True
