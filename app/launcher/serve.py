@@ -21,6 +21,8 @@ from app.settings import Settings
 from worker.logs import configure_logging
 
 _SECONDS_BETWEEN_RESTARTS = 1
+# The children read every other setting from the environment, as we did.
+_SET_BY_THE_CALLER = {"data_dir", "workers", "allow_anonymous", "log_level", "log_format"}
 
 log = structlog.get_logger()
 
@@ -98,13 +100,9 @@ class _Supervisor:
 
 def _children(settings: Settings, ledger: Ledger, listener: socket.socket) -> list[Child]:
     path = ledger.sockets / "broker"
-    environment = os.environ | {
-        "CMTF_BROKER_URL": settings.broker_url or f"unix://{path}",
-        "TMPDIR": str(ledger.sockets),
-        "CMTF_DATA_DIR": str(settings.data_dir),
-        "CMTF_WORKERS": str(settings.workers),
-        "CMTF_ALLOW_ANONYMOUS": str(settings.allow_anonymous),
-    }
+    passed_on = settings.model_dump(include=_SET_BY_THE_CALLER)
+    environment = os.environ | {f"CMTF_{name.upper()}": str(value) for name, value in passed_on.items()}
+    environment |= {"CMTF_BROKER_URL": settings.broker_url or f"unix://{path}", "TMPDIR": str(ledger.sockets)}
     # -P, because a folder named `app` where the user happens to stand is not ours, unless we came from it.
     from_here = Path(app.__file__).parent.parent == Path.cwd()
     cmtf = [sys.executable, *([] if from_here else ["-P"]), "-m", "app"]
