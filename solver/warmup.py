@@ -1,18 +1,34 @@
 """Compiling the kernels ahead of the first fit. Numba keeps them on disk from then on."""
 
-import sys
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.core.event import Event, Listener, install_listener
 from scipy import sparse
 
 from solver import constraints
 from solver.fitting import fit
 
 
-def compile_kernels() -> None:
-    """Compile or load every kernel, by fitting tiny problems that between them use all."""
+class _FirstCompilation(Listener):
+    def __init__(self, announce: Callable[[], object]) -> None:
+        self._pending = [announce]
+
+    def on_start(self, event: Event) -> None:
+        if self._pending:
+            self._pending.pop()()
+
+    def on_end(self, event: Event) -> None:
+        pass
+
+
+def compile_kernels(announce: Callable[[], object] = lambda: None) -> None:
+    """Load every kernel. If any has to be compiled first, `announce` is called once."""
+    with install_listener("numba:compile", _FirstCompilation(announce)):
+        _use_every_kernel()
+
+
+def _use_every_kernel() -> None:
     constraints.compile_kernels()
     rng = np.random.default_rng(0)
     slices = rng.uniform(size=(4, 5, 3))
@@ -28,21 +44,3 @@ def compile_kernels() -> None:
         "wide": {"model": "matrix", "rank": 2},
     }
     fit({"datasets": datasets, "options": {"starts": 2, "max_iterations": 8}}, data)
-
-
-def kernels_are_cached() -> bool:
-    """Whether `compile_kernels` will take a moment rather than a minute."""
-    kernels = [
-        value
-        for name, module in list(sys.modules.items())
-        if name.startswith("solver.")
-        for value in vars(module).values()
-        if isinstance(value, Dispatcher) and value.stats.cache_path
-    ]
-    return all(map(_is_cached, kernels))
-
-
-def _is_cached(kernel: Dispatcher) -> bool:
-    source = Path(kernel.py_func.__code__.co_filename)
-    indexes = Path(str(kernel.stats.cache_path)).glob(f"{source.stem}.{kernel.py_func.__qualname__}-*.nbi")
-    return any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes)

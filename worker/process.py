@@ -20,7 +20,7 @@ from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from threadpoolctl import threadpool_limits
 
-from solver.warmup import compile_kernels, kernels_are_cached
+from solver.warmup import compile_kernels
 from worker.checkpoints import code_version
 from worker.queue import TASK, Queue, celery_app
 from worker.runner import Runner
@@ -148,9 +148,9 @@ class _PromptConsumer(Consumer):
 
 def _prepare_solver() -> None:
     """Before the fork, so that every process starts with the kernels in memory."""
-    if not kernels_are_cached():
-        log.warning("compiling the solver's kernels, which takes about a minute and happens once")
-    compile_kernels()
+    compile_kernels(
+        lambda: log.warning("compiling the solver's kernels, which takes about a minute and happens once")
+    )
     code_version()
     # One thread in each process is faster than several that contend, and gives the same bits everywhere.
     threadpool_limits(1)

@@ -10,7 +10,6 @@ from solver.models import model_for
 from solver.problem import Problem
 from solver.starts.kinds import EarlierStart, RandomStart, StagedStart, SvdStart
 from solver.starts.settling import settle
-from solver.warmup import compile_kernels, kernels_are_cached
 from tests.support.fits import NONNEGATIVE, exact, varying_factor
 
 _rng = np.random.default_rng(0)
@@ -96,8 +95,3 @@ def test_dense_products_agree_with_numpy(shape, rank):
     values, rows, columns = rng.random(shape), rng.random((rank, shape[0])), rng.random((rank, shape[1]))
     np.testing.assert_allclose(DenseMatrix(values, 0.5).project(columns), 0.5 * columns @ values.T)
     np.testing.assert_allclose(DenseMatrix(values, 0.5).accumulate(rows), 0.5 * rows @ values)
-
-
-def test_the_warm_up_compiles_every_kernel():
-    compile_kernels()
-    assert kernels_are_cached()
