@@ -43,7 +43,7 @@ class Divergence:
     def normals(self, mode: int) -> Normals:
         slopes, curvatures = np.empty(self._data.matrix.shape), np.empty(self._data.matrix.shape)
         for chunk, data, model in self._data.entries(self.factors):
-            slopes[chunk], curvatures[chunk] = self._derivatives(data, np.maximum(model, self._floor))
+            slopes[chunk], curvatures[chunk] = self._derivatives(data, self._lifted(model))
         if self._data.observed:
             slopes *= self._data.observed.values
             curvatures *= self._data.observed.values
@@ -67,13 +67,17 @@ class Divergence:
     def _margins(self) -> tuple[Floats, Floats]:
         by_row, by_column = np.empty(self._data.matrix.shape[0]), np.zeros(self._data.matrix.shape[1])
         for chunk, data, model in self._data.entries(self.factors):
-            np.maximum(model, self._floor, out=model)
+            model = self._lifted(model)
             if self._data.observed:
                 data = np.where(self._data.observed.values[chunk], data, model)
             losses = divergence(data, model, self._beta)
             by_row[chunk] = losses.sum(axis=1)
             by_column += losses.sum(axis=0)
         return self._weight * by_row, self._weight * by_column
+
+    def _lifted(self, model: Floats) -> Floats:
+        """The floor is added, not clipped to: on a flat floor no step would pay, and a zero would stay."""
+        return np.maximum(model, 0) + self._floor
 
     def _derivatives(self, data: Floats, model: Floats) -> tuple[Floats, Floats]:
         """The slope, and a positive curvature: the true one wherever the loss is convex enough."""

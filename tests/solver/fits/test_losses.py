@@ -44,6 +44,21 @@ def test_a_generic_optimiser_does_no_better(loss, shape, missing):
     assert result.metrics.objective <= generic_minimum(objective, start, lower=1e-9) * (1 + 1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stray_count_in_the_tail_of_a_peak_is_not_left_at_zero(seed):
+    rng = np.random.default_rng(seed)
+    peaks = np.exp(-(((np.linspace(0, 1, 20)[:, None] - [0.25, 0.5, 0.75]) / 0.08) ** 2))
+    counts = 1.0 * rng.poisson(30 * model_of([rng.random((14, 3)), peaks, rng.random((10, 3))]))
+    counts[0, 0, 0] = 1
+    dataset = {"model": "cp", "rank": 3, "loss": {"type": "kl"}}
+    result = solver.fit({"datasets": {"x": dataset}, "options": {"starts": 1}}, {"x": counts})
+    fitted = result.factors.datasets["x"]
+    model = model_of(fitted.factors)
+
+    assert result.metrics.objective == pytest.approx(kl_div(normalised(counts), model).sum(), rel=1e-8)
+    assert fitted.scale * model[counts > 0].min() > 1e-5
+
+
 def test_rank_one_kl_is_the_product_of_the_margins():
     counts = np.random.default_rng(1).poisson(0.7, (9, 8)) * (np.arange(8) != 3)
     result = solver.fit(
