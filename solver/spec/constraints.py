@@ -1,6 +1,6 @@
 """Hard constraints and penalties, as a spec states them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -106,3 +106,7 @@ Constraint = Annotated[
     | Temporal,
     Field(discriminator="type"),
 ]
+
+PENALTY_TYPES = frozenset(
+    name for kind in _Penalty.__subclasses__() for name in get_args(kind.model_fields["type"].annotation)
+)

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from solver.errors import Fault, SpecError, pointer
 from solver.spec import Part, Spec
 from solver.spec.base import Mode, suggestion
+from solver.spec.constraints import PENALTY_TYPES
 
 MOST_POINTS = 200
 
@@ -51,15 +52,10 @@ class StudySpec(Part):
 
     @model_validator(mode="before")
     @classmethod
-    def _let_the_grid_supply_ranks(cls, document: Any) -> Any:
+    def _let_the_grid_supply_values(cls, document: Any) -> Any:
         try:
             grid, spec = document["grid"], document["spec"]
-            datasets = {
-                name: {"rank": 1, **dataset}
-                if "rank" in grid or pointer("datasets", name, "rank") in grid
-                else dataset
-                for name, dataset in spec["datasets"].items()
-            }
+            datasets = {name: _completed(name, dataset, grid) for name, dataset in spec["datasets"].items()}
         except (KeyError, TypeError, AttributeError):
             return document  # Field validation says what is wrong with it.
         return {**document, "spec": {**spec, "datasets": datasets}}
@@ -108,6 +104,21 @@ class StudySpec(Part):
 def describe(values: Values) -> str:
     """A point in words, such as "rank 3, visits/weight 0.5"."""
     return ", ".join(f"{re.sub('^/datasets/', '', key)} {value:g}" for key, value in values.items())
+
+
+def _completed(name: str, dataset: Mapping[str, Any], grid: Mapping[str, Any]) -> dict[str, Any]:
+    """With a stand-in for each rank and strength that the dataset leaves to the grid."""
+
+    def stand_in(*path: str | int) -> dict[Any, int]:
+        return {path[-1]: 1} if path[-1] in grid or pointer("datasets", name, *path) in grid else {}
+
+    constraints = [
+        stand_in("constraints", index, "strength") | constraint
+        if constraint.get("type") in PENALTY_TYPES
+        else constraint
+        for index, constraint in enumerate(dataset.get("constraints", []))
+    ]
+    return {**stand_in("rank"), **dataset, "constraints": constraints}
 
 
 def _places(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -26,6 +26,16 @@ def test_only_a_rank_that_the_grid_sets_may_be_left_out():
         StudySpec.parse({"spec": spec, "grid": {"/datasets/x/rank": [2, 3]}})
 
 
+def test_only_a_strength_that_the_grid_sets_may_be_left_out():
+    constraints = [{"type": "nonnegative"}, {"type": "smooth"}, {"type": "ridge"}]
+    spec = {"datasets": {"x": {"model": "cp", "rank": 2, "constraints": constraints}}}
+    study = StudySpec.parse({"spec": spec, "grid": {"strength": [0.5]}})
+    assert study.spec_at(study.points()[0]).datasets["x"].constraints[1].strength == 0.5
+    with pytest.raises(SpecError) as raised:
+        StudySpec.parse({"spec": spec, "grid": {"/datasets/x/constraints/1/strength": [0.5]}})
+    assert [fault.pointer for fault in raised.value.faults] == ["/spec/datasets/x/constraints/2/strength"]
+
+
 @pytest.mark.parametrize(
     ("grid", "pointer", "words"),
     [
