@@ -55,6 +55,12 @@ def _fault(document: Any, error: Mapping[str, Any]) -> Fault:
         case "union_tag_invalid":
             hint = suggestion(context["tag"], context["expected_tags"].replace("'", "").split(", "))
             return Fault(pointer(*path, "type"), f"unknown type '{context['tag']}'; {hint}")
+        case "model_type" | "model_attributes_type" | "dict_type":
+            return Fault(pointer(*path), "this should be an object, in braces")
+        case "greater_than_equal" if 0 < context["ge"] < 1e-6:
+            return Fault(pointer(*path), f"this should be positive, and at least {context['ge']:g}")
+        case "less_than_equal" if context["le"] > 1e12:
+            return Fault(pointer(*path), f"this should be at most {context['le']:g}")
     return Fault(pointer(*path), error["msg"].removeprefix("Value error, "))
 
 
