@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from app.api.heavy import in_process
-from app.readers import Limits, Upload, read
+from app.readers import Limits, ReadError, Reading, Upload, read
 from app.settings import Settings
 from solver.spec import ReaderOptions
 from worker.store.tensor_files import StagedTensor, stage
@@ -22,5 +22,18 @@ def _read_and_stage(
 ) -> StagedTensor:
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         reading = read(files, options, limits, Path(scratch))
+        _refuse_joined_lines(files[0], reading)
         notes = {name: value for name, value in vars(reading).items() if name != "tensor"}
         return stage(reading.tensor, folder, {"filename": files[0].filename, **notes})
+
+
+def _refuse_joined_lines(upload: Upload, reading: Reading) -> None:
+    """`curl -d @file` drops the line breaks, which turns a table into one long row."""
+    is_one_row = "delimiter" in reading.understood and reading.tensor.shape[0] == 1
+    if is_one_row and upload.content_type == "application/x-www-form-urlencoded":
+        with upload.path.open("rb") as file:
+            if not any(b"\n" in line or b"\r" in line for line in file):
+                raise ReadError(
+                    "the table has no line breaks, which curl's -d removes; send it with --data-binary or "
+                    "-F, or as Content-Type text/csv if it really is one row"
+                )

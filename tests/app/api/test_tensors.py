@@ -21,6 +21,14 @@ def test_json_values_keep_their_labels_and_count_their_gaps(api):
     assert checked(api.get(response.headers["Location"])) == stored
 
 
+def test_a_table_whose_line_breaks_curl_dropped_is_refused(api):
+    as_curl = {"Content-Type": "application/x-www-form-urlencoded"}
+    refusal = checked(api.post("/v1/tensors", content="1,2,34,5,6", headers=as_curl), 422)
+    assert "--data-binary" in refusal["detail"]
+    assert upload(api, content="1,2,3\n", headers=as_curl)["shape"] == [1, 3]
+    assert upload(api, content="1,2,3", headers={"Content-Type": "text/csv"})["shape"] == [1, 3]
+
+
 def test_several_files_are_the_slices(api):
     files = [("file", (f"{n}.npy", npy(np.ones((n, 3))))) for n in (2, 4)]
     stored = upload(api, files=files)
