@@ -32,6 +32,7 @@ class Transformed:
         self.columns: list[Indices] | None = [np.arange(shape[1])] * len(members) if side == "rows" else None
         self._transforms, self._side, self._shape = transforms, side, shape
         self._equations = Equations(*zip(*transforms, strict=True))
+        self._pairs = {(0, 1): self._equations} if len(members) == 2 else {}
 
     def project(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
         nearest, _ = self._equations.project([self._laid_out(factor) for factor in factors], weights)
@@ -47,13 +48,20 @@ class Transformed:
 
     def comparable(self, first: int, second: int, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
         """How far each of the two is from obeying the coupling when the other is zero; these must cancel."""
-        pair = Equations(*zip(self._transforms[first], self._transforms[second], strict=True))
-        one, other = factors[first].T, factors[second].T
+        one, other = factors[first], factors[second]
+        alone = [one, np.zeros_like(other)], [np.zeros_like(one), other]
+        excesses = [self.excess(first, second, pair).reshape(-1, len(one)).T for pair in alone]
+        return excesses[0], -excesses[1]
 
-        def excess(vectors: list[Floats]) -> Floats:
-            return np.concatenate(vectors) - np.concatenate(pair.project(vectors, [1.0, 1.0])[0])
-
-        return excess([one, np.zeros_like(other)]).T, -excess([np.zeros_like(one), other]).T
+    def excess(self, first: int, second: int, pair: Sequence[Floats]) -> Floats:
+        """What keeps these two members' factors from obeying the coupling, as one vector."""
+        if (first, second) not in self._pairs:
+            self._pairs[first, second] = Equations(
+                *zip(self._transforms[first], self._transforms[second], strict=True)
+            )
+        vectors = [self._laid_out(factor) for factor in pair]
+        nearest, _ = self._pairs[first, second].project(vectors, [1.0, 1.0])
+        return (np.concatenate(vectors) - np.concatenate(nearest)).ravel()
 
     def _laid_out(self, factor: Floats) -> Floats:
         if self._side == "entries":

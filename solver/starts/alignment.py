@@ -5,8 +5,10 @@ from scipy.optimize import linear_sum_assignment
 
 from solver.arrays import Floats, Indices
 from solver.couplings.base import Coupling
+from solver.couplings.transformed import Transformed
 from solver.formulation import Factors, Formulation, Term
 from solver.spec.constraints import Fixed
+from solver.starts.unmixing import align_mixed
 
 _WORST_CONDITION = 1e3
 
@@ -21,8 +23,12 @@ def align(formulation: Formulation, factors: Factors) -> None:
         link = next(links, None)
         name = link[0].members[link[2]].dataset if link else waiting[0]
         if link and not _is_pinned(terms[name]):
-            anchor = terms[link[0].members[link[1]].dataset]
-            _follow(*link, factors, may_reorder_anchor=len(placed) == 1 and not _is_pinned(anchor))
+            coupling, anchor, follower = link
+            anchor_is_free = len(placed) == 1 and not _is_pinned(terms[coupling.members[anchor].dataset])
+            if coupling.columns is not None:
+                _follow(coupling, anchor, follower, factors, may_reorder_anchor=anchor_is_free)
+            elif anchor_is_free and isinstance(coupling, Transformed):
+                align_mixed(coupling, anchor, follower, factors)
         placed.append(name)
         waiting.remove(name)
 
@@ -32,11 +38,10 @@ def _is_pinned(term: Term) -> bool:
 
 
 def _links(formulation: Formulation, placed: list[str], name: str) -> list[tuple[Coupling, int, int]]:
-    """The couplings that keep components apart and join a placed dataset to this one, with both members."""
+    """The couplings that join a placed dataset to this one, with both members."""
     return [
         (coupling, anchor, follower)
         for coupling in formulation.couplings
-        if coupling.columns is not None
         for anchor, first in enumerate(coupling.members)
         for follower, second in enumerate(coupling.members)
         if first.dataset in placed and second.dataset == name

@@ -32,8 +32,10 @@ def _tied_columns(formulation: Formulation) -> list[list[_Column]]:
     groups: list[list[_Column]] = []
     for coupling in formulation.couplings:
         following: dict[int, list[_Column]] = {}
-        for key, columns in zip(coupling.members, coupling.columns or [], strict=False):
-            for component, column in enumerate(columns.tolist()):
+        for member, key in enumerate(coupling.members):
+            for component in range(formulation.terms[key.dataset].rank):
+                # Where components mix, only all of them together can change.
+                column = 0 if coupling.columns is None else int(coupling.columns[member][component])
                 following.setdefault(column, []).append((key, component))
         for tied in following.values():
             joined = [group for group in groups if not set(group).isdisjoint(tied)]

@@ -8,10 +8,10 @@ from solver.arrays import Floats
 from solver.couplings.base import Coupling, Key
 from solver.models import Normals
 from solver.updates.base import Variable
-from solver.updates.splitting import ConstraintSplitting, CouplingSplitting, Split, Splitting, softness
+from solver.updates.splitting import ConstraintSplitting, CouplingSplitting, Split, Splitting
 from solver.updates.stack import Stack
 
-_INNER_ITERATIONS = 3
+_INNER_ITERATIONS = 5
 
 
 class RegularUpdate:
@@ -39,7 +39,7 @@ class RegularUpdate:
 
     def curvatures(self) -> dict[Key, Floats]:
         return {
-            variable.key: softness(variable.constraints) * curvature
+            variable.key: curvature
             for stack in self._stacks
             for variable, curvature in zip(stack.variables, stack.curvatures(self._grams), strict=True)
         }

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.constraints import ModeConstraints, Operator
+from solver.constraints import Operator
 from solver.couplings.base import Coupling, Key
 from solver.kernels.slices import add_reflection, advance_split, scale_slices
 
@@ -144,11 +144,6 @@ class CouplingSplitting(Splitting):
     def _admissible(self, stiffness: Floats) -> Floats:
         # Powers of four repeat, so the coupling can keep its factorisation.
         return np.full_like(stiffness, 4.0 ** np.round(np.log2(stiffness.mean()) / 2))
-
-
-def softness(constraints: ModeConstraints) -> float:
-    """The stiffness as a multiple of the curvature. Non-convex constraints cycle unless held more firmly."""
-    return 0.4 if constraints.convex else 1.0
 
 
 def _has_drifted(ratios: Floats) -> bool:

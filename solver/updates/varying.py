@@ -9,7 +9,7 @@ from solver.formulation import Term
 from solver.kernels.rows import solve_rows
 from solver.models.parafac2 import Parafac2, Procrustes
 from solver.updates.base import Variable
-from solver.updates.splitting import ConstraintSplitting, Split, Splitting, softness
+from solver.updates.splitting import ConstraintSplitting, Split, Splitting
 
 _LEAST_SIZE = 0.01
 """Of a constrained component, relative to where it started."""
@@ -26,7 +26,8 @@ class VaryingUpdate:
         assert isinstance(variable.model, Parafac2)
         self._key, self._model, self._values = variable.key, variable.model, variable.values
         self._ridge = variable.constraints.ridge
-        self._softness = softness(variable.constraints)
+        # Of the stiffness, against the curvature. Non-convex constraints cycle unless held firmly.
+        self._softness = 0.4 if variable.constraints.convex else 1.0
         self._fits_common = variable.key.mode not in term.frozen
         self._imputes = term.data.observed is not None
         self._targets = np.empty_like(self._values)

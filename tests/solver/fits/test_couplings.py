@@ -80,7 +80,7 @@ def test_a_generic_optimiser_does_no_better(form):
     spec = {
         "datasets": {name: {"model": "cp", "rank": RANK} for name in data},
         "couplings": [{"type": kind, "members": members}],
-        "options": {"max_iterations": 1000},
+        "options": {"starts": 3, "max_iterations": 500},
     }
     result = solver.fit(spec, data)
 
