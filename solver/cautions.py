@@ -12,7 +12,6 @@ from solver.factorization import Factorization
 from solver.metrics import Metrics
 from solver.problem import Problem
 
-_COLLAPSED_SHARE = 1e-10
 _NAMED_ROWS = 10
 _PROBE_ROUNDS = 200
 
@@ -45,7 +44,7 @@ def _stopping(problem: Problem, metrics: Metrics) -> Iterator[str]:
 
 def _collapsed(factors: Factorization) -> Iterator[str]:
     for name, fitted in factors.datasets.items():
-        for component in np.flatnonzero(np.array(fitted.shares) < _COLLAPSED_SHARE):
+        for component in np.flatnonzero(fitted.collapsed):
             yield (
                 f"Component {component} of '{name}' has collapsed to zero. Lower the rank, weaken the "
                 "penalties, or check that the constraints suit the sign of the data."

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from solver.arrays import Floats, Slices
 from solver.metrics import Metrics
 from solver.spec.datasets import ModelName, Roles
@@ -10,6 +13,8 @@ from solver.tensors import ModeLabels
 
 Factor = Floats | Slices
 """Rows × rank; for a varying mode, one such matrix for each slice."""
+
+_COLLAPSED_SHARE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,11 @@ class DatasetFactors:
     """Each component's sum of squares, in percent of the data's."""
     residuals: dict[int, Floats] = field(default_factory=dict)
     """By mode, each index's root mean square residual after preprocessing; NaN if it has no entries."""
+
+    @property
+    def collapsed(self) -> NDArray[np.bool_]:
+        """For each component, whether it makes nothing of the data."""
+        return np.array(self.shares) < _COLLAPSED_SHARE
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,9 @@
 """Whether independent starts found the same objective, and the same factors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
-from solver.arrays import Floats
 from solver.diagnostics.congruence import directions, factor_match
-from solver.factorization import Factorization
+from solver.factorization import DatasetFactors, Factorization
 from solver.metrics import Metrics
 
 _SAME_OBJECTIVE = 1e-4
@@ -26,11 +25,18 @@ def rivals_of(metrics: Metrics, feasibility_tolerance: float, energy: float) -> 
 
 
 def lowest_matches(
-    best: Mapping[str, list[Floats]], rivals: list[int], load: Callable[[int], Factorization]
+    best: Factorization, rivals: list[int], load: Callable[[int], Factorization]
 ) -> dict[str, float]:
-    """For each dataset, the lowest factor match between the best start's directions and a rival's."""
+    """For each dataset, the lowest factor match between the best start and a rival."""
     lowest: dict[str, float] = {}
     for index in rivals[:_MOST_COMPARED]:
         for name, fitted in load(index).datasets.items():
-            lowest[name] = min(lowest.get(name, 1.0), factor_match(best[name], directions(fitted)))
+            lowest[name] = min(lowest.get(name, 1.0), _match(best.datasets[name], fitted))
     return lowest
+
+
+def _match(one: DatasetFactors, other: DatasetFactors) -> float:
+    """Two starts agree about a component that both dropped, wherever its remains point."""
+    kept = ([matrix * ~fitted.collapsed for matrix in directions(fitted)] for fitted in (one, other))
+    dropped = min(one.collapsed.mean(), other.collapsed.mean())
+    return min(factor_match(*kept) + float(dropped), 1.0)

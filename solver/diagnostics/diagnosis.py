@@ -29,7 +29,7 @@ def diagnose(
     components = {name: directions(fitted) for name, fitted in datasets.items()}
     energy = sum(spec.weight_of(name) * data[name].energy for name in datasets)
     rivals = rivals_of(best.metrics, spec.options.feasibility_tolerance, energy)
-    matches = lowest_matches(components, rivals, load)
+    matches = lowest_matches(factors, rivals, load)
     diagnostics = Diagnostics(
         starts=Agreement(
             total=len(best.metrics.starts),

@@ -109,6 +109,12 @@ def test_a_free_matrix_model_is_reported_as_not_unique():
     assert warned(result, "not unique")
 
 
+def test_components_that_every_start_drops_do_not_make_the_rest_ambiguous():
+    result = fitted(planted((30, 12, 10)), "cp", 5, starts=4, constraints=[{"type": "l2", "strength": 0.01}])
+    assert warned(result, "collapsed") and not warned(result, "not unique")
+    assert result.metrics.diagnostics.starts.factor_match == pytest.approx(1, abs=1e-3)
+
+
 def test_starts_that_disagree_are_reported():
     result = fitted(planted((12, 12, 12), rank=20), "cp", 6, starts=4, max_iterations=5)
     assert result.metrics.diagnostics.starts.factor_match is None
