@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from solver.arrays import Slices
 from solver.errors import DataError, SolverError, SpecError
-from solver.factorization import Factorization, Result
+from solver.results.factorization import Factorization, Result
 from solver.spec import Spec
 from solver.tensors import Dense, Ragged, Sparse
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from time import monotonic
 from typing import Any
 
-from solver.conclusion import conclude
 from solver.errors import Fault, SpecError
-from solver.factorization import Factorization, Result
 from solver.problem import Problem
+from solver.results.conclusion import conclude
+from solver.results.factorization import Factorization, Result
 from solver.run import Run
 from solver.spec import EarlierJob, Spec
 

@@ -16,8 +16,8 @@ from solver.couplings.building import build_coupling
 from solver.data.packing import Packed, pack
 from solver.description import Description, describe
 from solver.errors import DataError, Fault, SpecError
-from solver.factorization import Factorization
 from solver.formulation import Formulation, Term
+from solver.results.factorization import Factorization
 from solver.spec import Constraint, Spec
 from solver.spec import Coupling as StatedCoupling
 from solver.spec.constraints import Nonnegative

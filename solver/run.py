@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from solver.arrays import Floats
-from solver.evaluation import evaluate, feasibility_of
-from solver.factorization import Result
 from solver.formulation import Factors
-from solver.history import History
-from solver.metrics import StopReason
+from solver.loop.history import History
+from solver.loop.stepper import Stepper
 from solver.problem import Problem
+from solver.results.evaluation import evaluate, feasibility_of
+from solver.results.factorization import Result
+from solver.results.metrics import StopReason
 from solver.starts.kinds import begin_trial, start_for
 from solver.starts.settling import settle
-from solver.stepper import Stepper
 
 _TRIAL_ITERATIONS = 300
 _TRIAL_TOLERANCE = 1e-4

@@ -3,10 +3,10 @@
 from pydantic import ByteSize
 
 from app.api.inputs import Inputs
-from solver.archive import from_arrays
 from solver.checks import check, estimate_memory
 from solver.checks.earlier import check_earlier
 from solver.errors import Fault, SpecError, pointer
+from solver.results.archive import from_arrays
 from solver.spec import EarlierJob, Spec
 from worker.store.records import NewJob
 

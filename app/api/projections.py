@@ -10,12 +10,12 @@ from app.api.job_documents import JobDocument, accepted
 from app.api.problems import Problem
 from app.api.results import Succeeded
 from app.api.submission import Submission, submission_route
-from solver.archive import from_arrays
 from solver.checks import check, estimate_memory
 from solver.description import Description
 from solver.errors import Fault, SpecError, pointer
 from solver.projection.planning import Plan
 from solver.projection.request import Projection
+from solver.results.archive import from_arrays
 from solver.spec import Spec
 from worker.store.records import Job, NewJob
 

@@ -13,11 +13,11 @@ from app.api.problems import Problem, problems
 from app.api.results import Succeeded
 from app.api.service import Caller, Visit
 from app.writers import TENSOR_FORMATS
-from solver.archive import from_arrays
 from solver.diagnostics.influence import leverages
-from solver.factorization import DatasetFactors
 from solver.projection.alignment import aligned, described_in_full
-from solver.reconstruction import entries_of, fill_missing, matrix_of, reconstruct
+from solver.results.archive import from_arrays
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import entries_of, fill_missing, matrix_of, reconstruct
 from solver.spec import Part
 from solver.spec.base import Mode, suggestion
 from solver.tensors import Dense, Sparse

@@ -12,8 +12,8 @@ from app.api.downloads import download, file_responses
 from app.api.problems import Problem, problems
 from app.api.service import Caller
 from app.writers import FORMATS
-from solver.archive import from_arrays
-from solver.metrics import Metrics
+from solver.results.archive import from_arrays
+from solver.results.metrics import Metrics
 from solver.spec import Part
 from worker.store.outputs import read_output
 from worker.store.records import Job

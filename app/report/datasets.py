@@ -13,8 +13,8 @@ from app.report.profiles import plot_profiles
 from app.report.residuals import plot_new_samples, plot_residuals
 from app.report.scores import plot_scores
 from solver.arrays import Slices
-from solver.factorization import Factorization
-from solver.metrics import Metrics
+from solver.results.factorization import Factorization
+from solver.results.metrics import Metrics
 from solver.spec import Spec
 
 _ROLES = {"shared": "shared by all slices", "varying": "varying from slice to slice", "slice": "the slices"}

@@ -15,9 +15,9 @@ from app.api.problems import Problem, problems
 from app.api.results import Succeeded
 from app.api.service import Caller, Visit
 from app.api.studies import find_study, study_document
-from solver.archive import from_arrays
-from solver.factorization import Result
-from solver.metrics import Metrics
+from solver.results.archive import from_arrays
+from solver.results.factorization import Result
+from solver.results.metrics import Metrics
 from solver.spec import Spec
 from worker.store.errors import NotFound
 from worker.store.outputs import read_output

@@ -3,8 +3,8 @@
 from typing import Literal, NamedTuple
 
 from solver.diagnostics.figures import Agreement
-from solver.metrics import Metrics
 from solver.projection.figures import ProjectionMetrics
+from solver.results.metrics import Metrics
 
 
 class Verdict(NamedTuple):

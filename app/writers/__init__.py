@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from app.writers import csv_files, json_files, mat_files, npz_files, xlsx_files
 from app.writers.errors import ExportError
-from solver.factorization import Factorization
+from solver.results.factorization import Factorization
 from solver.tensors import Dense, Ragged
 
 __all__ = ["FORMATS", "TENSOR_FORMATS", "ExportError", "Writer"]

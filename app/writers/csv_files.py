@@ -10,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from app.writers.names import unique_names
 from app.writers.sheets import Sheet, Value, factor_sheets, tensor_sheet
-from solver.factorization import Factorization
+from solver.results.factorization import Factorization
 from solver.tensors import Dense, Ragged
 
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")

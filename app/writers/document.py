@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Slices
-from solver.factorization import AppliedStep, DatasetFactors, Factorization
+from solver.results.factorization import AppliedStep, DatasetFactors, Factorization
 from solver.tensors import Dense, Ragged, labels_of
 
 

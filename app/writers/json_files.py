@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from app.writers.document import factors_document, tensor_document
-from solver.factorization import Factorization
+from solver.results.factorization import Factorization
 from solver.tensors import Dense, Ragged
 
 

@@ -11,7 +11,7 @@ from scipy.io.matlab import MatWriteError
 from app.writers.document import keyed_document, tensor_document
 from app.writers.errors import ExportError
 from app.writers.names import unique_names
-from solver.factorization import Factorization
+from solver.results.factorization import Factorization
 from solver.tensors import Dense, Ragged
 
 

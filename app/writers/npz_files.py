@@ -10,7 +10,7 @@ from numpy.lib.format import write_array
 
 from app.writers.document import keyed_document, tensor_document
 from app.writers.names import unique_names
-from solver.factorization import Factorization
+from solver.results.factorization import Factorization
 from solver.tensors import Dense, Ragged
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Slices
-from solver.factorization import DatasetFactors, Factorization
+from solver.results.factorization import DatasetFactors, Factorization
 from solver.tensors import Dense, Ragged, labels_of
 
 Value = str | int | float | None

@@ -9,7 +9,7 @@ import numpy as np
 import solver
 from app.examples import Generated, paper
 from benchmarks.speed.races import CLOSE
-from solver.metrics import Metrics
+from solver.results.metrics import Metrics
 from solver.spec import Options
 
 _DATA_SETS = 10

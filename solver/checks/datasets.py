@@ -5,7 +5,7 @@ from math import log1p
 
 from solver.checks.subjects import Factor, Subject, counted, shape_text
 from solver.errors import Fault
-from solver.preprocessing import obstacle
+from solver.preprocessing.steps import obstacle
 from solver.spec.datasets import BetaLoss, Log1p
 
 CENTRING = ("center", "standardize")

@@ -6,9 +6,9 @@ from solver.arrays import Slices
 from solver.checks.subjects import shape_text
 from solver.description import Description
 from solver.errors import Fault, SpecError
-from solver.factorization import DatasetFactors, Factorization
+from solver.results.factorization import DatasetFactors, Factorization
+from solver.results.symmetries import shape_of
 from solver.spec import Dataset, Spec
-from solver.symmetries import shape_of
 
 
 def check_earlier(spec: Spec, descriptions: Mapping[str, Description], earlier: Factorization) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.metrics import CouplingMetrics
+from solver.results.metrics import CouplingMetrics
 
 
 class Key(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Floats, Indices
 from solver.couplings.base import Key, relative_gap
-from solver.metrics import CouplingMetrics
+from solver.results.metrics import CouplingMetrics
 
 
 class Selection:

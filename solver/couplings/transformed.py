@@ -8,7 +8,7 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.couplings.base import Key, relative_gap
 from solver.couplings.equations import Equations
-from solver.metrics import CouplingMetrics
+from solver.results.metrics import CouplingMetrics
 
 Side = Literal["rows", "components", "entries"]
 """What the transforms act on. With one of the first two, the system is only as large as that side."""

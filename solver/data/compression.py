@@ -12,6 +12,7 @@ from solver.kernels.slices import slice_grams
 
 _SAMPLED_ROWS = 4000
 _POWER_ITERATIONS = 3
+_FEW_COLUMNS = 50
 
 
 def principal_part(matrix: Matrix, width: int) -> LowRankMatrix:
@@ -20,9 +21,12 @@ def principal_part(matrix: Matrix, width: int) -> LowRankMatrix:
     sample = matrix
     if isinstance(matrix, DenseMatrix) and matrix.shape[0] > 2 * _SAMPLED_ROWS:
         sample = DenseMatrix(matrix.part(np.sort(rng.integers(matrix.shape[0], size=_SAMPLED_ROWS))))
-    basis = rng.standard_normal((min(width, matrix.shape[1]), matrix.shape[1]))
-    for _ in range(_POWER_ITERATIONS):
-        basis = np.linalg.qr(sample.accumulate(sample.project(basis)).T).Q.T.copy()
+    if isinstance(sample, DenseMatrix) and matrix.shape[1] <= _FEW_COLUMNS:
+        basis = np.linalg.eigh(sample.values.T @ sample.values).eigenvectors[:, -width:].T.copy()
+    else:
+        basis = rng.standard_normal((min(width, matrix.shape[1]), matrix.shape[1]))
+        for _ in range(_POWER_ITERATIONS):
+            basis = np.linalg.qr(sample.accumulate(sample.project(basis)).T).Q.T.copy()
     scores = matrix.project(basis)
     rotation = np.linalg.eigh(scores @ scores.T).eigenvectors[:, ::-1].T.copy()
     return LowRankMatrix(rotation @ scores, rotation @ basis)

@@ -7,8 +7,8 @@ import numpy as np
 from solver.arrays import Floats, Indices, Slices, offsets_of
 from solver.data.matrices import DenseMatrix, Mask, SparseMatrix, row_chunks
 from solver.data.unfolding import Unfolding
-from solver.factorization import AppliedStep
-from solver.preprocessing import preprocess
+from solver.preprocessing.steps import preprocess
+from solver.results.factorization import AppliedStep
 from solver.spec import Dataset, Roles
 from solver.tensors import Dense, Ragged, Sparse, Tensor
 

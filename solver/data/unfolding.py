@@ -90,12 +90,12 @@ class Unfolding:
         return np.prod([part @ part.T for part in parts], axis=0)
 
     def residual_energy(self, factors: Sequence[Floats]) -> float:
-        """The sum of squared residuals; entry by entry where possible, which stays exact near zero."""
-        if not isinstance(self.matrix, DenseMatrix):
-            overlap = np.vdot(
-                self.contract(self.matrix, factors, self.column_mode), factors[self.column_mode]
-            )
-            return max(float(self.energy - 2 * overlap + self.model_gram(factors).sum()), 0.0)
+        """The sum of squared residuals; entry by entry where inner products would cancel too far."""
+        overlap = np.vdot(self.contract(self.matrix, factors, self.column_mode), factors[self.column_mode])
+        gram = self.model_gram(factors)
+        expanded = max(float(self.energy - 2 * overlap + gram.sum()), 0.0)
+        if not isinstance(self.matrix, DenseMatrix) or expanded > 1e-5 * (self.energy + np.abs(gram).sum()):
+            return expanded
         total = 0.0
         for chunk, data, residual in self.entries(factors):
             residual -= data

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from solver.diagnostics.congruence import directions, factor_match
-from solver.factorization import DatasetFactors, Factorization
-from solver.metrics import Metrics
+from solver.results.factorization import DatasetFactors, Factorization
+from solver.results.metrics import Metrics
 
 _SAME_OBJECTIVE = 1e-4
 _EXACT_FIT = 1e-7

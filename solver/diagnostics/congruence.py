@@ -8,8 +8,8 @@ from scipy.optimize import linear_sum_assignment
 
 from solver.arrays import Floats
 from solver.diagnostics.figures import Pair
-from solver.factorization import DatasetFactors
-from solver.reconstruction import outer_factors
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import outer_factors
 
 
 def directions(fitted: DatasetFactors) -> list[Floats]:

@@ -14,10 +14,10 @@ from solver.diagnostics.figures import Agreement, DatasetDiagnostics, Diagnostic
 from solver.diagnostics.influence import influences
 from solver.diagnostics.residuals import mean_squared_residuals
 from solver.diagnostics.warnings import warnings_from
-from solver.factorization import DatasetFactors, Factorization, Result
-from solver.reconstruction import matrix_of
+from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.reconstruction import matrix_of
+from solver.results.symmetries import shared_columns
 from solver.spec import Spec
-from solver.symmetries import shared_columns
 
 
 def diagnose(

@@ -7,8 +7,8 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.diagnostics.congruence import unit_columns
 from solver.diagnostics.figures import ModeInfluence
-from solver.factorization import DatasetFactors
-from solver.reconstruction import energy_of, entries_of, matrix_of
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import energy_of, entries_of, matrix_of
 
 MOST_LISTED = 2000
 FEWEST_FOR_OUTLIERS = 8

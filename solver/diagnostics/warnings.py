@@ -9,7 +9,7 @@ from solver.diagnostics.figures import (
     ModeInfluence,
     SharedComponent,
 )
-from solver.factorization import Factorization
+from solver.results.factorization import Factorization
 from solver.samples import named, sample_mode
 from solver.spec import Spec
 from solver.tensors import ModeLabels

@@ -9,9 +9,9 @@ import numpy as np
 from solver.arrays import Floats, Indices, Slices
 from solver.description import Description
 from solver.errors import DataError
-from solver.factorization import DatasetFactors
+from solver.results.factorization import DatasetFactors
+from solver.results.symmetries import shape_of
 from solver.spec import Roles
-from solver.symmetries import shape_of
 from solver.tensors import Dense, ModeLabels, Ragged, Tensor, labels_of
 
 

@@ -5,10 +5,10 @@ from scipy.special import fdtri, stdtrit
 
 from solver.arrays import Floats
 from solver.diagnostics.influence import FEWEST_FOR_OUTLIERS, log_spread, negligible_residual, with_nulls
-from solver.factorization import DatasetFactors
 from solver.projection.alignment import new_modes
 from solver.projection.figures import Scored
-from solver.reconstruction import entries_of, matrix_of
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import entries_of, matrix_of
 
 _COVERAGE = 0.99
 _MAD_EFFICIENCY = 0.37

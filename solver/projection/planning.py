@@ -7,16 +7,16 @@ from typing import Any
 
 from solver.description import Description
 from solver.errors import DataError, Fault, SpecError, pointer
-from solver.factorization import DatasetFactors, Factorization
-from solver.preprocessing import is_per_sample
+from solver.preprocessing.steps import is_per_sample
 from solver.projection.alignment import axes_for, described_in_full, new_modes, orders_for, transposed
 from solver.projection.carrying import carried_over
 from solver.projection.request import Projection
+from solver.results.factorization import DatasetFactors, Factorization
+from solver.results.symmetries import shape_of
 from solver.samples import pairs_rows, sample_mode
 from solver.spec import Constraint, Coupling, Spec
 from solver.spec.base import suggestion
 from solver.spec.constraints import Ball
-from solver.symmetries import shape_of
 
 _TIED_TO_A_LENGTH = {"fixed", "quadratic", "temporal"}
 _TOLERANCE = 1e-10

@@ -12,13 +12,13 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.demands import MatrixReader
-from solver.factorization import DatasetFactors
 from solver.matching import match_rows
 from solver.projection.planning import Plan
-from solver.reconstruction import matrix_of
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import matrix_of
+from solver.results.symmetries import Owner, connected
 from solver.samples import pairs_rows
 from solver.spec.couplings import ExactCoupling, LinearMember, PartialMember
-from solver.symmetries import Owner, connected
 from solver.tensors import ModeLabels
 
 _Node = tuple[Owner, int]

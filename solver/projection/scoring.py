@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Slices, offsets_of
-from solver.cautions import cautions
 from solver.constraints import combine
 from solver.diagnostics.diagnosis import with_residuals
 from solver.errors import DataError
-from solver.factorization import DatasetFactors, Factorization, Result
-from solver.preprocessing import is_per_sample, repeat
+from solver.preprocessing.steps import is_per_sample, repeat
 from solver.problem import Problem
 from solver.projection.alignment import aligned, new_modes
 from solver.projection.carrying import carried_over
@@ -21,7 +19,9 @@ from solver.projection.figures import ProjectionMetrics
 from solver.projection.planning import Plan, Target
 from solver.projection.prediction import Predicted, predict
 from solver.projection.slices import first_guess
-from solver.reconstruction import matrix_of, outer_factors
+from solver.results.cautions import cautions
+from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.reconstruction import matrix_of, outer_factors
 from solver.samples import named
 from solver.spec import Spec
 from solver.tensors import Dense, Ragged, Sparse, Tensor, copy_of, labels_of

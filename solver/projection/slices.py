@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Floats, Slices
-from solver.factorization import DatasetFactors
 from solver.formulation import Term
 from solver.kernels.slices import slice_grams
 from solver.models.parafac2 import square_root
-from solver.reconstruction import matrix_of
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import matrix_of
 from solver.starts.guesses import with_best_slices
 
 _MOST_PATTERNS = 16

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.diagnostics.congruence import directions, factor_match
-from solver.factorization import DatasetFactors, Result
-from solver.metrics import Metrics
-from solver.reconstruction import entries_of, matrix_of
+from solver.results.factorization import DatasetFactors, Result
+from solver.results.metrics import Metrics
+from solver.results.reconstruction import entries_of, matrix_of
 from solver.spec import Spec
 from solver.studies.figures import DatasetEvidence, Evidence
 from solver.studies.folds import Flags, Fold, left_out

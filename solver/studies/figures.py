@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from solver.metrics import StopReason
+from solver.results.metrics import StopReason
 
 
 class DatasetEvidence(BaseModel):

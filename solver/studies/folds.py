@@ -12,14 +12,14 @@ from pydantic import BaseModel
 
 from solver.arrays import Indices
 from solver.errors import pointer
-from solver.factorization import DatasetFactors
 from solver.matching import matches_by_label
-from solver.preprocessing import repeat
-from solver.reconstruction import energy_of, model_at
+from solver.preprocessing.steps import repeat
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import energy_of, model_at
+from solver.results.symmetries import connected
 from solver.samples import pairs_rows
 from solver.spec import Spec
 from solver.spec.couplings import ExactCoupling, PartialCoupling
-from solver.symmetries import connected
 from solver.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, labels_of
 
 Flags = NDArray[np.bool_]

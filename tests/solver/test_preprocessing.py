@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from solver import groups
 from solver.errors import DataError
-from solver.factorization import DatasetFactors
-from solver.preprocessing import preprocess, repeat, undo
+from solver.preprocessing.steps import preprocess, repeat, undo
+from solver.results.factorization import DatasetFactors
 from solver.spec import Dataset
 from solver.tensors import Dense, Sparse, from_slices
 

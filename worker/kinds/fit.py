@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from solver.archive import from_arrays, to_arrays
-from solver.conclusion import conclude
-from solver.factorization import Factorization, Result
-from solver.metrics import Metrics
 from solver.problem import Problem
+from solver.results.archive import from_arrays, to_arrays
+from solver.results.conclusion import conclude
+from solver.results.factorization import Factorization, Result
+from solver.results.metrics import Metrics
 from solver.run import Run
 from solver.spec import EarlierJob, Spec
 from solver.tensors import Tensor

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from solver.archive import from_arrays
-from solver.factorization import Result
-from solver.metrics import Metrics
 from solver.problem import Problem
 from solver.projection.planning import Plan
 from solver.projection.request import Projection as Request
 from solver.projection.scoring import Scoring
+from solver.results.archive import from_arrays
+from solver.results.factorization import Result
+from solver.results.metrics import Metrics
 from solver.spec import Spec
 from worker.kinds.fit import Fit
 from worker.store import Store

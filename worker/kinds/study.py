@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from solver.archive import from_arrays
 from solver.errors import SolverError
-from solver.factorization import Result
-from solver.metrics import Metrics
 from solver.problem import Problem
+from solver.results.archive import from_arrays
+from solver.results.factorization import Result
+from solver.results.metrics import Metrics
 from solver.spec import Spec
 from solver.studies import evidence
 from solver.studies.candidates import Candidate

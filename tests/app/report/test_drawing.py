@@ -11,8 +11,8 @@ from app.report.components import PALETTE, components_of
 from app.report.scales import Scale, is_continuous, outline
 from app.report.verdict import judge
 from solver.arrays import Slices, offsets_of
-from solver.factorization import DatasetFactors, Factorization, Result
-from solver.metrics import Metrics
+from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.metrics import Metrics
 from solver.spec import Roles, Spec
 
 JOB = {"id": "job_1", "name": "A fit", "finished_at": "2026-01-01T00:00:00Z"}

@@ -14,7 +14,7 @@ from scipy.io import loadmat
 
 from app.writers import FORMATS, TENSOR_FORMATS, ExportError
 from solver.arrays import Slices
-from solver.factorization import AppliedStep, DatasetFactors, Factorization, SharedFactor
+from solver.results.factorization import AppliedStep, DatasetFactors, Factorization, SharedFactor
 from solver.spec.datasets import Roles
 from solver.tensors import Dense, from_slices
 from tests.support.files import assert_slices, read_file, slices_of

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from solver import Sparse, fit
 from solver.diagnostics import influence
-from solver.reconstruction import model_tensor
+from solver.results.reconstruction import model_tensor
 from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices
 
 

@@ -150,5 +150,5 @@ def test_unknown_data_is_named():
 
 
 def test_checking_a_spec_does_not_load_numba():
-    code = "import sys, solver, solver.checks, solver.archive; sys.exit('numba' in sys.modules)"
+    code = "import sys, solver, solver.checks, solver.results.archive; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

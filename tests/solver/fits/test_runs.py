@@ -7,9 +7,9 @@ import pytest
 
 import solver
 from app.examples import paper
-from solver.archive import from_arrays, to_arrays
-from solver.conclusion import conclude
 from solver.problem import Problem
+from solver.results.archive import from_arrays, to_arrays
+from solver.results.conclusion import conclude
 from solver.run import Run
 from solver.spec import Options
 from tests.support.fits import NONNEGATIVE, model_of, noisy, varying_factor

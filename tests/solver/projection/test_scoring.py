@@ -10,7 +10,7 @@ from solver.description import describe
 from solver.projection.planning import Plan
 from solver.projection.request import Projection
 from solver.projection.scoring import Scoring
-from solver.reconstruction import khatri_rao, reconstruct
+from solver.results.reconstruction import khatri_rao, reconstruct
 from solver.run import Run
 from solver.tensors import as_tensor
 from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from solver.arrays import Slices
-from solver.factorization import AppliedStep, DatasetFactors
-from solver.reconstruction import reconstruct
+from solver.results.factorization import AppliedStep, DatasetFactors
+from solver.results.reconstruction import reconstruct
 from solver.spec import Roles, Spec
 from solver.studies.folds import Fold, heldout_errors, hide
 from solver.tensors import Dense, Sparse

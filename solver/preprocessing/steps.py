@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.arrays import Floats, Slices
 from solver.errors import DataError
-from solver.factorization import AppliedStep, DatasetFactors
-from solver.groups import Groups, groups_of, means, scaled_squares
+from solver.preprocessing.groups import Groups, groups_of, means, scaled_squares
+from solver.results.factorization import AppliedStep, DatasetFactors
 from solver.spec.datasets import Dataset, Step
 from solver.tensors import Sparse, Tensor
 

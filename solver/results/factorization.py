@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.arrays import Floats, Slices
-from solver.metrics import Metrics
+from solver.results.metrics import Metrics
 from solver.spec.datasets import ModelName, Roles
 from solver.tensors import ModeLabels
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from solver.arrays import Slices
-from solver.canonical import arrange
-from solver.factorization import DatasetFactors, Factorization, SharedFactor
-from solver.reconstruction import matrix_of, reconstruct
+from solver.results.canonical import arrange
+from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
+from solver.results.reconstruction import matrix_of, reconstruct
 from solver.spec import Roles, Spec
 
 

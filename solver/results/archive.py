@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.arrays import Slices
-from solver.factorization import AppliedStep, DatasetFactors, Factorization, SharedFactor
+from solver.results.factorization import AppliedStep, DatasetFactors, Factorization, SharedFactor
 from solver.spec import Roles
 
 

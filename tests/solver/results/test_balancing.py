@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from solver import Dense, Spec, fit
-from solver.balancing import balance
-from solver.factorization import DatasetFactors, Factorization, SharedFactor
-from solver.reconstruction import matrix_of
+from solver.results.balancing import balance
+from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
+from solver.results.reconstruction import matrix_of
 from tests.support.planted import cp_tensor, exact_coupling, noisy
 
 MODELS = {"x": {"model": "cp", "rank": 2}, "y": {"model": "matrix", "rank": 2}}

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from solver.arrays import Floats, Indices
 from solver.couplings.base import Coupling, Key
 from solver.couplings.selection import Selection
-from solver.factorization import Factorization
-from solver.metrics import Metrics
 from solver.problem import Problem
+from solver.results.factorization import Factorization
+from solver.results.metrics import Metrics
 
 _NAMED_ROWS = 10
 _PROBE_ROUNDS = 200

@@ -5,9 +5,9 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from solver.acceleration import Accelerator
 from solver.arrays import Floats
 from solver.formulation import Factors, Formulation
+from solver.loop.acceleration import Accelerator
 from solver.models import Parafac2, model_for
 from solver.updates.planning import plan_updates
 from solver.updates.splitting import ConstraintSplitting

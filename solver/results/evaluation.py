@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Indices, Slices
-from solver.balancing import balance
-from solver.canonical import arrange
 from solver.couplings.base import Coupling
 from solver.errors import SolverError
-from solver.factorization import DatasetFactors, Factor, Factorization, Result, SharedFactor
 from solver.formulation import Factors, Formulation, Term
 from solver.kernels.slices import slice_grams
-from solver.metrics import CouplingMetrics, DatasetMetrics, Feasibility, Metrics, StartMetrics
 from solver.models import Divergence
 from solver.problem import Problem
+from solver.results.balancing import balance
+from solver.results.canonical import arrange
+from solver.results.factorization import DatasetFactors, Factor, Factorization, Result, SharedFactor
+from solver.results.metrics import CouplingMetrics, DatasetMetrics, Feasibility, Metrics, StartMetrics
 
 
 def evaluate(problem: Problem, factors: Factors, **course: Any) -> Result:

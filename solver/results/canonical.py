@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Floats, Indices, Slices
-from solver.factorization import DatasetFactors, Factor, Factorization
-from solver.reconstruction import matrix_of
+from solver.results.factorization import DatasetFactors, Factor, Factorization
+from solver.results.reconstruction import matrix_of
+from solver.results.symmetries import Column, Owner, Symmetries, slices_may_flip
 from solver.spec import Spec
-from solver.symmetries import Column, Owner, Symmetries, slices_may_flip
 
 
 def arrange(spec: Spec, factorization: Factorization) -> Factorization:

@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 
 from solver.arrays import Floats, Indices, Slices
-from solver.factorization import DatasetFactors, Factor
-from solver.groups import blocks
-from solver.preprocessing import undo
+from solver.preprocessing.groups import blocks
+from solver.preprocessing.steps import undo
+from solver.results.factorization import DatasetFactors, Factor
 from solver.tensors import Dense, Ragged
 
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from solver.arrays import Slices
-from solver.factorization import AppliedStep, DatasetFactors
-from solver.reconstruction import entries_of, fill_missing, reconstruct
+from solver.results.factorization import AppliedStep, DatasetFactors
+from solver.results.reconstruction import entries_of, fill_missing, reconstruct
 from solver.spec import Roles
 from solver.tensors import Dense
 

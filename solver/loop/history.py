@@ -4,7 +4,7 @@ from math import isfinite
 
 from pydantic import BaseModel
 
-from solver.metrics import HistoryPoint
+from solver.results.metrics import HistoryPoint
 
 _MOST_POINTS = 100
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from solver.cautions import cautions
 from solver.diagnostics.diagnosis import diagnose
-from solver.factorization import Factorization, Result
-from solver.metrics import Metrics
 from solver.problem import Problem
+from solver.results.cautions import cautions
+from solver.results.factorization import Factorization, Result
+from solver.results.metrics import Metrics
 
 
 def conclude(problem: Problem, starts: Sequence[Metrics], load: Callable[[int], Factorization]) -> Result:

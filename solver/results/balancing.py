@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Floats, Slices
-from solver.factorization import DatasetFactors, Factorization, SharedFactor
-from solver.reconstruction import matrix_of
+from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
+from solver.results.reconstruction import matrix_of
+from solver.results.symmetries import shape_of, shared_columns
 from solver.spec import Constraint, Coupling, Spec
 from solver.spec.couplings import Member
-from solver.symmetries import shape_of, shared_columns
 
 
 def balance(spec: Spec, factorization: Factorization) -> Factorization:

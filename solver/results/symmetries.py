@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple, TypeVar
 
-from solver.factorization import DatasetFactors, Factorization
-from solver.reconstruction import matrix_of
+from solver.results.factorization import DatasetFactors, Factorization
+from solver.results.reconstruction import matrix_of
 from solver.spec import Constraint, Dataset, Spec
 from solver.spec.constraints import Box, Fixed
 from solver.spec.couplings import GeneralMember, LinearMember, Member, PartialMember
