@@ -156,7 +156,9 @@ class Run:
         if not self._is_warming_up:
             return self._begin_fit(self._fits)
         number = self._progress.trial
-        formulation, factors = begin_trial(self._problem, self._trials[number], self._rng(1 + number))
+        name = self._trials[number]
+        is_first = self._index == 0 and name not in self._fits
+        formulation, factors = begin_trial(self._problem, name, is_first, self._rng(1 + number))
         return Stepper(formulation, factors, self._options.feasibility_tolerance)
 
     def _begin_fit(self, fits: Factors) -> Stepper:

@@ -99,11 +99,23 @@ def start_for(problem: Problem, index: int) -> Start:
     return StagedStart(attempts=_COUPLED_ATTEMPTS if index == 0 and problem.formulation.couplings else 1)
 
 
-def begin_trial(problem: Problem, name: str, rng: np.random.Generator) -> tuple[Formulation, Factors]:
-    term = problem.relaxations[name].term
-    formulation, factors = Formulation({name: term}), {name: random_guess(term, rng)}
+def begin_trial(
+    problem: Problem, name: str, is_first: bool, rng: np.random.Generator
+) -> tuple[Formulation, Factors]:
+    """A job's first trial of a dataset uses singular vectors, unless a sign constraint would spoil them."""
+    relaxation = problem.relaxations[name]
+    term = relaxation.term
+    from_svd = is_first and not any(
+        term.stated[mode] for mode in term.data.modes if not _is_weights(term, mode)
+    )
+    guess = svd_guess(term, relaxation.principal, rng) if from_svd else random_guess(term, rng)
+    formulation, factors = Formulation({name: term}), {name: guess}
     settle(formulation, factors)
     return formulation, factors
+
+
+def _is_weights(term: Term, mode: int) -> bool:
+    return term.data.roles is not None and mode == term.data.roles.slice
 
 
 def _uncompressed(term: Term, fit: list[Floats]) -> list[Floats]:
