@@ -21,13 +21,12 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default all")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--patience", type=float, default=60, help="seconds after which a peer is stopped")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}")
     compile_kernels()
     tables = {
-        "races": lambda: races.table(arguments.cases, arguments.seeds, arguments.patience),
+        "races": lambda: races.table(arguments.cases, arguments.seeds),
         "iterations": iterations.table,
         "starts": starts.table,
         "scale": scale.table,

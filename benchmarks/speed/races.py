@@ -13,15 +13,17 @@ from solver.problem import Problem
 from solver.run import Run
 
 CLOSE = 1 + 1e-4
+_LEAST_PATIENCE = 10.0
+"""Seconds. A peer is stopped after this, or once it is slower than the target by half again."""
 
 
-def table(names: list[str], seeds: int, patience: float) -> Iterator[list[str]]:
+def table(names: list[str], seeds: int) -> Iterator[list[str]]:
     yield ["Case", "cmtf", "Peer", "Its best settings", "Its time", "Ratio", "Target"]
     yield ["---"] * 7
     for name in names:
         case = CASES[name]
         try:
-            yield _row(case, seeds, patience)
+            yield _row(case, seeds)
         except FileNotFoundError as error:
             yield [case.title, f"skipped: {error}", *[""] * 5]
 
@@ -30,25 +32,27 @@ def spec_of(case: Case, seed: int, starts: int = 1) -> solver.Spec:
     return solver.Spec.parse({"datasets": {"x": case.dataset}, "options": {"seed": seed, "starts": starts}})
 
 
-def _row(case: Case, seeds: int, patience: float) -> list[str]:
-    ours, theirs, setting = [], [], None
+def _row(case: Case, seeds: int) -> list[str]:
+    ours, theirs, setting, patience = [], [], None, _LEAST_PATIENCE
     for seed in range(seeds):
         data = case.data(seed)
         best = solver.fit(spec_of(case, seed, starts=4), {"x": data}).metrics.objective
-        setting = setting or _best_setting(case, data, best, patience)
         own = _follow_first_start(case, data, seed)
+        if setting is None:
+            patience = max(patience, 1.5 * case.target * _arrival(own, CLOSE * own[-1].objective))
+            setting = _best_setting(case, data, best, patience)
         other = follow(case.peer, setting, (data, case.dataset["rank"], seed), patience)
         goal = CLOSE * min(best, *(point.objective for point in own + other))
         ours.append(_arrival(own, goal))
         theirs.append(_arrival(other, goal))
-    ratio = median(theirs) / median(ours) if np.isfinite(median(theirs)) else np.nan
-    verdict = f"{ratio:.0f}×" if np.isfinite(ratio) else f"over {patience / median(ours):.0f}×"
+    ratio = min(median(theirs), patience) / median(ours)
+    verdict = f"{'over ' * bool(np.isinf(median(theirs)))}{ratio:.{int(ratio < 10)}f}×"
     return [
         case.title,
-        _summary(ours),
+        _summary(ours, patience),
         case.peer.name,
         str(setting),
-        _summary(theirs),
+        _summary(theirs, patience),
         verdict,
         f"{case.target}×",
     ]
@@ -79,7 +83,9 @@ def _arrival(points: list[Point], goal: float) -> float:
     return next((point.seconds for point in points if point.objective <= goal), np.inf)
 
 
-def _summary(times: list[float]) -> str:
+def _summary(times: list[float], patience: float) -> str:
     middle, failures = median(times), int(np.isinf(times).sum())
-    text = "never" if np.isinf(middle) else f"{middle:.3g} s" if middle >= 1 else f"{1e3 * middle:.3g} ms"
+    text = f"{middle:.3g} s" if middle >= 1 else f"{1e3 * middle:.3g} ms"
+    if np.isinf(middle):
+        text = f"not within {patience:.0f} s"
     return f"{text} ({failures} of {len(times)} did not arrive)" if failures else text
