@@ -46,3 +46,8 @@ def reference_data():
     if not folder:
         pytest.skip("CMTF_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes can hold a time stamp, and parallel workers must agree on the tests' names."""
+    return argname if isinstance(val, bytes) else None

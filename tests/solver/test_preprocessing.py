@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from solver import groups
 from solver.errors import DataError
+from solver.preprocessing import groups
 from solver.preprocessing.steps import preprocess, repeat, undo
 from solver.results.factorization import DatasetFactors
 from solver.spec import Dataset
