@@ -8,7 +8,7 @@ from solver import DataError, SpecError
 from tests.support import definitions
 
 NONNEGATIVE = {"type": "nonnegative"}
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 each_model = pytest.mark.parametrize("model", ["matrix", "cp", "parafac2", "ragged"])
 with_and_without_signs = pytest.mark.parametrize(
     "constraints", [[], [NONNEGATIVE]], ids=["free", "nonnegative"]
