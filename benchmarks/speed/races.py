@@ -33,39 +33,35 @@ def spec_of(case: Case, seed: int, starts: int = 1) -> solver.Spec:
 
 
 def _row(case: Case, seeds: int) -> list[str]:
-    ours, theirs, setting, patience = [], [], None, _LEAST_PATIENCE
+    ours, patience = [], _LEAST_PATIENCE
+    arrivals: dict[str, list[float]] = {}
     for seed in range(seeds):
         data = case.data(seed)
         best = solver.fit(spec_of(case, seed, starts=4), {"x": data}).metrics.objective
         own = _follow_first_start(case, data, seed)
-        if setting is None:
+        if seed == 0:
             patience = max(patience, 1.5 * case.target * _arrival(own, CLOSE * own[-1].objective))
-            setting = _best_setting(case, data, best, patience)
-        other = follow(case.peer, setting, (data, case.dataset["rank"], seed), patience)
-        goal = CLOSE * min(best, *(point.objective for point in own + other))
-        ours.append(_arrival(own, goal))
-        theirs.append(_arrival(other, goal))
+            arrivals = {setting: [] for setting in _contenders(case, data, best, patience)}
+        others = [follow(case.peer, name, (data, case.dataset["rank"], seed), patience) for name in arrivals]
+        goal = CLOSE * min(best, *(point.objective for points in (own, *others) for point in points))
+        for times, points in zip((ours, *arrivals.values()), (own, *others), strict=True):
+            times.append(_arrival(points, goal))
+    setting, theirs = min(arrivals.items(), key=lambda item: median(item[1]))
     ratio = min(median(theirs), patience) / median(ours)
     verdict = f"{'over ' * bool(np.isinf(median(theirs)))}{ratio:.{int(ratio < 10)}f}×"
-    return [
-        case.title,
-        _summary(ours, patience),
-        case.peer.name,
-        str(setting),
-        _summary(theirs, patience),
-        verdict,
-        f"{case.target}×",
-    ]
+    own_time, their_time = _summary(ours, patience), _summary(theirs, patience)
+    return [case.title, own_time, case.peer.name, setting, their_time, verdict, f"{case.target}×"]
 
 
-def _best_setting(case: Case, data: Data, best: float, patience: float) -> str:
-    """The one that arrives first on the first data set; if none does, the one that comes nearest."""
+def _contenders(case: Case, data: Data, best: float, patience: float) -> list[str]:
+    """The settings within half again of the fastest on the first data set; if none arrives, the nearest."""
     standings = {}
     for name in case.peer.settings:
         points = follow(case.peer, name, (data, case.dataset["rank"], 0), patience, CLOSE * best)
         standings[name] = _arrival(points, CLOSE * best), min((p.objective for p in points), default=np.inf)
-        patience = min(patience, standings[name][0])
-    return min(standings, key=standings.__getitem__)
+        patience = min(patience, 1.5 * standings[name][0])
+    arrived = [name for name, (seconds, _) in standings.items() if seconds <= patience]
+    return arrived or [min(standings, key=standings.__getitem__)]
 
 
 def _follow_first_start(case: Case, data: Data, seed: int) -> list[Point]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from solver.arrays import Floats, Indices
 from solver.kernels.products import accumulate_dense, accumulate_sparse, project_dense, project_sparse
 
-_CHUNK_ENTRIES = 1 << 17
+_CHUNK_ENTRIES = 1 << 15
 _NARROW = 64
 """Shorter rows go to BLAS in chunks, which it multiplies without repacking them."""
 _FEW_COMPONENTS = 9

@@ -46,10 +46,10 @@ class NewtonUpdate(RegularUpdate):
 
     def _allowance(self, key: Key, normals: Normals, before: Floats, losses: Floats) -> Floats:
         """How much each row's loss may change, rounding included."""
+        if self._modes_of[key.dataset] > 1:
+            # Other modes moved too, so no row can be blamed; their steps are already shortened for that.
+            return np.full_like(losses, np.inf)
         step = self.variables[key].values - before
         slope = 2 * (normals.times(before) - normals.rhs)
         bound = (step * (slope + _TRUSTED_CURVATURE * normals.times(step))).sum(axis=0)
-        if self._modes_of[key.dataset] > 1:
-            # The other modes moved too, so only the dataset's whole loss can be judged.
-            return np.full_like(losses, np.inf)
         return bound + 1e-13 * (losses + (before * normals.times(before)).sum(axis=0))

@@ -21,11 +21,6 @@ def varying_factor(rng, slices, length, rank):
     return np.linalg.qr(rng.standard_normal((slices, length, rank))).Q @ common
 
 
-def noisy(clean, rng, level=0.1):
-    noise = rng.standard_normal(clean.shape)
-    return clean + level * np.linalg.norm(clean) / np.linalg.norm(noise) * noise
-
-
 def scaled_residual(data, model):
     """The sum of squares over observed entries, as a share of the data's."""
     return np.nansum((data - model) ** 2) / np.nansum(data**2)

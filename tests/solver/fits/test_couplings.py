@@ -5,12 +5,12 @@ import pytest
 from scipy.linalg import block_diag, null_space
 
 import solver
+from app.examples.planting import noisy
 from tests.support.fits import (
     NONNEGATIVE,
     exact,
     generic_minimum,
     model_of,
-    noisy,
     scaled_residual,
     varying_factor,
 )
@@ -75,7 +75,7 @@ def test_a_generic_optimiser_does_no_better(form):
         first, second = first.reshape(RANK, -1).T, second.reshape(RANK, -1).T
         return model_of([first, *others[:2]]), model_of([second, *others[2:]])
 
-    data = dict(zip("xy", (noisy(model, rng) for model in models(*truth)), strict=True))
+    data = dict(zip("xy", (noisy(model, 0.1, rng) for model in models(*truth)), strict=True))
     members = [{"dataset": name, "mode": 0, **own} for name, own in zip("xy", fields, strict=True)]
     spec = {
         "datasets": {name: {"model": "cp", "rank": RANK} for name in data},

@@ -99,3 +99,14 @@ def test_counts_couple_with_measurements_under_penalties(left):
     assert result.metrics.objective <= generic_minimum(objective, [0.2 * f for f in truth], lower=1e-9) * (
         1 + 1e-4
     )
+
+
+def test_two_modes_of_a_count_table_couple():
+    rng = np.random.default_rng(3)
+    factor = 4 * rng.random((8, 2)) ** 2 + 0.1
+    counts = draw("kl", factor @ factor.T, rng)
+    spec = {"datasets": {"x": {"model": "matrix", "rank": 2, "loss": {"type": "kl"}}}}
+    result = solver.fit({**spec, "couplings": [exact(("x", 0), ("x", 1))]}, {"x": counts})
+    start = [factor / np.sqrt(result.factors.datasets["x"].scale)]
+    generic = generic_minimum(lambda own: kl_div(normalised(counts), own @ own.T).sum(), start, lower=1e-9)
+    assert result.metrics.objective == pytest.approx(generic, rel=1e-5)

@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.linalg import polar
 
 import solver
+from app.examples.planting import noisy
 from app.examples.scoring import factor_match
 from tests.support.fits import (
     NONNEGATIVE,
     generic_minimum,
     model_of,
-    noisy,
     scaled_residual,
     varying_factor,
 )
@@ -87,7 +87,7 @@ def test_ragged_slices_are_rebuilt(ragged_mode):
 def test_a_generic_optimiser_does_no_better(model, missing):
     rng = np.random.default_rng(5)
     truth = planted(model, rng, (9, 8) if model == "matrix" else (6, 5, 4))
-    data = noisy(model_of(truth), rng)
+    data = noisy(model_of(truth), 0.1, rng)
     data[rng.random(data.shape) < missing] = np.nan
     fitted, metrics = fit(data, model, options={"starts": 4})
 

@@ -7,19 +7,20 @@ import pytest
 
 import solver
 from app.examples import paper
+from app.examples.planting import noisy
 from solver.problem import Problem
 from solver.results.archive import from_arrays, to_arrays
 from solver.results.conclusion import conclude
 from solver.run import Run
 from solver.spec import Options
-from tests.support.fits import NONNEGATIVE, model_of, noisy, varying_factor
+from tests.support.fits import NONNEGATIVE, model_of, varying_factor
 
 
 def problem(**options):
     """It has a little of everything that keeps state."""
     rng = np.random.default_rng(0)
     shared = rng.random((8, 2))
-    slices = noisy(model_of([shared, varying_factor(rng, 6, 9, 2), rng.random((6, 2)) + 0.2]), rng)
+    slices = noisy(model_of([shared, varying_factor(rng, 6, 9, 2), rng.random((6, 2)) + 0.2]), 0.1, rng)
     slices[rng.random(slices.shape) < 0.1] = np.nan
     average = np.kron(np.eye(4), [0.5, 0.5])
     counts = rng.poisson(20 * average @ shared @ rng.random((2, 7)))
