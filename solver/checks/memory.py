@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from solver.checks.subjects import Subject, subjects_of
 from solver.description import Description
+from solver.loop import LARGEST_EXTRAPOLATED
 from solver.spec import Spec
 
 _FLOAT = 8
@@ -11,6 +12,7 @@ _BYTES_A_NONZERO = 40
 _COPIES_FOR_OTHER_LOSSES = 4
 _COPIES_OF_A_FACTOR = 12
 _COPIES_FOR_A_CONSTRAINT = 2
+_COPIES_FOR_EXTRAPOLATION = 11
 
 
 def estimate_memory(spec: Spec, descriptions: Mapping[str, Description]) -> int:
@@ -37,4 +39,6 @@ def _factors(subject: Subject) -> int:
     grams = 2 * subject.factors[roles.slice].size if roles else 0
     if subject.description.missing:
         grams += max(factor.packed_rows for factor in subject.factors)
-    return _FLOAT * rank * (rows + grams * rank)
+    sizes = [rank * factor.packed_rows for factor in subject.factors]
+    history = _COPIES_FOR_EXTRAPOLATION * sum(size for size in sizes if size <= LARGEST_EXTRAPOLATED)
+    return _FLOAT * (rank * (rows + grams * rank) + history)

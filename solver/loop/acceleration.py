@@ -7,9 +7,8 @@ from scipy.linalg.lapack import dposv
 
 from solver.arrays import Floats, offsets_of
 from solver.kernels.history import END, RESIDUAL, START, record_part
+from solver.loop import LARGEST_EXTRAPOLATED
 
-_LARGEST_ARRAY = 1 << 23
-"""Larger arrays are left to follow the others: their history would not fit in memory."""
 _HISTORY_ENTRIES = 1 << 16
 _DEPTHS = 4, 12
 _PAUSES = 3, 96
@@ -28,7 +27,7 @@ class Accelerator:
     """Anderson acceleration, which excels near a minimum, and momentum for the slow stretches before it."""
 
     def __init__(self, arrays: list[Floats]) -> None:
-        self._parts = [array.reshape(-1) for array in arrays if array.size <= _LARGEST_ARRAY]
+        self._parts = [array.reshape(-1) for array in arrays if array.size <= LARGEST_EXTRAPOLATED]
         *self._offsets, size = offsets_of([part.size for part in self._parts]).tolist()
         self._depth = int(np.clip(_HISTORY_ENTRIES // max(size, 1), *_DEPTHS))
         self._weights = np.ones(len(self._parts))
