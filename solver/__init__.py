@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from solver.arrays import Slices
-from solver.errors import DataError, SolverError, SpecError
+from solver.common.arrays import Slices
+from solver.common.errors import DataError, SolverError, SpecError
+from solver.data.tensors import Dense, Ragged, Sparse
 from solver.results.factorization import Factorization, Result
 from solver.spec import Spec
-from solver.tensors import Dense, Ragged, Sparse
 
 if TYPE_CHECKING:
-    from solver.fitting import fit
+    from solver.fitting.library import fit
 
 __all__ = [
     "DataError",
@@ -29,7 +29,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """`fit` brings in Numba, which a process that only checks specs does without."""
     if name == "fit":
-        from solver.fitting import fit
+        from solver.fitting.library import fit
 
         return fit
     raise AttributeError(f"module 'solver' has no attribute '{name}'")

@@ -6,8 +6,8 @@ import numpy as np
 from numba.core.event import Event, Listener, install_listener
 from scipy import sparse
 
-from solver import constraints
-from solver.fitting import fit
+from solver.aoadmm import prox
+from solver.fitting.library import fit
 
 
 class _FirstCompilation(Listener):
@@ -29,7 +29,7 @@ def compile_kernels(announce: Callable[[], object] = lambda: None) -> None:
 
 
 def _use_every_kernel() -> None:
-    constraints.compile_kernels()
+    prox.compile_kernels()
     rng = np.random.default_rng(0)
     slices = rng.uniform(size=(4, 5, 3))
     slices[:, :, 0] = 0.0

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import structlog
 
-from solver.errors import SolverError
+from solver.common import SolverError
 from worker.checkpoints import checkpoint_of, resume
 from worker.kinds import KINDS
 from worker.kinds.base import Kind, Stepper

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import BaseModel, Field
 
-from solver.studies.figures import Evidence, Recommendation
-from solver.studies.request import Values
+from solver.analysis import Values
+from solver.results import Evidence, Recommendation
 from worker.store.records import Job, Status
 
 

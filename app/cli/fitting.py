@@ -67,7 +67,7 @@ def example(
     """Write a ready spec with generated data."""
     from app.cli.terminal import Terminal, table
     from app.examples import EXAMPLES
-    from solver.spec.base import suggestion
+    from solver.common import suggestion
 
     terminal = Terminal(as_json=False)
     if name is None:

@@ -67,7 +67,7 @@ def show_result(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
 
 
 def show_study(terminal: Terminal, study: Study) -> None:
-    from solver.studies.request import describe
+    from solver.analysis import point_text
 
     points, recommendation = study.state["points"], study.state["recommendation"]
     measures = {
@@ -77,7 +77,7 @@ def show_study(terminal: Terminal, study: Study) -> None:
         "Core consistency": ("core_consistency", ".0f"),
     }
     rows = [
-        [describe(point["values"])]
+        [point_text(point["values"])]
         + [_figure((point["evidence"] or {}).get(field), style) for field, style in measures.values()]
         for point in points
     ]
@@ -86,7 +86,7 @@ def show_study(terminal: Terminal, study: Study) -> None:
     terminal.out.print("", grid, "")
     chosen = points[recommendation["point"]]
     terminal.say(
-        f"Recommended: {describe(chosen['values'])} ({recommendation['confidence']} evidence)", "bold"
+        f"Recommended: {point_text(chosen['values'])} ({recommendation['confidence']} evidence)", "bold"
     )
     for line in recommendation["evidence"]:
         terminal.say(f"  {line}")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.common import Floats
 from solver.spec import FileSource, Spec
 
 Array = Floats | list[Floats]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from solver.arrays import Floats
+from solver.common import Floats
 
 
 def cp(first: Floats, second: Floats, third: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from solver.arrays import Floats, Indices
+from solver.common import Floats, Indices
 
 
 def factor_match(planted: Sequence[Any], fitted: Sequence[Any]) -> list[float]:

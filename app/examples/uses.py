@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from app.examples.generated import Array, Generated, read_spec
 from app.examples.planting import cp, networks, noisy, parafac2, peaks, unit_columns
-from solver.arrays import Floats
+from solver.common import Floats
 
 
 def patient_visits(seed: int) -> Generated:

@@ -11,9 +11,9 @@ import time
 import structlog
 import uvicorn
 
-from app.api.application import create_api
-from app.api.heavy import prepare_processes
-from app.api.service import Service
+from app.api.plumbing.heavy import prepare_processes
+from app.api.plumbing.service import Service
+from app.application import create_api
 from app.launcher.startup import listen, open_store, require_broker, url_of
 from app.settings import Settings
 from worker.logs import configure_logging
@@ -31,7 +31,7 @@ def run_api(settings: Settings, descriptor: int | None) -> None:
     store = open_store(settings)
     listener = listen(settings, store) if descriptor is None else socket.socket(fileno=descriptor)
     listener.set_inheritable(False)
-    prepare_processes(["app.cli", "app.api.application", "app.report.job", "app.report.study"])
+    prepare_processes(["app.cli", "app.application", "app.report.job", "app.report.study"])
     threading.Thread(target=_keep_house, args=(store, settings), name="housekeeping", daemon=True).start()
     server = _Server(Service.of(settings, store))
     log.info("api started", url=url_of(listener))

@@ -15,8 +15,8 @@ from app.readers import dense, sparse
 from app.readers.errors import ReadError, decoding, quoted
 from app.readers.reading import Context, Reading
 from app.readers.tables.encodings import find_encoding
-from solver.arrays import Floats
-from solver.tensors import Dense
+from solver.common import Floats
+from solver.data import Dense
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 

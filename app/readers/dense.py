@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.readers.errors import ReadError, dimensions
+from app.readers.errors import ReadError
 from app.readers.reading import Context
-from solver.arrays import Floats
+from solver.common import Floats, shape_text
 
 BLOCK = 1 << 20
 """Entries converted at a time. An array of more than a few blocks goes through a scratch file."""
@@ -32,7 +32,7 @@ def check_real(dtype: np.dtype[Any]) -> None:
 def check_shape(shape: Sequence[int]) -> None:
     if len(shape) < 2 or min(shape) < 1:
         raise ReadError(
-            f"the array's shape is {dimensions(shape)}, but a non-empty matrix or tensor is needed"
+            f"the array's shape is {shape_text(shape)}, but a non-empty matrix or tensor is needed"
         )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from app.readers.archives import DECOMPRESSORS, decompress, unzip
 from app.readers.coordinate_files import read_matrix_market, read_tns
 from app.readers.detection import detect
-from app.readers.errors import ReadError, quoted, some, within
+from app.readers.errors import ReadError, quoted, within
 from app.readers.hdf5 import read_hdf5
 from app.readers.json_files import read_json
 from app.readers.labels import label, repeated
@@ -20,7 +20,8 @@ from app.readers.reading import Context, Reading, Upload
 from app.readers.sparse import trim_slices
 from app.readers.stacking import join, natural_key
 from app.readers.tables import read_ods, read_table, read_xls, read_xlsx
-from solver.spec.sources import ReaderOptions
+from solver.common import first_few
+from solver.spec import ReaderOptions
 
 
 class _Format(NamedTuple):
@@ -93,7 +94,7 @@ def _read_zip(file: Upload, context: Context) -> Reading:
     members, documents = unzip(file.path, context)
     reading = _read_files(members, context, zipped=True)
     if documents:
-        reading.warnings.append(f"skipped files that are not data: {some(documents)}")
+        reading.warnings.append(f"skipped files that are not data: {first_few(documents)}")
     return reading
 
 

@@ -1,9 +1,9 @@
 """What the readers raise, and the wording that their messages share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from solver.errors import DataError
+from solver.common import DataError
 
 
 class ReadError(DataError):
@@ -44,13 +44,3 @@ def within(place: str) -> Iterator[None]:
 def quoted(text: object) -> str:
     shown = str(text)
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")
-
-
-def some(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + rest
-
-
-def dimensions(shape: Sequence[int | None]) -> str:
-    return " × ".join("ragged" if size is None else str(size) for size in shape) or "scalar"

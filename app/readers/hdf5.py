@@ -9,12 +9,13 @@ from typing import Any
 import h5py
 
 from app.readers import dense
-from app.readers.errors import ReadError, decoding, dimensions, quoted
+from app.readers.errors import ReadError, decoding, quoted
 from app.readers.limits import Budget
 from app.readers.netcdf import auxiliary_names, coordinate_labels, unpacked
 from app.readers.reading import Context, Reading
 from app.readers.variables import Variable, choose, is_extended, text_variable, unreadable, vector_of
-from solver.tensors import Dense, ModeLabels
+from solver.common import shape_text
+from solver.data import Dense, ModeLabels
 
 OUTSIDE = "its data lies in another file, which is never opened; save a file that holds the data itself"
 
@@ -72,7 +73,7 @@ def _variable(name: str, node: Any, auxiliary: bool, context: Context) -> Variab
     if h5py.check_string_dtype(node.dtype):
         return text_variable(name, vector)
     candidate = is_extended(shape) and not auxiliary
-    return Variable(name, dimensions(shape), partial(_load, node, context), candidate, vector)
+    return Variable(name, shape_text(shape), partial(_load, node, context), candidate, vector)
 
 
 def _load(dataset: h5py.Dataset, context: Context) -> Reading:

@@ -16,10 +16,9 @@ from app.readers.limits import Limits
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.tables.numbers import Numbers
-from solver.arrays import Floats
-from solver.errors import DataError, SpecError
-from solver.spec.base import Part
-from solver.tensors import Dense, Sparse, Tensor
+from solver.common import DataError, Floats, SpecError
+from solver.data import Dense, Sparse, Tensor
+from solver.spec import Part
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _SURROGATE = re.compile(r"[\ud800-\udfff]")

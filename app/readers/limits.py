@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
-from app.readers.errors import LimitError, ReadError, dimensions
+from app.readers.errors import LimitError, ReadError
+from solver.common import shape_text
 
 MAX_ORDER = 32
 
@@ -50,7 +51,7 @@ class Budget:
         if len(shape) > MAX_ORDER:
             raise ReadError(f"the data has {len(shape)} modes, but at most {MAX_ORDER} are supported")
         size = prod(shape)
-        self.limits.check("max_entries", size, f"the shape {dimensions(shape)} has {size:,} entries")
+        self.limits.check("max_entries", size, f"the shape {shape_text(shape)} has {size:,} entries")
 
     def count_files(self, count: int) -> None:
         self.limits.check("max_files", count, f"the upload has {count:,} files")

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
 from app.readers import dense
-from app.readers.errors import decoding, dimensions
+from app.readers.errors import decoding
 from app.readers.labels import label, labels_from
 from app.readers.reading import Context, Reading
 from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
-from solver.arrays import Floats
-from solver.tensors import Dense, ModeLabels
+from solver.common import Floats, shape_text
+from solver.data import Dense, ModeLabels
 
 Attributes = Mapping[str, Any]
 
@@ -82,7 +82,7 @@ def _variable(variables: dict[str, Any], name: str, auxiliary: bool, context: Co
         return text_variable(name, vector_of(data.shape[:-1], lambda: coordinate_labels(data, {})))
     load = partial(_load, variables, name, context)
     candidate = is_extended(data.shape) and not auxiliary
-    return Variable(name, dimensions(data.shape), load, candidate, vector_of(data.shape, lambda: data))
+    return Variable(name, shape_text(data.shape), load, candidate, vector_of(data.shape, lambda: data))
 
 
 def _load(variables: dict[str, Any], name: str, context: Context) -> Reading:

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 
 from app.readers import dense, sparse
 from app.readers.archives import open_zip
-from app.readers.errors import ReadError, decoding, dimensions
+from app.readers.errors import ReadError, decoding
 from app.readers.labels import labels_from
 from app.readers.reading import Context, Reading
 from app.readers.stacking import natural_key, stack
 from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
-from solver.arrays import Floats
-from solver.tensors import Dense, Tensor
+from solver.common import Floats, shape_text
+from solver.data import Dense, Tensor
 
 _DOCUMENT_KEY = re.compile(r"(?:(?P<values>values)|(?P<slices>slices/\d+)|(?P<labels>labels(?:/\d+)+))\.npy")
 
@@ -41,7 +41,7 @@ def read_npy(path: Path, context: Context) -> Reading:
         needed, present = prod(header.shape) * header.dtype.itemsize, path.stat().st_size - file.tell()
         if present != needed:
             raise ReadError(
-                f"the .npy file declares a {dimensions(header.shape)} array of {needed:,} bytes but holds "
+                f"the .npy file declares a {shape_text(header.shape)} array of {needed:,} bytes but holds "
                 f"{present:,}: it is cut short, or several arrays were saved into it"
             )
         if header.dtype == np.float64 and needed > 8 * dense.BLOCK and not context.options.missing:
@@ -110,7 +110,7 @@ def _variable(archive: ZipFile, member: str, context: Context) -> Variable:
     def load() -> Reading:
         return Reading(_load_member(archive, member, context), "npz")
 
-    return Variable(name, dimensions(header.shape), load, is_extended(header.shape), vector)
+    return Variable(name, shape_text(header.shape), load, is_extended(header.shape), vector)
 
 
 def _load_member(archive: ZipFile, member: str, context: Context) -> Dense:

@@ -5,8 +5,8 @@ from itertools import count
 from pathlib import Path
 
 from app.readers.limits import Budget
-from solver.spec.sources import ReaderOptions
-from solver.tensors import Tensor
+from solver.data import Tensor
+from solver.spec import ReaderOptions
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.readers.dense import check_shape, to_floats
-from app.readers.errors import ReadError, dimensions
+from app.readers.errors import ReadError
 from app.readers.limits import MAX_ORDER, Budget
-from solver.arrays import Indices, offsets_of
-from solver.tensors import Sparse, Tensor, labels_of
+from solver.common import Indices, offsets_of, shape_text
+from solver.data import Sparse, Tensor, labels_of
 
 
 def from_coordinates(
@@ -23,8 +23,8 @@ def from_coordinates(
     check_shape(shape)
     if len(shape) > MAX_ORDER or coordinates.shape != (len(shape), values.size):
         raise ReadError(
-            f"{values.size} values of a {dimensions(shape)} tensor do not go with "
-            f"{dimensions(coordinates.shape[::-1])} coordinates"
+            f"{values.size} values of a {shape_text(shape)} tensor do not go with "
+            f"{shape_text(coordinates.shape[::-1])} coordinates"
         )
     # A factor has a row for each index, so a long mode costs memory however few entries it has.
     budget.foresee([max(shape)])

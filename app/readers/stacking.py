@@ -9,12 +9,12 @@ import numpy as np
 from natsort import natsort_keygen, ns
 
 from app.readers import sparse
-from app.readers.errors import ReadError, dimensions, quoted, some
+from app.readers.errors import ReadError, quoted
 from app.readers.labels import repeated
 from app.readers.limits import Budget
 from app.readers.reading import Reading
-from solver.arrays import Slices
-from solver.tensors import Dense, Ragged, Sparse, Tensor, from_slices, labels_of
+from solver.common import Slices, first_few, shape_text
+from solver.data import Dense, Ragged, Sparse, Tensor, from_slices, labels_of
 
 natural_key = natsort_keygen(alg=ns.IGNORECASE)
 """Sorts 2 before 10."""
@@ -30,7 +30,7 @@ def join(readings: Sequence[Reading], names: Sequence[str], budget: Budget) -> R
     for name, reading in zip(names, readings, strict=True):
         for warning in reading.warnings:
             sources.setdefault(warning, []).append(name)
-    warnings += [f"{some(places, 3)}: {warning}" for warning, places in sources.items()]
+    warnings += [f"{first_few(places, 3)}: {warning}" for warning, places in sources.items()]
     if len(warnings) > 50:
         warnings[50:] = [f"and {len(warnings) - 50} more warnings"]
     return Reading(
@@ -54,7 +54,7 @@ def stack(
     places = [f"slice {name}" for name in (map(quoted, names) if names else range(len(matrices)))]
     for place, matrix in zip(places, matrices, strict=True):
         if len(matrix.shape) != 2:
-            raise ReadError(f"a slice must be a matrix, but {place} is {dimensions(matrix.shape)}")
+            raise ReadError(f"a slice must be a matrix, but {place} is {shape_text(matrix.shape)}")
     warnings: list[str] = []
     if all(isinstance(matrix, Dense) for matrix in matrices):
         matrices = _align([m for m in matrices if isinstance(m, Dense)], places, budget, warnings)
@@ -148,11 +148,13 @@ def _align(matrices: list[Dense], places: Sequence[str], budget: Budget, warning
         )
     budget.foresee([sum(len(matrix.values) for matrix in matrices), len(union)])
     lacks = [
-        f"{place} lacks {some([quoted(name) for name in union if name not in own], 4)}"
+        f"{place} lacks {first_few([quoted(name) for name in union if name not in own], 4)}"
         for place, own in zip(places, map(set, columns), strict=True)
         if len(own) < len(union)
     ]
-    warnings.append(f"columns that a slice lacks are missing values (exclude drops them): {some(lacks, 4)}")
+    warnings.append(
+        f"columns that a slice lacks are missing values (exclude drops them): {first_few(lacks, 4)}"
+    )
     return [_arrange(matrix, 1, union) for matrix in matrices]
 
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.readers.errors import ReadError, dimensions, quoted, some, within
+from app.readers.errors import ReadError, quoted, within
 from app.readers.labels import labels_from
 from app.readers.reading import Context, Reading
 from app.readers.stacking import join, natural_key
-from solver.spec.base import suggestion
-from solver.tensors import labels_of
+from solver.common import first_few, shape_text, suggestion
+from solver.data import labels_of
 
 
 class Vector(NamedTuple):
@@ -100,7 +100,7 @@ def _load(variable: Variable) -> Reading:
 
 def _listing(variables: Sequence[Variable]) -> str:
     ordered = sorted(variables, key=lambda variable: not variable.candidate)
-    return some([f"{quoted(each.name)} ({each.summary})" for each in ordered], 30) or "no variables"
+    return first_few([f"{quoted(each.name)} ({each.summary})" for each in ordered], 30) or "no variables"
 
 
 def _labelled(reading: Reading, variables: Sequence[Variable], wanted: Sequence[str]) -> Reading:
@@ -118,10 +118,10 @@ def _labelled(reading: Reading, variables: Sequence[Variable], wanted: Sequence[
             remedy = f"say which with {fitting[0]}:{name}" if fitting else "it must be as long as a mode"
             raise ReadError(
                 f"label_variables: {quoted(name)} has {vector.length} entries and the data is "
-                f"{dimensions(shape)}; {remedy}"
+                f"{shape_text(shape)}; {remedy}"
             )
         labels[fitting[0]] = labels_from(vector.load())
     bare = {size for size, names in zip(shape, labels, strict=True) if names is None} - {None, 0, 1}
     if not wanted and (offers := [quoted(name) for name, each in vectors.items() if each.length in bare]):
-        reading.warnings.append(f"`label_variables` could label the modes with {some(offers)}")
+        reading.warnings.append(f"`label_variables` could label the modes with {first_few(offers)}")
     return replace(reading, tensor=replace(reading.tensor, labels=labels))

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from app.report.canvas import NEUTRAL
-from solver.spec import Spec
-from solver.spec.couplings import GeneralMember, LinearMember, Member, PartialMember
+from solver.spec import GeneralMember, LinearMember, Member, PartialMember, Spec
 
 # The first seven stay apart under the common kinds of colour blindness.
 PALETTE = [

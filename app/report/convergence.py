@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from app.report.canvas import ALERT, GREY, INK, MOST_VECTOR_MARKS, Plot, finish, panels, plain_logarithmic
 from app.report.marks import as_picture
 from app.report.scales import evenly
-from solver.results.metrics import Metrics, StartMetrics
+from solver.results import Metrics, StartMetrics
 
 _MOST_CURVES = 100
 _FLOOR = 1e-10

@@ -12,9 +12,8 @@ from app.report.modes import Mode, modes_of, role_of
 from app.report.profiles import plot_profiles
 from app.report.residuals import plot_new_samples, plot_residuals
 from app.report.scores import plot_scores
-from solver.arrays import Slices
-from solver.results.factorization import Factorization
-from solver.results.metrics import Metrics
+from solver.common import Slices
+from solver.results import Factorization, Metrics
 from solver.spec import Spec
 
 _ROLES = {"shared": "shared by all slices", "varying": "varying from slice to slice", "slice": "the slices"}

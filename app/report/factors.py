@@ -11,7 +11,7 @@ from app.report.components import Component
 from app.report.marks import as_picture, bars, dots, title
 from app.report.naming import name_points
 from app.report.scales import MOST_BARS, Scale, outline
-from solver.arrays import Floats
+from solver.common import Floats
 
 _MOST_OVERLAID = 6
 _MOST_ITEMS = 5000

@@ -12,7 +12,7 @@ from app.report.modes import sizes_of
 from app.report.pages import render
 from app.report.scales import Scale, is_continuous
 from app.report.verdict import judge
-from solver.results.factorization import Result
+from solver.results import Result
 from solver.spec import Dataset, Spec
 
 _MOST_BYTES = 5_000_000

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 
 from app.report.canvas import MOST_VECTOR_MARKS
 from app.report.components import Component
-from solver.arrays import Floats
+from solver.common import Floats
 
 
 def title(axes: Axes, component: Component) -> None:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from app.report.scales import Scale, is_continuous
-from solver.arrays import Floats, Slices
-from solver.results.factorization import DatasetFactors
+from solver.common import Floats, Slices
+from solver.results import DatasetFactors
 from solver.spec import Dataset
 
 _NEED_AN_ORDER = {"smooth", "total_variation", "monotone", "unimodal"}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from app.report.canvas import shortened
 from app.report.scales import Scale
-from solver.arrays import Floats
+from solver.common import Floats
 
 # In typographic points.
 _FONT, _LETTER, _LINE, _GAP = 7.5, 4.7, 9, 3

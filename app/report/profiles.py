@@ -12,8 +12,8 @@ from app.report.canvas import INK, Plot, finish, panels
 from app.report.components import Component
 from app.report.marks import title
 from app.report.scales import Scale, evenly, is_continuous, is_even, outline
-from solver.arrays import Floats, Slices
-from solver.tensors import ModeLabels
+from solver.common import Floats, Slices
+from solver.data import ModeLabels
 
 _MOST_OVERLAID = 60
 _MOST_ROWS = 150

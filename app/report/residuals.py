@@ -21,9 +21,8 @@ from app.report.marks import bars, dots
 from app.report.modes import Mode
 from app.report.naming import name_points
 from app.report.scales import MOST_BARS, outline
-from solver.arrays import Floats
-from solver.diagnostics.figures import ModeInfluence
-from solver.projection.figures import Scored
+from solver.common import Floats
+from solver.results import ModeInfluence, Scored
 
 _MOST_NAMED = 6
 

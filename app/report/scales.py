@@ -9,7 +9,7 @@ from matplotlib.axis import Axis, YAxis
 from matplotlib.ticker import MaxNLocator
 
 from app.report.canvas import shortened
-from solver.arrays import Floats
+from solver.common import Floats
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]\S{0,7})?\s*")
 _FEWEST_FOR_A_CURVE = 8

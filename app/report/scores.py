@@ -10,7 +10,7 @@ from app.report.components import Component
 from app.report.marks import dots
 from app.report.naming import name_points
 from app.report.scales import Scale
-from solver.arrays import Floats
+from solver.common import Floats
 
 _MOST_ALL_NAMED = 30
 _NAMED_OF_MANY = 6

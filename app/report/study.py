@@ -10,8 +10,8 @@ from app.report.canvas import INK, NEUTRAL, Plot, finish, panels, plain_logarith
 from app.report.pages import render
 from app.report.scales import evenly
 from app.report.verdict import Verdict
-from solver.studies.figures import Evidence, Recommendation
-from solver.studies.request import StudySpec, Values, describe
+from solver.analysis import StudySpec, Values, point_text
+from solver.results import Evidence, Recommendation
 
 _MEASURES = {
     "heldout_error": "Held-out error (%), lower is better",
@@ -31,7 +31,7 @@ class Point(NamedTuple):
 
     @property
     def name(self) -> str:
-        return describe(self.values)
+        return point_text(self.values)
 
 
 def study_report(study: Mapping[str, Any]) -> str:
@@ -66,7 +66,7 @@ def _plot_evidence(grid: Mapping[str, list[float]], points: list[Point], chosen:
     series: dict[str, list[Point]] = {}
     for point in sorted(points, key=lambda point: point.values[across]):
         others = {key: value for key, value in point.values.items() if key != across}
-        series.setdefault(describe(others), []).append(point)
+        series.setdefault(point_text(others), []).append(point)
     measures = [name for name in _MEASURES if np.isfinite(_measured(points, name)).any()]
     figure, panel_grid = panels(len(measures), min(2, len(measures)), 2.3)
     for axes, measure in zip(panel_grid, measures, strict=True):

@@ -2,9 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from solver.diagnostics.figures import Agreement
-from solver.projection.figures import ProjectionMetrics
-from solver.results.metrics import Metrics
+from solver.results import Agreement, Metrics, ProjectionMetrics
 
 
 class Verdict(NamedTuple):

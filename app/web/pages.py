@@ -8,8 +8,8 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from app.api.problems import Problem
-from app.api.service import service_of
+from app.api.plumbing.problems import Problem
+from app.api.plumbing.service import service_of
 from app.examples import EXAMPLES
 from app.examples.generated import read_spec
 from app.writers import FORMATS

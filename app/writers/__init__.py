@@ -7,8 +7,8 @@ from typing import Generic, TypeVar
 
 from app.writers import csv_files, json_files, mat_files, npz_files, xlsx_files
 from app.writers.errors import ExportError
-from solver.results.factorization import Factorization
-from solver.tensors import Dense, Ragged
+from solver.data import Dense, Ragged
+from solver.results import Factorization
 
 __all__ = ["FORMATS", "TENSOR_FORMATS", "ExportError", "Writer"]
 

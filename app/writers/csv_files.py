@@ -10,8 +10,8 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from app.writers.names import unique_names
 from app.writers.sheets import Sheet, Value, factor_sheets, tensor_sheet
-from solver.results.factorization import Factorization
-from solver.tensors import Dense, Ragged
+from solver.data import Dense, Ragged
+from solver.results import Factorization
 
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 _NUMBER = re.compile(r"-[\d.]+(e[-+]?\d+)?")

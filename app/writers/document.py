@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Slices
-from solver.results.factorization import AppliedStep, DatasetFactors, Factorization
-from solver.tensors import Dense, Ragged, labels_of
+from solver.common import Slices
+from solver.data import AppliedStep, Dense, Ragged, labels_of
+from solver.results import DatasetFactors, Factorization
 
 
 def factors_document(factorization: Factorization) -> dict[str, Any]:

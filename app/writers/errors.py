@@ -1,6 +1,6 @@
 """What the writers raise."""
 
-from solver.errors import DataError
+from solver.common import DataError
 
 
 class ExportError(DataError):

@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 
 from app.writers.document import factors_document, tensor_document
-from solver.results.factorization import Factorization
-from solver.tensors import Dense, Ragged
+from solver.data import Dense, Ragged
+from solver.results import Factorization
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:

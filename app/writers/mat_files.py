@@ -11,8 +11,8 @@ from scipy.io.matlab import MatWriteError
 from app.writers.document import keyed_document, tensor_document
 from app.writers.errors import ExportError
 from app.writers.names import unique_names
-from solver.results.factorization import Factorization
-from solver.tensors import Dense, Ragged
+from solver.data import Dense, Ragged
+from solver.results import Factorization
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:

@@ -10,8 +10,8 @@ from numpy.lib.format import write_array
 
 from app.writers.document import keyed_document, tensor_document
 from app.writers.names import unique_names
-from solver.results.factorization import Factorization
-from solver.tensors import Dense, Ragged
+from solver.data import Dense, Ragged
+from solver.results import Factorization
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Slices
-from solver.results.factorization import DatasetFactors, Factorization
-from solver.tensors import Dense, Ragged, labels_of
+from solver.common import Floats, Slices
+from solver.data import Dense, Ragged, labels_of
+from solver.results import DatasetFactors, Factorization
 
 Value = str | int | float | None
 

@@ -10,8 +10,8 @@ from xlsxwriter import Workbook
 from app.writers.errors import ExportError
 from app.writers.names import unique_names
 from app.writers.sheets import Sheet, factor_sheets, tensor_sheet
-from solver.results.factorization import Factorization
-from solver.tensors import Dense, Ragged
+from solver.data import Dense, Ragged
+from solver.results import Factorization
 
 _MAX_ROWS, _MAX_COLUMNS, _MAX_TITLE = 1_048_576, 16_384, 31
 

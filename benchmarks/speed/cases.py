@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 from app.examples.planting import cp, noisy, peaks
 from benchmarks.speed import peers
-from solver.arrays import Floats
+from solver.common.arrays import Floats
 
 NONNEGATIVE = {"type": "nonnegative"}
 SLICES_FIRST = {"model": "parafac2", "slice_mode": 0, "varying_mode": 1}

@@ -9,8 +9,8 @@ import numpy as np
 
 import solver
 from benchmarks.speed.cases import NONNEGATIVE, SLICES_FIRST, planted_slices
-from solver.problem import Problem
-from solver.run import Run
+from solver.fitting.problem import Problem
+from solver.fitting.run import Run
 
 _TARGETS = {
     (40, 120, 50, 3): "",

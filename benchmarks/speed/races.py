@@ -9,8 +9,8 @@ import numpy as np
 import solver
 from benchmarks.speed.cases import CASES, Case, Data
 from benchmarks.speed.peers import FEASIBLE, Point, follow
-from solver.problem import Problem
-from solver.run import Run
+from solver.fitting.problem import Problem
+from solver.fitting.run import Run
 
 CLOSE = 1 + 1e-4
 _LEAST_PATIENCE = 10.0

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import solver
 from benchmarks.speed.cases import NONNEGATIVE
 from benchmarks.speed.iterations import floor_seconds, iteration_seconds
-from solver.arrays import Floats, Indices, offsets_of
+from solver.common.arrays import Floats, Indices, offsets_of
 from solver.warmup import compile_kernels
 
 Job = tuple[dict[str, Any], dict[str, Any], Any]

@@ -7,15 +7,16 @@ from solver.checks.constraints import constraint_faults
 from solver.checks.contradictions import contradictions
 from solver.checks.couplings import coupling_faults
 from solver.checks.datasets import model_faults, value_faults
+from solver.checks.earlier import check_earlier
 from solver.checks.matrices import Matrices
 from solver.checks.memory import estimate_memory
 from solver.checks.subjects import description_of, subjects_of
-from solver.description import Description
-from solver.errors import Fault, SpecError, pointer
+from solver.common.errors import Fault, SpecError, pointer
+from solver.data.description import Description
+from solver.data.tensors import Tensor
 from solver.spec import Spec
-from solver.tensors import Tensor
 
-__all__ = ["advise", "check", "estimate_memory"]
+__all__ = ["advise", "check", "check_earlier", "estimate_memory"]
 
 
 def check(spec: Spec, descriptions: Mapping[str, Description], load: Callable[[str], Tensor]) -> None:

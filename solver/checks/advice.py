@@ -6,11 +6,12 @@ from math import isfinite
 import numpy as np
 
 from solver.checks.datasets import CENTRING
-from solver.checks.subjects import Factor, Subject, Subjects, counted, factor_of, subjects_of
-from solver.demands import Demands
-from solver.description import Description
+from solver.checks.subjects import Factor, Subject, Subjects, factor_of, subjects_of
+from solver.common.text import counted
+from solver.data.description import Description
 from solver.spec import Spec
 from solver.spec.constraints import Fixed, Quadratic, Temporal
+from solver.spec.demands import Demands
 
 _NON_CONVEX = ("unimodal", "orthonormal", "l2_sphere", "l0")
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from solver.checks.matrices import Matrices, is_positive_semidefinite
-from solver.checks.subjects import Factor, Subject, counted, shape_text
-from solver.demands import Matrix
-from solver.errors import Fault
+from solver.checks.subjects import Factor, Subject
+from solver.common.errors import Fault
+from solver.common.text import counted, shape_text
 from solver.spec import Constraint
 from solver.spec.constraints import Fixed, Quadratic, Temporal
+from solver.spec.demands import Matrix
 
 _MATRIX_FIELDS = {"fixed": "values", "quadratic": "matrix", "temporal": "transition"}
 _LARGEST_BOUND = 1e30

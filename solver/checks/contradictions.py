@@ -9,14 +9,14 @@ from math import inf
 
 import numpy as np
 
-from solver.arrays import Floats
 from solver.checks.subjects import Factor, Placed, Subjects, factor_of
-from solver.demands import ANY, Demands, Interval, MatrixReader, fixed_columns
-from solver.errors import Fault
-from solver.matching import matches_by_label
+from solver.common.arrays import Floats
+from solver.common.errors import Fault
+from solver.data.matching import matches_by_label
 from solver.spec import Spec
 from solver.spec.constraints import Fixed
 from solver.spec.couplings import ExactCoupling, PartialCoupling
+from solver.spec.demands import ANY, Demands, Interval, MatrixReader, fixed_columns
 
 _SLACK = 1e-6
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
 from solver.checks.matrices import Matrices
-from solver.checks.subjects import Factor, Subjects, counted, factor_of
-from solver.demands import MatrixReader
-from solver.errors import Fault, pointer
-from solver.matching import matches_by_label
+from solver.checks.subjects import Factor, Subjects, factor_of
+from solver.common.errors import Fault, pointer
+from solver.common.text import counted, suggestion
+from solver.data.matching import matches_by_label
 from solver.spec import Coupling, Spec
-from solver.spec.base import suggestion
 from solver.spec.couplings import (
     ExactCoupling,
     GeneralCoupling,
@@ -19,6 +18,7 @@ from solver.spec.couplings import (
     Member,
     PartialCoupling,
 )
+from solver.spec.demands import MatrixReader
 
 _BY_POSITION = '"match": "position" pairs rows in order instead'
 _Faults = Iterator[tuple[tuple[str | int, ...], str]]

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from math import log1p
 
-from solver.checks.subjects import Factor, Subject, counted, shape_text
-from solver.errors import Fault
-from solver.preprocessing.steps import obstacle
+from solver.checks.subjects import Factor, Subject
+from solver.common.errors import Fault
+from solver.common.text import counted, first_few, shape_text
+from solver.data.preprocessing import obstacle
 from solver.spec.datasets import BetaLoss, Log1p
 
 CENTRING = ("center", "standardize")
 _LARGEST_UNSCALED = 1e30
-_MOST_NAMED = 5
 
 
 def model_faults(subject: Subject) -> Iterator[Fault]:
@@ -77,13 +77,11 @@ def _short_slices(subject: Subject) -> Iterator[Fault]:
     short = [(index, length) for index, length in enumerate(varying.lengths) if length < rank]
     named = [
         f"slice {index}" + (f" ('{labels[index]}')" if labels else "") + f" has {counted(length, 'row')}"
-        for index, length in short[:_MOST_NAMED]
+        for index, length in short
     ]
-    more = f", and {len(short) - len(named)} more are too short" if len(short) > len(named) else ""
-    detail = (
-        f"each slice needs at least as many rows as the rank ({rank}), but in {varying} {', '.join(named)}"
-    )
-    yield subject.fault("rank", detail=f"{detail}{more}; lower the rank or leave such slices out")
+    detail = f"each slice needs at least as many rows as the rank ({rank}), but in {varying}"
+    remedy = "lower the rank or leave such slices out"
+    yield subject.fault("rank", detail=f"{detail} {first_few(named, 5)}; {remedy}")
 
 
 def _preprocessing_faults(subject: Subject) -> Iterator[Fault]:

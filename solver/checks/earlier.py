@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from solver.arrays import Slices
-from solver.checks.subjects import shape_text
-from solver.description import Description
-from solver.errors import Fault, SpecError
+from solver.common.arrays import Slices
+from solver.common.errors import Fault, SpecError
+from solver.common.text import shape_text
+from solver.data.description import Description
 from solver.results.factorization import DatasetFactors, Factorization
-from solver.results.symmetries import shape_of
+from solver.results.reconstruction import shape_of
 from solver.spec import Dataset, Spec
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from solver.checks.subjects import shape_text
-from solver.demands import Matrix
+from solver.common.text import shape_text
+from solver.data.tensors import Sparse, Tensor
+from solver.spec.demands import Matrix
 from solver.spec.sources import FileSource, MatrixSource
-from solver.tensors import Sparse, Tensor
 
 _LARGEST_ENTRY = 1e100
 _SLACK = 1e-6

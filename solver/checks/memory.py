@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 
 from solver.checks.subjects import Subject, subjects_of
-from solver.description import Description
-from solver.loop import LARGEST_EXTRAPOLATED
+from solver.data.description import Description
 from solver.spec import Spec
+
+LARGEST_EXTRAPOLATED = 1 << 23
+"""Larger arrays are left to follow the others: their history would not fit in memory."""
 
 _FLOAT = 8
 _BYTES_A_NONZERO = 40

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from solver.description import Description
-from solver.errors import Fault, pointer
+from solver.common.errors import Fault, pointer
+from solver.data.description import Description
+from solver.data.tensors import ModeLabels
 from solver.spec import Constraint, Dataset, Roles, Spec
 from solver.spec.constraints import Nonnegative
 from solver.spec.couplings import Member
-from solver.tensors import ModeLabels
 
 Placed = tuple[str, Constraint]
 """A constraint, after the pointer to where the spec asks for it."""
@@ -115,11 +115,3 @@ def subjects_of(spec: Spec, descriptions: Mapping[str, Description]) -> Subjects
 
 def factor_of(member: Member, subjects: Subjects) -> Factor:
     return Factor(subjects[member.dataset], member.mode)
-
-
-def shape_text(shape: list[int | None] | tuple[int | None, ...]) -> str:
-    return " × ".join("ragged" if size is None else str(size) for size in shape)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

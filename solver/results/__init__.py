@@ -1,1 +1,29 @@
-"""What a fit returns: its factors and figures, how they are computed, arranged and stored."""
+"""What a fit returns: records of factors and figures, their archive, and what follows from them alone."""
+
+from solver.results.archive import from_arrays, to_arrays
+from solver.results.diagnostics import Agreement, ModeInfluence
+from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.metrics import Metrics, StartMetrics
+from solver.results.projections import ProjectionMetrics, Scored
+from solver.results.reconstruction import entries_of, fill_missing, matrix_of, reconstruct
+from solver.results.studies import Evidence, Recommendation
+
+__all__ = [
+    "Agreement",
+    "DatasetFactors",
+    "Evidence",
+    "Factorization",
+    "Metrics",
+    "ModeInfluence",
+    "ProjectionMetrics",
+    "Recommendation",
+    "Result",
+    "Scored",
+    "StartMetrics",
+    "entries_of",
+    "fill_missing",
+    "from_arrays",
+    "matrix_of",
+    "reconstruct",
+    "to_arrays",
+]

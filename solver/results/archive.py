@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Slices
-from solver.results.factorization import AppliedStep, DatasetFactors, Factorization, SharedFactor
+from solver.common.arrays import Slices
+from solver.data.preprocessing import AppliedStep
+from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.spec import Roles
 
 

@@ -1,34 +1,20 @@
 """Fitted factors, with all that is needed to rebuild the data in its own units."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Slices
+from solver.common.arrays import Floats, Slices
+from solver.data.preprocessing import AppliedStep
+from solver.data.tensors import ModeLabels
 from solver.results.metrics import Metrics
 from solver.spec.datasets import ModelName, Roles
-from solver.tensors import ModeLabels
 
 Factor = Floats | Slices
 """Rows × rank; for a varying mode, one such matrix for each slice."""
 
 _COLLAPSED_SHARE = 1e-10
-
-
-@dataclass(frozen=True, eq=False)
-class AppliedStep:
-    """A preprocessing step with what it learnt: x became (x − offset) / divisor, or log(1 + x).
-
-    `offset` and `divisor` broadcast against the data in its own axes. Only an offset that follows a
-    ragged mode cannot; it has one column for each slice.
-    """
-
-    type: Literal["center", "scale", "standardize", "log1p"]
-    mode: int | None = None
-    offset: Floats | Slices | None = None
-    divisor: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from solver.diagnostics.figures import Diagnostics
-from solver.projection.figures import ProjectionMetrics
+from solver.results.diagnostics import Diagnostics
+from solver.results.projections import ProjectionMetrics
 
 StopReason = Literal["converged", "max_iterations", "time_limit"]
 

@@ -6,11 +6,11 @@ from math import prod
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Slices
-from solver.preprocessing.groups import blocks
-from solver.preprocessing.steps import undo
+from solver.common.arrays import Floats, Indices, Slices
+from solver.data.groups import blocks
+from solver.data.preprocessing import undo
+from solver.data.tensors import Dense, Ragged
 from solver.results.factorization import DatasetFactors, Factor
-from solver.tensors import Dense, Ragged
 
 
 def reconstruct(fitted: DatasetFactors) -> Dense | Ragged:
@@ -73,6 +73,16 @@ def entries_of(fitted: DatasetFactors) -> int:
     """The size of the reconstruction, without making it."""
     counted = [mode for mode in range(len(fitted.factors)) if not fitted.roles or mode != fitted.roles.slice]
     return prod(len(matrix_of(fitted.factors[mode])) for mode in counted)
+
+
+def shape_of(fitted: DatasetFactors) -> list[int | None]:
+    """The shape of the data that was fitted."""
+    shape: list[int | None] = [len(matrix_of(factor)) for factor in fitted.factors]
+    if fitted.roles is not None:
+        _, varying, slices = fitted.roles
+        rows = len(matrix_of(fitted.factors[varying]))
+        shape[varying] = None if fitted.ragged else rows // len(fitted.factors[slices])
+    return shape
 
 
 def matrix_of(factor: Factor) -> Floats:

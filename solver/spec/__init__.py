@@ -1,8 +1,8 @@
 """The spec of a fit. The API's schema, the checks and the solver all read these models."""
 
-from solver.spec.base import Part
+from solver.spec.base import Mode, Part
 from solver.spec.constraints import Constraint
-from solver.spec.couplings import Coupling
+from solver.spec.couplings import Coupling, GeneralMember, LinearMember, Member, PartialMember
 from solver.spec.datasets import Dataset, Roles
 from solver.spec.job import EarlierJob, Options, Spec
 from solver.spec.sources import FileSource, ReaderOptions
@@ -13,8 +13,13 @@ __all__ = [
     "Dataset",
     "EarlierJob",
     "FileSource",
+    "GeneralMember",
+    "LinearMember",
+    "Member",
+    "Mode",
     "Options",
     "Part",
+    "PartialMember",
     "ReaderOptions",
     "Roles",
     "Spec",

@@ -1,13 +1,13 @@
 """The base of every part of a spec, and parsing that points at what is wrong."""
 
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
-from solver.errors import Fault, SpecError, pointer
+from solver.common.errors import Fault, SpecError, pointer
+from solver.common.text import suggestion
 
 Mode = Annotated[int, Field(ge=0, le=31, description="An axis of the data as uploaded, from 0.")]
 Component = Annotated[int, Field(ge=0, le=9999)]
@@ -33,13 +33,6 @@ class Part(BaseModel):
                     context = {"field": str(name), "hint": suggestion(str(name), cls.model_fields)}
                     raise PydanticCustomError("unknown_field", "unknown field '{field}'; {hint}", context)
         return document
-
-
-def suggestion(unknown: str, known: Iterable[str]) -> str:
-    """The nearest known name, or all of them when none is near."""
-    names = list(known)
-    nearest = get_close_matches(unknown, names, n=1)
-    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(names)}"
 
 
 def _fault(document: Any, error: Mapping[str, Any]) -> Fault:

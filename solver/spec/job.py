@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag
 
-from solver.errors import pointer
+from solver.common.errors import pointer
 from solver.spec.base import Part
 from solver.spec.couplings import Coupling
 from solver.spec.datasets import Dataset

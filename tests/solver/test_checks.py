@@ -6,10 +6,10 @@ import pytest
 from scipy import sparse
 
 from solver.checks import advise, check, estimate_memory
-from solver.description import describe
-from solver.errors import SpecError
+from solver.common.errors import SpecError
+from solver.data.description import describe
+from solver.data.tensors import Dense, as_tensor, from_slices
 from solver.spec import Spec
-from solver.tensors import Dense, as_tensor, from_slices
 
 RNG = np.random.default_rng(0)
 PATH = np.diff(np.eye(6))

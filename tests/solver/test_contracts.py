@@ -5,11 +5,11 @@ import pytest
 from scipy import sparse
 
 import solver
-from solver.data.matrices import DenseMatrix
-from solver.models import model_for
-from solver.problem import Problem
-from solver.starts.kinds import EarlierStart, RandomStart, StagedStart, SvdStart
-from solver.starts.settling import settle
+from solver.aoadmm.layout.matrices import DenseMatrix
+from solver.aoadmm.models import model_for
+from solver.fitting.problem import Problem
+from solver.fitting.starts.kinds import EarlierStart, RandomStart, StagedStart, SvdStart
+from solver.fitting.starts.settling import settle
 from tests.support.fits import NONNEGATIVE, exact, varying_factor
 
 _rng = np.random.default_rng(0)

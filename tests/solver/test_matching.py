@@ -1,4 +1,4 @@
-from solver.matching import match_rows
+from solver.data.matching import match_rows
 from solver.spec.couplings import ExactCoupling
 
 LABELS = [["ann", "bo", "cy"], ["dee", "cy", "ann"], ["cy", "dee"]]

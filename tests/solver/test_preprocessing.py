@@ -1,16 +1,14 @@
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from solver.errors import DataError
-from solver.preprocessing import groups
-from solver.preprocessing.steps import preprocess, repeat, undo
-from solver.results.factorization import DatasetFactors
+from solver.common.errors import DataError
+from solver.data import groups
+from solver.data.preprocessing import preprocess, repeat, undo
+from solver.data.tensors import Dense, Sparse, from_slices
 from solver.spec import Dataset
-from solver.tensors import Dense, Sparse, from_slices
 
 STEPS = [(kind, mode) for kind in ("center", "scale", "standardize") for mode in range(3)]
 
@@ -119,15 +117,14 @@ def test_some_training_samples_are_treated_as_they_were_in_training(step):
     original = np.abs(with_gaps((6, 5, 7)))
     training, new = Dense(original.copy()), Dense(original[2:4].copy())
     steps, scale = preprocess(training, dataset("log1p", step, normalize=True))
-    repeat(new, DatasetFactors("cp", scale, [], [], preprocessing=steps), new_mode=0)
+    repeat(new, steps, scale, new_mode=0)
     assert_allclose(new.values, training.values[2:4], atol=1e-14)
 
 
 def test_a_step_tied_to_positions_refuses_slices_of_another_length():
     steps, _ = preprocess(Dense(with_gaps((6, 5, 7))), dataset(("center", 2)))
-    fitted = replace(DatasetFactors("parafac2", 1.0, [], []), preprocessing=steps)
     with pytest.raises(DataError, match="as long as the fitted ones"):
-        repeat(Dense(with_gaps((6, 4, 2))), fitted, new_mode=2)
+        repeat(Dense(with_gaps((6, 4, 2))), steps, 1.0, new_mode=2)
 
 
 def test_no_temporary_is_near_the_size_of_the_data():

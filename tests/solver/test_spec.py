@@ -2,7 +2,7 @@
 
 import pytest
 
-from solver.errors import SpecError
+from solver.common.errors import SpecError
 from solver.spec import Spec
 
 

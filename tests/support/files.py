@@ -7,9 +7,9 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from app.readers import Limits, Upload, read
-from solver.description import describe
+from solver.data.description import describe
+from solver.data.tensors import Dense, Ragged
 from solver.spec.sources import ReaderOptions
-from solver.tensors import Dense, Ragged
 
 
 def read_files(folder, files, limits=None, **options):

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import TypeAdapter
 from scipy.optimize import minimize
 
-from solver.constraints import combine
+from solver.aoadmm.prox import combine
 from solver.spec import Constraint
 from tests.support import definitions
 

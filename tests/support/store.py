@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.tensors import Dense
+from solver.data.tensors import Dense
 from worker.store.outputs import Output
 from worker.store.records import NewJob, Progress
 from worker.store.tensor_files import stage

@@ -2,14 +2,10 @@
 
 from collections.abc import Mapping
 
-from solver.problem import Problem
-from solver.results.archive import from_arrays, to_arrays
-from solver.results.conclusion import conclude
-from solver.results.factorization import Factorization, Result
-from solver.results.metrics import Metrics
-from solver.run import Run
+from solver.data import Tensor
+from solver.fitting import Problem, Run, conclude
+from solver.results import Factorization, Metrics, Result, from_arrays, to_arrays
 from solver.spec import EarlierJob, Spec
-from solver.tensors import Tensor
 from worker.kinds.base import Arrays
 from worker.store import Store
 from worker.store.outputs import Output

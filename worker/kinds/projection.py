@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 
-from solver.problem import Problem
-from solver.projection.planning import Plan
-from solver.projection.request import Projection as Request
-from solver.projection.scoring import Scoring
-from solver.results.archive import from_arrays
-from solver.results.factorization import Result
-from solver.results.metrics import Metrics
+from solver.analysis import Plan
+from solver.analysis import Projection as Request
+from solver.analysis.projection.scoring import Scoring
+from solver.fitting import Problem
+from solver.results import Metrics, Result, from_arrays
 from solver.spec import Spec
 from worker.kinds.fit import Fit
 from worker.store import Store

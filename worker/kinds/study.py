@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from solver.errors import SolverError
-from solver.problem import Problem
-from solver.results.archive import from_arrays
-from solver.results.factorization import Result
-from solver.results.metrics import Metrics
+from solver.analysis import (
+    Candidate,
+    Fold,
+    RepeatFit,
+    gather_evidence,
+    heldout_errors,
+    hidden_problem_inputs,
+    recommend,
+)
+from solver.common import SolverError
+from solver.fitting import Problem
+from solver.results import Metrics, Result, from_arrays
 from solver.spec import Spec
-from solver.studies import evidence
-from solver.studies.candidates import Candidate
-from solver.studies.folds import Fold, heldout_errors, hidden_problem_inputs
-from solver.studies.rule import recommend
 from worker.kinds.base import Arrays
 from worker.kinds.fit import Fit, load_tensors
 from worker.store import Store
@@ -69,13 +72,11 @@ class Study:
     def _candidate(self, index: int, point: Point, fit: Job) -> Candidate:
         spec, full = Spec.parse(fit.spec), Metrics.model_validate(self._jobs.result(fit).document)
         repeats = [self._repeat(self._jobs.get(self._owner, id)) for id in point.repeats]
-        return Candidate(index, point.values, spec, evidence.gather(spec, full, repeats))
+        return Candidate(index, point.values, spec, gather_evidence(spec, full, repeats))
 
-    def _repeat(self, job: Job) -> evidence.Repeat:
+    def _repeat(self, job: Job) -> RepeatFit:
         fold = Fold.model_validate(job.details)
         if job.status != "succeeded":
-            return evidence.Repeat(fold, None)
+            return RepeatFit(fold, None)
         output = self._jobs.result(job)
-        return evidence.Repeat(
-            fold, Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
-        )
+        return RepeatFit(fold, Result(from_arrays(output.arrays), Metrics.model_validate(output.document)))

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.lib.format import write_array
 from numpy.typing import NDArray
 
-from solver.arrays import Slices, offsets_of
-from solver.description import Description, describe
-from solver.tensors import Dense, Ragged, Sparse, Tensor
+from solver.common import Slices, offsets_of
+from solver.data import Dense, Description, Ragged, Sparse, Tensor, describe
 from worker.store.ids import new_id
 
 _DESCRIPTION = "description.json"

@@ -11,7 +11,7 @@ from app.readers.errors import ReadError
 from app.readers.hdf5 import read_whole
 from app.readers.matlab.values import Stored
 from app.readers.reading import Context
-from solver.tensors import Dense, Sparse
+from solver.data import Dense, Sparse
 
 
 def is_array(value: Any) -> bool:

@@ -6,13 +6,14 @@ from typing import Any
 
 import scipy.sparse
 
-from app.readers.errors import dimensions, within
+from app.readers.errors import within
 from app.readers.matlab.arrays import is_array, numbers_of, tensor_of
 from app.readers.matlab.toolboxes import toolbox_variable
 from app.readers.matlab.values import Cell, Record, names_in
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.variables import Variable, Vector, is_extended, text_variable, unreadable, vector_of
+from solver.common import shape_text
 
 _OBJECTS_WITH_DATA = {"table", "timetable", "dataset", "tensor", "sptensor", "in another file", "complex"}
 
@@ -24,7 +25,7 @@ def variables_in(values: dict[str, Any], context: Context) -> list[Variable]:
 def _walk(name: str, value: Any, context: Context) -> Iterator[Variable]:
     wanted = context.options.variable or ""
     if is_array(value):
-        summary = ("sparse " if scipy.sparse.issparse(value) else "") + dimensions(value.shape)
+        summary = ("sparse " if scipy.sparse.issparse(value) else "") + shape_text(value.shape)
         vector = vector_of(value.shape, partial(numbers_of, value, context))
         yield Variable(name, summary, partial(_load_array, value, context), is_extended(value.shape), vector)
     elif isinstance(value, Record):
@@ -72,5 +73,5 @@ def _load_slices(cell: Cell, context: Context) -> Reading:
             matrices.append(tensor_of(item, context))
     tensor, warnings = stack(matrices, None, context.budget)
     if is_extended(cell.items.shape):
-        warnings.append(f"the {dimensions(cell.items.shape)} cell array was read column by column")
+        warnings.append(f"the {shape_text(cell.items.shape)} cell array was read column by column")
     return Reading(tensor, "mat", warnings)

@@ -7,30 +7,30 @@ from typing import Any
 import numpy as np
 
 from app.readers import sparse
-from app.readers.errors import ReadError, dimensions, some
+from app.readers.errors import ReadError
 from app.readers.labels import labels_from
 from app.readers.matlab.arrays import is_array, numbers_of, tensor_of
 from app.readers.matlab.values import Cell, Record, names_in
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.variables import Variable
-from solver.arrays import Indices
-from solver.tensors import Dense, ModeLabels, Tensor
+from solver.common import Indices, first_few, shape_text
+from solver.data import Dense, ModeLabels, Tensor
 
 
 def toolbox_variable(name: str, record: Record, context: Context) -> Variable | None:
     fields = record.fields
     if all(is_array(fields.get(field)) for field in ("subs", "vals", "size")):
-        summary = f"sptensor, {dimensions(_size(record, context))}"
+        summary = f"sptensor, {shape_text(_size(record, context))}"
         return Variable(name, summary, partial(_load_sptensor, record, context), True)
     if fields.keys() - {"type"} == {"data", "size"} and all(
         is_array(fields[key]) for key in ("data", "size")
     ):
-        summary = f"tensor, {dimensions(_size(record, context))}"
+        summary = f"tensor, {shape_text(_size(record, context))}"
         return Variable(name, summary, partial(_load_tensor, record, context), True)
     if {"data", "label", "axisscale"} <= fields.keys() and fields.keys() & {"include", "includ"}:
         data = fields["data"]
-        extent = f"{data.items.size} slices" if isinstance(data, Cell) else dimensions(data.shape)
+        extent = f"{data.items.size} slices" if isinstance(data, Cell) else shape_text(data.shape)
         return Variable(name, f"DataSet, {extent}", partial(_load_dataset, record, context), True)
     return None
 
@@ -81,7 +81,7 @@ def _included(data: Any, record: Record, first_mode: int, context: Context, warn
         kept = _kept(record, mode, size, context)
         if len(kept) < size:
             values = np.take(values, kept, axis=mode)
-            dropped = some(_ranges(np.setdiff1d(np.arange(size), kept) + 1))
+            dropped = first_few(_ranges(np.setdiff1d(np.arange(size), kept) + 1))
             warnings.append(
                 f"the DataSet's include list keeps {len(kept)} of {size} indices of mode {mode}; "
                 f"left out, counting from 1: {dropped}"

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from app.readers.archives import open_zip
-from app.readers.errors import NoTableError, ReadError, decoding, quoted, some, within
+from app.readers.errors import NoTableError, ReadError, decoding, quoted, within
 from app.readers.reading import Context, Reading
 from app.readers.stacking import join, natural_key
 from app.readers.tables.encodings import find_encoding
@@ -15,6 +15,7 @@ from app.readers.tables.table import parse_table
 from app.readers.tables.text import text_grid
 from app.readers.tables.wide import from_wide
 from app.readers.tables.workbooks import Sheets, other_sheets, xlsx_sheets
+from solver.common import first_few
 
 
 def read_table(path: Path, context: Context) -> Reading:
@@ -58,10 +59,10 @@ def _read_sheets(sheets: Sheets, format: str, context: Context) -> Reading:
     except ReadError as error:
         if len(filled) < 2:
             raise
-        names = some([quoted(name) for name in filled], 30)
+        names = first_few([quoted(name) for name in filled], 30)
         raise ReadError(f"{error}. The sheets were read as slices; `sheet` picks one of {names}") from error
     if notes := [quoted(name) for name in filled if name not in readings]:
-        reading.warnings.append(f"skipped sheets without a table of numbers: {some(notes)}")
+        reading.warnings.append(f"skipped sheets without a table of numbers: {first_few(notes)}")
     return reading
 
 
@@ -91,7 +92,7 @@ def _read_grid(grid: Grid, format: str, context: Context) -> Reading:
         tensor, used, labeller = from_wide(table, columns, context)
         understood["row_labels"] = labeller.key if labeller else "none"
     if remarks := [row for row in table.body.remarks if row > options.skip_rows]:
-        table.warnings.append(f"skipped rows that are not part of the table: {some(remarks)}")
+        table.warnings.append(f"skipped rows that are not part of the table: {first_few(remarks)}")
     taken = {column.position for column in used}
     skipped = [column.key for column in present if column.position not in taken]
     return Reading(tensor, format, table.warnings, table.body.skipped[:1000], skipped, understood)

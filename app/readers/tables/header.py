@@ -8,7 +8,7 @@ from app.readers.tables import sequences, vocabulary
 from app.readers.tables.grid import Row, is_empty
 from app.readers.tables.numeric_header import is_numeric_header
 from app.readers.tables.sample import Sample
-from solver.spec.sources import ReaderOptions
+from solver.spec import ReaderOptions
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.readers.errors import ReadError
 from app.readers.tables.table import Column, Table
-from solver.arrays import Indices
+from solver.common import Indices
 
 
 def keys_of(table: Table, column: Column, sort_numbers: bool) -> tuple[list[str], Indices]:

@@ -12,8 +12,8 @@ from app.readers.reading import Context
 from app.readers.tables.keys import keys_of
 from app.readers.tables.roles import check_numeric, data_columns
 from app.readers.tables.table import Column, Table
-from solver.arrays import Floats, Indices, Slices, offsets_of
-from solver.tensors import Dense, Ragged, Tensor
+from solver.common import Floats, Indices, Slices, offsets_of
+from solver.data import Dense, Ragged, Tensor
 
 
 def from_long(table: Table, columns: Sequence[Column], context: Context) -> tuple[Tensor, list[Column]]:

@@ -8,7 +8,7 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats
+from solver.common import Floats
 
 Cell = str | float
 """A workbook's number cells are floats; all else is text."""

@@ -6,7 +6,7 @@ from app.readers.errors import ReadError
 from app.readers.tables import sequences
 from app.readers.tables.grid import is_empty
 from app.readers.tables.sample import Sample
-from solver.arrays import Floats
+from solver.common import Floats
 
 
 def is_numeric_header(sample: Sample, index: int) -> bool:

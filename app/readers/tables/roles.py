@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.readers.errors import NoTableError, ReadError, quoted, some
+from app.readers.errors import NoTableError, ReadError, quoted
 from app.readers.labels import label
 from app.readers.tables import sequences, vocabulary
 from app.readers.tables.table import Column, Table
-from solver.arrays import Floats, Indices
+from solver.common import Floats, Indices, first_few
 
 _TRUTH = {"true": 1.0, "false": 0.0, "": np.nan, "na": np.nan, "nan": np.nan}
 _ASK = "set row_labels={} if it names the rows, or row_labels=none if it is data"
@@ -56,10 +56,10 @@ def data_columns(table: Table, columns: Sequence[Column], detect_ids: bool) -> l
             "the table has no column of numbers; if it was split wrongly, set `delimiter` or `decimal`"
         )
     if wordy:
-        table.warnings.append(f"left out because they hold text: {some(wordy)}")
+        table.warnings.append(f"left out because they hold text: {first_few(wordy)}")
     if ids:
         table.warnings.append(
-            f"left out because they hold ids: {some(ids)}; to keep them as data, set `row_labels`"
+            f"left out because they hold ids: {first_few(ids)}; to keep them as data, set `row_labels`"
         )
     return data
 
@@ -166,7 +166,7 @@ def _question_first_column(
     else:
         suspect = len(rows) >= 8 and sequences.is_whole(values) and sequences.is_fractional(rest)
         certain = suspect and sequences.is_monotonic(values) and values.min() >= 100
-    shown = f"{column} runs {some([label(value) for value in values[:3]])}, ..."
+    shown = f"{column} runs {first_few([label(value) for value in values[:3]])}, ..."
     if certain and column.name and column is in_use(table)[0]:
         raise ReadError(f"{shown} and could be ids or an axis; {_ASK.format(column.key)}")
     if suspect:

@@ -11,8 +11,8 @@ from app.readers.labels import label
 from app.readers.tables import vocabulary
 from app.readers.tables.grid import SAMPLE_ROWS, Grid, Row, is_empty
 from app.readers.tables.numbers import Cell, EitherMark
-from solver.arrays import Floats
-from solver.spec.sources import ReaderOptions
+from solver.common import Floats
+from solver.spec import ReaderOptions
 
 _SAMPLE_CELLS = 1 << 14
 _LEAST_ROWS = 12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.common import Floats
 
 
 def is_whole(values: Floats) -> bool:

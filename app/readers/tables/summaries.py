@@ -7,7 +7,7 @@ import numpy as np
 from app.readers.errors import quoted
 from app.readers.tables.table import Table
 from app.readers.tables.vocabulary import is_summary
-from solver.arrays import Floats
+from solver.common import Floats
 
 
 def count_before_summaries(table: Table, labels: list[str], values: Floats) -> int:

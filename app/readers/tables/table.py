@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from app.readers.dense import sentinels
-from app.readers.errors import NoTableError, ReadError, quoted, some
+from app.readers.errors import NoTableError, ReadError, quoted
 from app.readers.labels import label
 from app.readers.reading import Context
 from app.readers.tables import vocabulary
@@ -18,9 +18,8 @@ from app.readers.tables.grid import Grid, Row, is_empty
 from app.readers.tables.header import Head, find_head
 from app.readers.tables.numbers import Cell, Numbers
 from app.readers.tables.sample import Sample
-from solver.arrays import Floats, Indices
-from solver.spec.base import suggestion
-from solver.spec.sources import ReaderOptions
+from solver.common import Floats, Indices, first_few, suggestion
+from solver.spec import ReaderOptions
 
 _BLOCK_CELLS = 1 << 17
 _WITH_MARK = re.compile(r"[-+]?(0|[1-9]\d*)[.,]\d")
@@ -74,7 +73,7 @@ class Table:
         if len(found) == 1:
             return found[0]
         if found:
-            places = some([column.position + 1 for column in found])
+            places = first_few([column.position + 1 for column in found])
             raise ReadError(f"{option}: columns {places} are all named {quoted(name)}; give one's number")
         if self.head.header is None:
             hint = (

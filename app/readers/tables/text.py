@@ -11,7 +11,7 @@ from app.readers.errors import ReadError, quoted
 from app.readers.tables.encodings import STRAY_BYTES
 from app.readers.tables.grid import SAMPLE_ROWS, Grid, Row
 from app.readers.tables.numbers import EitherMark
-from solver.spec.sources import ReaderOptions
+from solver.spec import ReaderOptions
 
 _DELIMITERS = "\t;|, "
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}

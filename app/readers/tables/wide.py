@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.readers.errors import ReadError, quoted, some
+from app.readers.errors import ReadError, quoted
 from app.readers.labels import repeated
 from app.readers.reading import Context
 from app.readers.stacking import stack
@@ -13,9 +13,9 @@ from app.readers.tables.keys import keys_of
 from app.readers.tables.roles import data_columns, find_row_labels
 from app.readers.tables.summaries import count_before_summaries
 from app.readers.tables.table import Column, Table
-from solver.arrays import Floats, Indices
-from solver.spec.sources import ReaderOptions
-from solver.tensors import Dense, Tensor
+from solver.common import Floats, Indices, first_few
+from solver.data import Dense, Tensor
+from solver.spec import ReaderOptions
 
 
 def from_wide(
@@ -35,7 +35,9 @@ def from_wide(
     rows = table.labels(labeller) if labeller else None
     headings = [column.name or "" for column in data] if table.head.header else None
     if twice := repeated(headings or []):
-        table.warnings.append(f"several columns have the same name: {some([quoted(name) for name in twice])}")
+        table.warnings.append(
+            f"several columns have the same name: {first_few([quoted(name) for name in twice])}"
+        )
     if splitter is None:
         if rows:
             end = count_before_summaries(table, rows, values)
@@ -87,8 +89,9 @@ def _review_rows(
     if "" in rows:
         table.warnings.append(f"row {table.row_numbers[rows.index('')]} has no label in {labeller}")
     if twice := repeated(name for name in rows if name):
+        names = first_few([quoted(name) for name in twice], 3)
         table.warnings.append(
-            f"labels repeat in {labeller}: {some([quoted(name) for name in twice], 3)}. If it tells batches "
+            f"labels repeat in {labeller}: {names}. If it tells batches "
             f"apart, set slice_by={labeller.key}; for a long table, set `index` and `value`"
         )
 
@@ -98,7 +101,9 @@ def _review_gaps(table: Table) -> None:
     gaps = table.body.gaps
     if table.has_empty_cells or np.count_nonzero(np.diff(gaps) > 1) >= 2:
         raise ReadError(
-            f"rows {some(gaps)} have only empty cells, and the table has no row labels; "
+            f"rows {first_few(gaps)} have only empty cells, and the table has no row labels; "
             "set blank_rows=missing if they are rows of missing values, or blank_rows=skip"
         )
-    table.warnings.append(f"skipped rows with only empty cells: {some(gaps)}; blank_rows=missing keeps them")
+    table.warnings.append(
+        f"skipped rows with only empty cells: {first_few(gaps)}; blank_rows=missing keeps them"
+    )

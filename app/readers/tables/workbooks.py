@@ -10,11 +10,12 @@ import openpyxl
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.readers.archives import open_zip
-from app.readers.errors import ReadError, quoted, some
+from app.readers.errors import ReadError, quoted
 from app.readers.labels import label
 from app.readers.limits import Budget
 from app.readers.tables.grid import Grid, Row
 from app.readers.tables.numbers import Cell
+from solver.common import first_few
 
 Sheets = dict[str, Grid]
 
@@ -58,7 +59,7 @@ def _chosen(visible: dict[str, bool], wanted: str | None) -> list[str]:
         return [name for name, shown in visible.items() if shown]
     matches = [name for name in visible if name.strip().casefold() == wanted.strip().casefold()]
     if not matches:
-        names = some([quoted(name) for name in visible], 30)
+        names = first_few([quoted(name) for name in visible], 30)
         raise ReadError(f"the workbook has no sheet {quoted(wanted)}; its sheets are {names}")
     return matches[:1]
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from app.client import BadInput
 from app.client.encoding import encode
 from app.readers import Limits, Upload, read
+from solver.data.tensors import labels_of
 from solver.spec import ReaderOptions
-from solver.tensors import labels_of
 
 CUBE = np.arange(24.0).reshape(2, 3, 4)
 

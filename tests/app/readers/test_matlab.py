@@ -9,7 +9,7 @@ from scipy.io import savemat
 from scipy.io.matlab import MatlabObject
 
 from app.readers import ReadError
-from solver.tensors import Sparse
+from solver.data.tensors import Sparse
 from tests.support.files import assert_slices, assert_values, read_file, saved
 
 CUBE = np.arange(24.0).reshape(2, 3, 4)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.readers import ReadError
-from solver.tensors import Sparse
+from solver.data.tensors import Sparse
 from tests.support.files import assert_slices, assert_values, read_file, read_files, saved, zipped
 
 NAN = np.nan

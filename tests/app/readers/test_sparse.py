@@ -9,7 +9,7 @@ import scipy.io
 import scipy.sparse
 
 from app.readers import ReadError
-from solver.tensors import Sparse
+from solver.data.tensors import Sparse
 from tests.support.files import assert_slices, assert_values, read_file, read_files, saved
 
 MATRIX = np.array([[0, 1.5, 0], [2, 0, 0], [0, 0, 0]])

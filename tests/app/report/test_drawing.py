@@ -10,7 +10,7 @@ from app.report import job
 from app.report.components import PALETTE, components_of
 from app.report.scales import Scale, is_continuous, outline
 from app.report.verdict import judge
-from solver.arrays import Slices, offsets_of
+from solver.common.arrays import Slices, offsets_of
 from solver.results.factorization import DatasetFactors, Factorization, Result
 from solver.results.metrics import Metrics
 from solver.spec import Roles, Spec

@@ -13,10 +13,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
 from app.writers import FORMATS, TENSOR_FORMATS, ExportError
-from solver.arrays import Slices
-from solver.results.factorization import AppliedStep, DatasetFactors, Factorization, SharedFactor
+from solver.common.arrays import Slices
+from solver.data.preprocessing import AppliedStep
+from solver.data.tensors import Dense, from_slices
+from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.spec.datasets import Roles
-from solver.tensors import Dense, from_slices
 from tests.support.files import assert_slices, read_file, slices_of
 
 random = np.random.default_rng(0)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from solver import Sparse, fit
-from solver.diagnostics import influence
+from solver.fitting.diagnostics import influence
 from solver.results.reconstruction import model_tensor
 from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices
 

@@ -8,10 +8,10 @@ import pytest
 import solver
 from app.examples import paper
 from app.examples.planting import noisy
-from solver.problem import Problem
+from solver.fitting.conclusion import conclude
+from solver.fitting.problem import Problem
+from solver.fitting.run import Run
 from solver.results.archive import from_arrays, to_arrays
-from solver.results.conclusion import conclude
-from solver.run import Run
 from solver.spec import Options
 from tests.support.fits import NONNEGATIVE, model_of, varying_factor
 

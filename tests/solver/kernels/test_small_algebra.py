@@ -5,9 +5,9 @@ import pytest
 from scipy.linalg import polar
 from scipy.optimize import lsq_linear
 
-from solver.arrays import offsets_of
-from solver.kernels.rows import descend_rows, solve_rows
-from solver.models.parafac2 import Procrustes
+from solver.aoadmm.kernels.rows import descend_rows, solve_rows
+from solver.aoadmm.models.parafac2 import Procrustes
+from solver.common.arrays import offsets_of
 
 
 def row_problems(rank, rows, grams):

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
 from solver import Dense, Sparse, Spec, SpecError, fit
-from solver.description import describe
-from solver.projection.planning import Plan
-from solver.projection.request import Projection
-from solver.projection.scoring import Scoring
+from solver.analysis.projection.planning import Plan
+from solver.analysis.projection.request import Projection
+from solver.analysis.projection.scoring import Scoring
+from solver.data.description import describe
+from solver.data.tensors import as_tensor
+from solver.fitting.run import Run
 from solver.results.reconstruction import khatri_rao, reconstruct
-from solver.run import Run
-from solver.tensors import as_tensor
 from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from solver import Dense, Spec, fit
-from solver.results.balancing import balance
+from solver.fitting.canonical.balancing import balance
 from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.results.reconstruction import matrix_of
 from tests.support.planted import cp_tensor, exact_coupling, noisy

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from solver.arrays import Slices
-from solver.results.canonical import arrange
+from solver.common.arrays import Slices
+from solver.fitting.canonical.ordering import arrange
 from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.results.reconstruction import matrix_of, reconstruct
 from solver.spec import Roles, Spec

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from solver.arrays import Slices
-from solver.results.factorization import AppliedStep, DatasetFactors
+from solver.common.arrays import Slices
+from solver.data.preprocessing import AppliedStep
+from solver.data.tensors import Dense
+from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import entries_of, fill_missing, reconstruct
 from solver.spec import Roles
-from solver.tensors import Dense
 
 
 def parafac2(roles, lengths):

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from solver.arrays import Slices
-from solver.results.factorization import AppliedStep, DatasetFactors
+from solver.analysis.studies.folds import Fold, heldout_errors, hide
+from solver.common.arrays import Slices
+from solver.data.preprocessing import AppliedStep
+from solver.data.tensors import Dense, Sparse
+from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import reconstruct
 from solver.spec import Roles, Spec
-from solver.studies.folds import Fold, heldout_errors, hide
-from solver.tensors import Dense, Sparse
 
 ALONE = Spec.parse({"datasets": {"x": {"model": "matrix", "rank": 2}}})
 

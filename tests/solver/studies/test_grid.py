@@ -1,7 +1,7 @@
 import pytest
 
-from solver.errors import SpecError
-from solver.studies.request import StudySpec
+from solver.analysis.studies.request import StudySpec
+from solver.common.errors import SpecError
 
 RIDGE = [{"type": "nonnegative"}, {"type": "ridge", "strength": 1}]
 SPEC = {

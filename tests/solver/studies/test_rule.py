@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from solver.analysis.studies.candidates import Candidate
+from solver.analysis.studies.rule import recommend
+from solver.results.studies import Evidence
 from solver.spec import Spec
-from solver.studies.candidates import Candidate
-from solver.studies.figures import Evidence
-from solver.studies.rule import recommend
 
 WOBBLE = np.array([0.3, -0.2, 0.0, 0.1, -0.4])
 """What the repeats have in common, since all points are scored on the same entries."""

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from solver.description import describe
-from solver.tensors import Dense, Sparse, from_slices
+from solver.data.description import describe
+from solver.data.tensors import Dense, Sparse, from_slices
 from tests.support.specs import cube
 from tests.support.store import OUTPUT, add_tensor, blob_keys, run_one_step_job, submit
 from worker.store import housekeeping

@@ -1,0 +1,1 @@
+"""From a submission to jobs that have been checked against their data."""

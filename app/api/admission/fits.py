@@ -1,0 +1,60 @@
+"""Checks a fit against its data when it is submitted, so that no worker has to refuse it."""
+
+from pydantic import ByteSize
+
+from app.api.admission.inputs import Inputs
+from solver.checks import check, check_earlier, estimate_memory
+from solver.common import Fault, SpecError, pointer
+from solver.results import from_arrays
+from solver.spec import EarlierJob, Spec
+from worker.store.records import NewJob
+
+
+def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
+    _require_data(spec)
+    spec = spec.with_sources(inputs.resolve)
+    check(spec, inputs.descriptions, inputs.load)
+    check_memory(estimate_memory(spec, inputs.descriptions), inputs)
+    if isinstance(spec.options.init, EarlierJob):
+        earlier = inputs.earlier_fit("/options/init/job", spec.options.init.job)
+        check_earlier(spec, inputs.descriptions, from_arrays(inputs.caller.store.jobs.result(earlier).arrays))
+    return job_for(spec)
+
+
+def job_for(spec: Spec) -> NewJob:
+    needs = {str(id) for id in spec.sources().values()}
+    if isinstance(spec.options.init, EarlierJob):
+        needs.add(spec.options.init.job)
+    return NewJob(
+        kind="fit",
+        # With its defaults written out, the job means the same to a later version.
+        spec=spec.model_dump(mode="json", exclude_none=True),
+        steps=spec.options.starts,
+        name=spec.name,
+        needs=needs,
+        time_limit=spec.options.time_limit,
+    )
+
+
+def check_memory(needed: int, inputs: Inputs) -> None:
+    limit = inputs.caller.settings.max_job_memory
+    if needed > limit:
+        sizes = [ByteSize(size).human_readable(separator=" ") for size in (needed, limit)]
+        detail = (
+            f"one start would need about {sizes[0]} of memory, but the limit is {sizes[1]} "
+            "(CMTF_MAX_JOB_MEMORY); lower the rank or shrink the data"
+        )
+        raise SpecError([Fault("/datasets", detail)])
+
+
+def copies_of_data(spec: Spec, inputs: Inputs) -> int:
+    """The bytes that one more copy of the datasets' values takes."""
+    described = [inputs.descriptions[str(dataset.data)] for dataset in spec.datasets.values()]
+    return 8 * sum(data.entries if data.nonzeros is None else data.nonzeros for data in described)
+
+
+def _require_data(spec: Spec) -> None:
+    detail = "'data' is required: a tensor id or {\"file\": name}"
+    without = [name for name, dataset in spec.datasets.items() if dataset.data is None]
+    if without:
+        raise SpecError(Fault(pointer("datasets", name, "data"), detail) for name in without)

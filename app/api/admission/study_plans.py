@@ -1,0 +1,75 @@
+"""Turns a study into jobs, each checked at submission like any fit."""
+
+from dataclasses import replace
+
+from app.api.admission.fits import check_memory, copies_of_data, job_for, plan_fit
+from app.api.admission.inputs import Inputs
+from app.api.plumbing.problems import Problem
+from solver.analysis import Fold, StudySpec, Values, folds_for, point_text, repeat_spec
+from solver.checks import estimate_memory
+from solver.common import Fault, SpecError
+from solver.spec import Spec
+from worker.store.ids import new_id
+from worker.store.records import NewJob
+from worker.studies import Point
+
+
+def plan_study(study: StudySpec, inputs: Inputs) -> NewJob:
+    points = study.points()
+    _check_count(len(points) * (1 + study.validation.repeats), inputs)
+    spec = study.spec.with_sources(lambda place, source: inputs.resolve(f"/spec{place}", source))
+    study = study.model_copy(update={"spec": spec})
+    specs = [study.spec_at(values) for values in points]
+    fits = _plan_fits(points, specs, inputs)
+    folds = folds_for(spec, study.validation, inputs.descriptions)
+    repeats = [[_plan_repeat(study, own, fold) for fold in folds] for own in specs]
+    return NewJob(
+        id=new_id("stu"),
+        kind="study",
+        spec=study.model_dump(mode="json", exclude_none=True),
+        steps=0,
+        name=study.name or spec.name,
+        children=[job for fit, own in zip(fits, repeats, strict=True) for job in (fit, *own)],
+        details=[
+            Point(values=values, job=fit.id, repeats=[job.id for job in own]).model_dump()
+            for values, fit, own in zip(points, fits, repeats, strict=True)
+        ],
+    )
+
+
+def _check_count(jobs: int, inputs: Inputs) -> None:
+    limit = inputs.caller.settings.max_queued_jobs
+    if jobs >= limit:
+        detail = (
+            f"the study and its {jobs} fits are more than the {limit} unfinished jobs that you may have "
+            "(CMTF_MAX_QUEUED_JOBS); use fewer points or repeats"
+        )
+        raise SpecError([Fault("/grid", detail)])
+
+
+def _plan_fits(points: list[Values], specs: list[Spec], inputs: Inputs) -> list[NewJob]:
+    """A fault that only some points have is reported at the first of them, which it names."""
+    fits, refusals = [], []
+    for values, spec in zip(points, specs, strict=True):
+        try:
+            fits.append(plan_fit(spec, inputs))
+            check_memory(
+                estimate_memory(spec, inputs.descriptions) + 2 * copies_of_data(spec, inputs), inputs
+            )
+        except SpecError as error:
+            refusals.append((values, error.faults))
+        except Problem as problem:
+            faults = [Fault(f"/spec{place}", detail) for place, detail in problem.faults]
+            raise Problem(problem.status, problem.detail, faults) from None
+    if not refusals:
+        return fits
+    values, faults = refusals[0]
+    everywhere = len(refusals) == len(points) and all(others == faults for _, others in refusals)
+    where = "" if everywhere else f"at {point_text(values)}: "
+    raise SpecError(Fault(f"/spec{place}", where + detail) for place, detail in faults)
+
+
+def _plan_repeat(study: StudySpec, full: Spec, fold: Fold) -> NewJob:
+    return replace(
+        job_for(repeat_spec(full, study.validation, fold)), kind="repeat", details=fold.model_dump()
+    )

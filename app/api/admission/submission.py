@@ -1,0 +1,108 @@
+"""How a job of any kind is submitted: as JSON or as a form with files, once for each Idempotency-Key."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import orjson
+import structlog
+from fastapi import Depends, Header, Request
+
+from app.api.admission.inputs import Inputs
+from app.api.plumbing import bodies, openapi
+from app.api.plumbing.heavy import in_thread
+from app.api.plumbing.problems import Problem, problems
+from app.api.plumbing.service import Caller
+from app.api.plumbing.waiting import Prefer
+from app.readers import Upload
+from solver.spec import Part
+from worker.store.records import Idempotency, Job, NewJob
+
+Model = TypeVar("Model", bound=Part)
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class _Submission:
+    request: Request
+    caller: Caller
+    prefer: Prefer = None
+    idempotency_key: Annotated[
+        str | None, Header(description="Any unique text. A repeat of the request gets the same job.")
+    ] = None
+
+    async def accept(self, model: type[Model], plan: Callable[[Model, Inputs], NewJob]) -> Job:
+        """Parse the body as `model`, store the job that `plan` makes of it, and wait as preferred."""
+        if names := list(self.request.query_params):
+            raise Problem(422, f"this route takes no query parameters; put {names[0][:80]!r} in the spec")
+        async with bodies.scratch_folder(self.caller.store) as folder:
+            text, uploads = await self._receive(folder)
+            job = await in_thread(self._submit, model, plan, text, uploads, folder)
+        return await self.caller.watcher.settle(job, self.prefer)
+
+    async def _receive(self, folder: Path) -> tuple[bytes, list[Upload]]:
+        limit = bodies.SizeLimit.on_specs(self.caller.settings)
+        if not bodies.is_form(self.request):
+            return await bodies.receive_bytes(self.request, limit), []
+        parts = await bodies.receive_form(self.request, self.caller.settings, folder, ("spec", "file"))
+        if len(parts["spec"]) != 1:
+            raise Problem(422, f"the form needs one part named 'spec', but has {len(parts['spec'])}")
+        limit.check(parts["spec"][0].path.stat().st_size)
+        return parts["spec"][0].path.read_bytes(), parts["file"]
+
+    def _submit(
+        self,
+        model: type[Model],
+        plan: Callable[[Model, Inputs], NewJob],
+        text: bytes,
+        uploads: list[Upload],
+        folder: Path,
+    ) -> Job:
+        jobs, owner = self.caller.store.jobs, self.caller.owner
+        document = bodies.parse_json(text)
+        parsed = model.parse(document)
+        idempotency = self._idempotency(document, uploads)
+        if idempotency and (earlier := jobs.repeated(owner, idempotency)):
+            return earlier
+        inputs = Inputs(self.caller, uploads, folder)
+        new_job = plan(parsed, inputs)
+        inputs.refuse_unused_files()
+        job = jobs.submit(owner, new_job, inputs.staged, idempotency)
+        self.caller.queue.top_up()
+        if job.id == new_job.id:
+            log.info("job accepted", job=job.id, kind=job.kind, owner=owner, starts=job.steps)
+        return job
+
+    def _idempotency(self, document: Any, uploads: list[Upload]) -> Idempotency | None:
+        if not self.idempotency_key:
+            return None
+        files = sorted((upload.filename or "", _file_digest(upload.path)) for upload in uploads)
+        request = orjson.dumps([self.request.url.path, document, files], option=orjson.OPT_SORT_KEYS)
+        return Idempotency(
+            *(hashlib.sha256(part).hexdigest() for part in (self.idempotency_key.encode(), request))
+        )
+
+
+Submission = Annotated[_Submission, Depends()]
+
+
+def submission_route(model: type[Part]) -> dict[str, Any]:
+    """Arguments for the decorator of a route that accepts a submission of this model."""
+    schema = openapi.reference(model)
+    content = {
+        "application/json": schema,
+        "multipart/form-data": openapi.form(spec=schema, file=openapi.FILES),
+    }
+    return {
+        "status_code": 202,
+        "responses": problems(400, 404, 409, 413, 429, 507),
+        "openapi_extra": openapi.request_body(content),
+    }
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

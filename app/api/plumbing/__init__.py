@@ -1,0 +1,1 @@
+"""What all routes rely on: callers, bodies, errors, waiting, and work in other processes."""

@@ -1,0 +1,49 @@
+"""Files that are written for one request, sent from disk, and then removed."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from fastapi.responses import FileResponse
+from starlette.concurrency import run_in_threadpool
+from starlette.types import Receive, Scope, Send
+
+from app.api.plumbing.heavy import in_process, in_thread
+from app.api.plumbing.openapi import BINARY
+from app.api.plumbing.service import Visit
+
+
+class _TemporaryFile(FileResponse):
+    cleanup: ExitStack
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        # Each request gets a file written anew, so a range of one need not fit a range of another.
+        whole = {**scope, "headers": [header for header in scope["headers"] if header[0] != b"range"]}
+        try:
+            await super().__call__(whole, receive, send)
+        finally:
+            await run_in_threadpool(self.cleanup.close)
+
+
+async def download(
+    caller: Visit, media_type: str, filename: str | None, write: Callable[..., None], *arguments: Any
+) -> FileResponse:
+    """Answer with the file that `write(path, *arguments)` makes in a process of its own.
+
+    With a filename, a browser saves it instead of showing it.
+    """
+    with ExitStack() as stack:
+        path = stack.enter_context(caller.store.scratch.folder()) / f"download{Path(filename or '').suffix}"
+        await in_thread(in_process, write, path, *arguments)
+        response = _TemporaryFile(
+            path, headers={"Accept-Ranges": "none"}, media_type=media_type, filename=filename
+        )
+        response.cleanup = stack.pop_all()
+        return response
+
+
+def file_responses(writers: Mapping[str, Any]) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route that answers in the format of any of these writers."""
+    schemas = {writer.media_type: {"schema": BINARY} for writer in writers.values()}
+    return {200: {"content": schemas | {"application/json": {"schema": {"type": "object"}}}}}

@@ -1,0 +1,99 @@
+"""A job as JSON. The models are its schema; the document is built directly, since polling must be cheap."""
+
+from datetime import datetime
+from typing import Any
+
+import orjson
+from fastapi import Response
+from pydantic import BaseModel, Field
+
+from app.api.plumbing.documents import NextCursor, json_response, moment
+from worker.store.records import Job, Status
+
+_RESOURCES = {
+    "fit": ("result", "factors", "report", "projections"),
+    "projection": ("result", "factors", "report"),
+    "repeat": ("result", "factors"),
+}
+"""What lies under a job of each kind once it has succeeded."""
+
+
+class RunningStart(BaseModel):
+    start: int
+    iterations: int
+    objective: float | None
+
+
+class JobProgress(BaseModel):
+    starts: int
+    starts_done: int
+    iterations: int = Field(description="Summed over starts, the running ones included.")
+    objective: float | None = Field(description="The lowest that any start has at present.")
+    running: list[RunningStart]
+    retries: int = Field(description="How often a start was taken up again after its worker was lost.")
+
+
+class JobError(BaseModel):
+    code: str = Field(description="solver, worker_lost, out_of_memory, storage_full or internal.")
+    detail: str
+
+
+class JobDocument(BaseModel):
+    id: str
+    kind: str
+    name: str | None
+    status: Status
+    done: bool = Field(description="Whether the status is final.")
+    progress: JobProgress
+    error: JobError | None = Field(description="Why it failed.")
+    spec: dict[str, Any] = Field(description="As accepted: defaults filled in, files replaced by tensor ids.")
+    parent: str | None = Field(description="The job that this one is a part of.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    links: dict[str, str]
+
+
+class JobPage(BaseModel):
+    items: list[JobDocument]
+    next: NextCursor
+
+
+def job_document(job: Job) -> dict[str, Any]:
+    """For `json_response`: its `spec` is JSON text that is passed on without being parsed."""
+    path = f"/v1/jobs/{job.id}"
+    resources = ("cancel", *_RESOURCES.get(job.kind, ("result",)))
+    return {
+        "id": job.id,
+        "kind": job.kind,
+        "name": job.name,
+        "status": job.status,
+        "done": job.done,
+        "progress": _progress(job),
+        "error": job.error,
+        "spec": orjson.Fragment(job.spec_json),
+        "parent": job.parent_id,
+        "created_at": moment(job.created_at),
+        "started_at": moment(job.started_at),
+        "finished_at": moment(job.finished_at),
+        "links": {"self": path} | {name: f"{path}/{name}" for name in resources},
+    }
+
+
+def accepted(job: Job) -> Response:
+    return json_response(job_document(job), 202, f"/v1/jobs/{job.id}")
+
+
+def _progress(job: Job) -> dict[str, Any]:
+    objectives = [job.objective, *(step.objective for step in job.running)]
+    return {
+        "starts": job.steps,
+        "starts_done": job.steps_done,
+        "iterations": job.iterations + sum(step.iterations for step in job.running),
+        "objective": min((value for value in objectives if value is not None), default=None),
+        "running": [
+            {"start": number, "iterations": iterations, "objective": objective}
+            for number, iterations, objective in job.running
+        ],
+        "retries": job.retries,
+    }

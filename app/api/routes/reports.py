@@ -1,0 +1,71 @@
+"""Routes for reports. Each is drawn in a process of its own, so that it holds up no other request."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import orjson
+from fastapi import APIRouter, Response
+from fastapi.responses import HTMLResponse
+
+from app.api.plumbing.downloads import download
+from app.api.plumbing.heavy import in_thread
+from app.api.plumbing.job_documents import job_document
+from app.api.plumbing.problems import Problem, problems
+from app.api.plumbing.service import Caller, Visit
+from app.api.routes.results import Succeeded
+from app.api.routes.studies import find_study, study_document
+from solver.results import Metrics, Result, from_arrays
+from solver.spec import Spec
+from worker.store.errors import NotFound
+from worker.store.outputs import read_output
+from worker.store.records import Job
+
+router = APIRouter(responses=problems(404, 409))
+
+
+@router.get("/jobs/{job_id}/report", response_class=HTMLResponse, tags=["Results"])
+async def get_report(caller: Caller, succeeded: Succeeded) -> Response:
+    """The verdict, factors, residuals and convergence, as one HTML file that works offline."""
+    if succeeded.job.kind not in ("fit", "projection"):
+        raise Problem(404, f"a {succeeded.job.kind} has no report here; a study's is under /v1/studies")
+    job = orjson.dumps(job_document(succeeded.job))
+    uploads = await in_thread(_uploads, caller, succeeded.job)
+    return await download(caller, "text/html", None, _write_job_report, job, uploads, succeeded.path)
+
+
+@router.get("/studies/{study_id}/report", response_class=HTMLResponse, tags=["Studies"])
+async def get_study_report(caller: Caller, study_id: str) -> Response:
+    """The recommendation and its evidence, as one HTML file that works offline."""
+    study = await in_thread(_succeeded_study, caller, study_id)
+    return await download(caller, "text/html", None, _write_study_report, study)
+
+
+def _succeeded_study(caller: Visit, id: str) -> bytes:
+    study = find_study(caller, id)
+    if study.status != "succeeded":
+        raise Problem(409, f"study {id} has no report, as its status is '{study.status}'")
+    return orjson.dumps(study_document(caller, study))
+
+
+def _uploads(caller: Visit, job: Job) -> dict[str, Any]:
+    """The reader of a mailed report cannot look a tensor's id up, so it names the file."""
+    uploads = {}
+    for name, dataset in job.spec["datasets"].items():
+        with suppress(NotFound):
+            uploads[name] = caller.store.tensors.get(caller.owner, dataset.get("data", "")).summary
+    return uploads
+
+
+def _write_job_report(target: Path, job_json: bytes, uploads: dict[str, Any], result_path: Path) -> None:
+    from app.report.job import job_report
+
+    job, output = orjson.loads(job_json), read_output(result_path)
+    result = Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
+    target.write_text(job_report(job, Spec.parse(job["spec"]), result, uploads), encoding="utf-8")
+
+
+def _write_study_report(target: Path, study_json: bytes) -> None:
+    from app.report.study import study_report
+
+    target.write_text(study_report(orjson.loads(study_json)), encoding="utf-8")

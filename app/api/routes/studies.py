@@ -1,0 +1,149 @@
+"""Routes for studies."""
+
+from contextlib import suppress
+from datetime import datetime
+from typing import Annotated, Any
+
+import structlog
+from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
+
+from app.api.admission.study_plans import plan_study
+from app.api.admission.submission import Submission, submission_route
+from app.api.plumbing.documents import NextCursor, PageQuery, json_response, moment
+from app.api.plumbing.job_documents import JobError
+from app.api.plumbing.problems import problems
+from app.api.plumbing.service import Caller, Visit
+from app.api.plumbing.waiting import Prefer
+from solver.analysis import MOST_POINTS, StudySpec, Validation
+from worker.store.errors import Conflict, NotFound
+from worker.store.records import Job, Status
+from worker.studies import Findings, Outcome, points_of
+
+router = APIRouter(prefix="/studies", tags=["Studies"])
+log = structlog.get_logger()
+
+
+class StudyProgress(BaseModel):
+    jobs: int
+    jobs_done: int
+    starts: int
+    starts_done: int
+
+
+class StudyHeading(BaseModel):
+    id: str
+    name: str | None
+    status: Status
+    done: bool = Field(description="Whether the status is final.")
+    progress: StudyProgress
+    error: JobError | None = Field(description="Why it failed.")
+    spec: dict[str, Any] = Field(description="As accepted: defaults filled in, files replaced by tensor ids.")
+    grid: dict[str, list[int | float]]
+    validation: Validation
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    links: dict[str, str]
+
+
+class Study(Findings, StudyHeading):
+    pass
+
+
+class StudyPage(BaseModel):
+    items: list[Study]
+    next: NextCursor
+
+
+class StudyQuery(PageQuery):
+    status: list[Status] = Field([], description="Only studies with one of these.")
+
+
+@router.post("", response_model=Study, **submission_route(StudySpec))
+async def submit_study(submission: Submission) -> Response:
+    """Fit a spec over a grid and recommend a point. In a form, the whole request is the `spec` part."""
+    study = await submission.accept(StudySpec, plan_study)
+    document = await run_in_threadpool(study_document, submission.caller, study)
+    return json_response(document, 202, document["links"]["self"])
+
+
+@router.get("", response_model=StudyPage)
+def list_studies(caller: Caller, query: Annotated[StudyQuery, Query()]) -> Response:
+    """Your studies, newest first."""
+    page = caller.store.jobs.list(
+        caller.owner, query.limit, query.cursor, status=query.status, kind=["study"]
+    )
+    return json_response(
+        {"items": [study_document(caller, study) for study in page.items], "next": page.next}
+    )
+
+
+@router.get("/{study_id}", response_model=Study, responses=problems(404))
+async def get_study(caller: Caller, study_id: str, prefer: Prefer = None) -> Response:
+    """A study's progress, and in the end its evidence and recommendation."""
+    study = await caller.watcher.settle(await run_in_threadpool(find_study, caller, study_id), prefer)
+    return json_response(await run_in_threadpool(study_document, caller, study))
+
+
+@router.post("/{study_id}/cancel", response_model=Study, responses=problems(404))
+def cancel_study(caller: Caller, study_id: str) -> Response:
+    """Stop a study and its unfinished jobs. One that is done already stays as it is."""
+    study = caller.store.jobs.cancel(caller.owner, find_study(caller, study_id).id)
+    log.info("cancel requested", job=study.id, owner=caller.owner, status=study.status)
+    return json_response(study_document(caller, study))
+
+
+@router.delete("/{study_id}", status_code=204, responses=problems(404, 409))
+def delete_study(caller: Caller, study_id: str) -> None:
+    """Remove a study that is done, with its repeats. Each point's full fit stays, as an ordinary job."""
+    study = find_study(caller, study_id)
+    caller.store.jobs.delete(caller.owner, study.id)
+    for id in (id for point in points_of(study) for id in point.repeats):
+        with suppress(NotFound, Conflict):
+            caller.store.jobs.delete(caller.owner, id)
+    log.info("job deleted", job=study.id, owner=caller.owner)
+
+
+def find_study(caller: Visit, id: str) -> Job:
+    with suppress(NotFound):
+        if (study := caller.store.jobs.get(caller.owner, id)).kind == "study":
+            return study
+    raise NotFound("study", id)
+
+
+def study_document(caller: Visit, study: Job) -> dict[str, Any]:
+    """A `Study`, for `json_response`."""
+    path, points, request = f"/v1/studies/{study.id}", points_of(study), study.spec
+    ids = [id for point in points for id in (point.job, *point.repeats)]
+    return {
+        "id": study.id,
+        "name": study.name,
+        "status": study.status,
+        "done": study.done,
+        "progress": {
+            "jobs": len(ids),
+            "jobs_done": len(ids if study.done else caller.store.jobs.finished_among(ids)),
+            "starts": study.steps,
+            "starts_done": study.steps_done,
+        },
+        "error": study.error,
+        **{field: request[field] for field in ("spec", "grid", "validation")},
+        **_findings(caller, study),
+        "created_at": moment(study.created_at),
+        "started_at": moment(study.started_at),
+        "finished_at": moment(study.finished_at),
+        "links": {"self": path, "cancel": f"{path}/cancel", "report": f"{path}/report"},
+    }
+
+
+def _findings(caller: Visit, study: Job) -> dict[str, Any]:
+    jobs = caller.store.jobs
+    if study.status == "succeeded":
+        return jobs.result(study).document
+    fits = {
+        fit.id: fit for fit in jobs.list(caller.owner, MOST_POINTS, parent_id=[study.id], kind=["fit"]).items
+    }
+    outcomes = [Outcome.of(point, fits.get(point.job)) for point in points_of(study)]
+    return Findings(points=outcomes, recommendation=None).model_dump()

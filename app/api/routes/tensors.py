@@ -1,0 +1,138 @@
+"""Routes for tensors."""
+
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import structlog
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
+
+from app.api.plumbing import bodies, openapi
+from app.api.plumbing.documents import NextCursor, PageQuery, json_response, moment
+from app.api.plumbing.heavy import in_thread
+from app.api.plumbing.ingest import ingest
+from app.api.plumbing.problems import Problem, problems
+from app.api.plumbing.service import Caller, Visit
+from app.readers import Upload
+from app.readers.json_files import TensorDocument
+from app.settings import Settings
+from solver.data import Description, ModeLabels
+from solver.spec import ReaderOptions
+from worker.store.errors import NotFound
+from worker.store.records import StoredTensor
+from worker.store.tensor_files import LONG_FIELDS
+
+router = APIRouter(prefix="/tensors", tags=["Tensors"])
+log = structlog.get_logger()
+
+
+class TensorSummary(Description):
+    """How an upload was understood."""
+
+    id: str
+    labels: list[ModeLabels] = Field([], description="For each mode, a name for each index, or null.")
+    filename: str | None = Field(description="Of the upload, or of its first file.")
+    format: str
+    understood: dict[str, Any] = Field(description="The reader options that were used, given or detected.")
+    skipped_rows: list[int] = Field(description="Rows of a table, from 1, that are neither data nor header.")
+    skipped_columns: list[str]
+    warnings: list[str]
+    bytes: int = Field(description="What it takes of its owner's storage.")
+    created_at: datetime
+
+
+class TensorPage(BaseModel):
+    items: list[TensorSummary]
+    next: NextCursor
+
+
+class UploadQuery(ReaderOptions):
+    filename: str | None = Field(None, max_length=1000, description="Of a raw file, as a hint at its format.")
+
+
+class TensorQuery(PageQuery):
+    brief: bool = Field(False, description="Leave out `labels` and `slice_lengths`, which can be long.")
+
+
+@router.post(
+    "",
+    status_code=201,
+    response_model=TensorSummary,
+    responses=problems(400, 413, 429, 507),
+    openapi_extra=openapi.request_body(
+        {
+            "application/json": openapi.reference(TensorDocument),
+            "multipart/form-data": openapi.form(file=openapi.FILES),
+            "application/octet-stream": openapi.BINARY,
+        }
+    ),
+)
+async def upload_tensor(request: Request, caller: Caller, query: Annotated[UploadQuery, Query()]) -> Response:
+    """Store a matrix or tensor, from JSON, a raw file, or `file` parts, of which several are the slices."""
+    await run_in_threadpool(caller.store.tensors.check_room, caller.owner)
+    async with bodies.scratch_folder(caller.store) as folder:
+        files = await _receive(request, caller.settings, folder, query.filename)
+        options = ReaderOptions(**query.model_dump(exclude={"filename"}, exclude_defaults=True))
+        return await in_thread(_store, caller, files, options, folder)
+
+
+@router.get("", response_model=TensorPage)
+def list_tensors(caller: Caller, query: Annotated[TensorQuery, Query()]) -> Response:
+    """Your tensors, newest first."""
+    page, items = caller.store.tensors.list(caller.owner, query.limit, query.cursor), []
+    for tensor in page.items:
+        with suppress(NotFound):  # Deleted just now.
+            items.append(_document(tensor, None if query.brief else _description(caller, tensor)))
+    return json_response({"items": items, "next": page.next})
+
+
+@router.get("/{tensor_id}", response_model=TensorSummary, responses=problems(404))
+def get_tensor(caller: Caller, tensor_id: str) -> Response:
+    """A tensor's shape, labels and warnings."""
+    tensor = caller.store.tensors.get(caller.owner, tensor_id)
+    return json_response(_document(tensor, _description(caller, tensor)))
+
+
+@router.delete("/{tensor_id}", status_code=204, responses=problems(404, 409))
+def delete_tensor(caller: Caller, tensor_id: str) -> None:
+    """Remove a tensor that no unfinished job needs."""
+    caller.store.tensors.delete(caller.owner, tensor_id)
+    log.info("tensor deleted", tensor=tensor_id, owner=caller.owner)
+
+
+async def _receive(request: Request, settings: Settings, folder: Path, filename: str | None) -> list[Upload]:
+    if not bodies.is_form(request):
+        await bodies.receive_file(request, settings, folder / "body")
+        return [Upload(folder / "body", filename, request.headers.get("content-type"))]
+    files = (await bodies.receive_form(request, settings, folder, ("file",)))["file"]
+    if not files:
+        raise Problem(422, "the form has no part named 'file'")
+    if filename and len(files) == 1:
+        return [Upload(files[0].path, filename, files[0].content_type)]
+    return files
+
+
+def _store(caller: Visit, files: list[Upload], options: ReaderOptions, folder: Path) -> Response:
+    staged = ingest(files, options, caller.settings, folder)
+    description = staged.files.description()
+    tensor = caller.store.tensors.add(caller.owner, staged)
+    log.info("tensor stored", tensor=tensor.id, owner=caller.owner, bytes=tensor.bytes)
+    return json_response(_document(tensor, description), 201, f"/v1/tensors/{tensor.id}")
+
+
+def _description(caller: Visit, tensor: StoredTensor) -> Description:
+    return caller.store.tensors.files(tensor.id).description()
+
+
+def _document(tensor: StoredTensor, description: Description | None) -> dict[str, Any]:
+    long = {name: getattr(description, name) for name in LONG_FIELDS} if description else {}
+    return {
+        "id": tensor.id,
+        **tensor.summary,
+        **long,
+        "bytes": tensor.bytes,
+        "created_at": moment(tensor.created_at),
+    }

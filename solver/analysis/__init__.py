@@ -1,0 +1,32 @@
+"""Work that builds on fits: studies, and projections of new samples. None of these names needs Numba."""
+
+from solver.analysis.projection.alignment import aligned, described_in_full
+from solver.analysis.projection.planning import Plan
+from solver.analysis.projection.request import Projection
+from solver.analysis.studies.candidates import Candidate
+from solver.analysis.studies.evidence import RepeatFit, gather_evidence
+from solver.analysis.studies.folds import Fold, heldout_errors, hidden_problem_inputs
+from solver.analysis.studies.planning import folds_for, repeat_spec
+from solver.analysis.studies.request import MOST_POINTS, StudySpec, Validation, Values, point_text
+from solver.analysis.studies.rule import recommend
+
+__all__ = [
+    "MOST_POINTS",
+    "Candidate",
+    "Fold",
+    "Plan",
+    "Projection",
+    "RepeatFit",
+    "StudySpec",
+    "Validation",
+    "Values",
+    "aligned",
+    "described_in_full",
+    "folds_for",
+    "gather_evidence",
+    "heldout_errors",
+    "hidden_problem_inputs",
+    "point_text",
+    "recommend",
+    "repeat_spec",
+]

@@ -1,0 +1,66 @@
+"""New samples beside the training samples: do their residuals, or their scores, stand out?"""
+
+import numpy as np
+from scipy.special import fdtri, stdtrit
+
+from solver.analysis.projection.alignment import new_modes
+from solver.common.arrays import Floats
+from solver.fitting.diagnostics.influence import (
+    FEWEST_FOR_OUTLIERS,
+    log_spread,
+    negligible_residual,
+    with_nulls,
+)
+from solver.results.factorization import DatasetFactors
+from solver.results.projections import Scored
+from solver.results.reconstruction import entries_of, matrix_of
+
+_COVERAGE = 0.99
+_MAD_EFFICIENCY = 0.37
+
+
+def compare(training: DatasetFactors, new: DatasetFactors, mode: int) -> Scored:
+    observed = np.isfinite(training.residuals[mode])
+    residuals, residual_limit = new.residuals[mode], _residual_limit(training, mode)
+    scores = matrix_of(training.factors[mode])[observed]
+    distances, distance_limit = _distances(scores, matrix_of(new.factors[mode]))
+    beyond = (residuals > (residual_limit or np.inf)) | (distances > (distance_limit or np.inf))
+    return Scored(
+        mode=mode,
+        residuals=with_nulls(residuals),
+        training_residual=float(np.median(training.residuals[mode][observed])),
+        residual_limit=residual_limit,
+        distances=distances.tolist(),
+        distance_limit=distance_limit,
+        outliers=np.flatnonzero(beyond & np.isfinite(residuals)).tolist(),
+    )
+
+
+def _residual_limit(training: DatasetFactors, mode: int) -> float | None:
+    """A log-normal prediction limit, widened because a model fits its own samples better than new ones."""
+    residuals = training.residuals[mode][training.residuals[mode] > 0]
+    sizes = [matrix_of(factor).size for factor in training.factors]
+    own = sum(sizes[other] for other in new_modes(training, mode))
+    frozen, freedom = sum(sizes) - own, entries_of(training) - own
+    if len(residuals) < FEWEST_FOR_OUTLIERS or freedom <= frozen:
+        return None
+    centre, deviation = log_spread(residuals)
+    margin = stdtrit(_MAD_EFFICIENCY * len(residuals), _COVERAGE) * np.sqrt(1 + 1 / len(residuals))
+    optimism = np.sqrt((freedom + frozen) / (freedom - frozen))
+    limit = max(optimism * np.exp(centre + margin * deviation), negligible_residual(training))
+    return float(limit) if np.isfinite(limit) else None
+
+
+def _distances(training: Floats, new: Floats) -> tuple[Floats, float | None]:
+    """Hotelling's T², in the directions in which the training scores vary, and its prediction limit."""
+    count, centre = len(training), training.mean(axis=0)
+    peaks = np.abs(training).max(axis=0)
+    unit = np.where(peaks > 0, peaks, 1.0)
+    _, spreads, axes = np.linalg.svd((training - centre) / unit, full_matrices=False)
+    varied = spreads > 1e-6 * np.sqrt(count)
+    distances = (count - 1) * ((((new - centre) / unit) @ axes[varied].T / spreads[varied]) ** 2).sum(axis=1)
+    rank = int(varied.sum())
+    if not rank or count < max(FEWEST_FOR_OUTLIERS, rank + 2):
+        return distances, None
+    quantile = fdtri(rank, count - rank, _COVERAGE)
+    return distances, float(rank * (count**2 - 1) / (count * (count - rank)) * quantile)

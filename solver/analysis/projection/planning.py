@@ -1,0 +1,204 @@
+"""The fit that a projection amounts to: the model's spec, cut down to what concerns the new samples."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Any
+
+from solver.analysis.projection.alignment import (
+    axes_for,
+    described_in_full,
+    new_modes,
+    orders_for,
+    transposed,
+)
+from solver.analysis.projection.carrying import carried_over
+from solver.analysis.projection.request import Projection
+from solver.common.errors import DataError, Fault, SpecError, pointer
+from solver.common.text import suggestion
+from solver.data.description import Description
+from solver.data.preprocessing import is_per_sample
+from solver.results.factorization import DatasetFactors, Factorization
+from solver.results.reconstruction import shape_of
+from solver.spec import Constraint, Coupling, Spec
+from solver.spec.constraints import Ball
+from solver.spec.samples import pairs_rows, sample_mode
+
+_TIED_TO_A_LENGTH = {"fixed", "quadratic", "temporal"}
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """One dataset that has new samples. All but `model_mode` and `axes` are in the new data's modes."""
+
+    model_mode: int
+    axes: list[int]
+    fitted: DatasetFactors
+    new: Description
+
+    @property
+    def mode(self) -> int:
+        return self.axes.index(self.model_mode)
+
+    @property
+    def has_new_slices(self) -> bool:
+        return len(new_modes(self.fitted, self.mode)) > 1
+
+
+class Plan:
+    """Raises `SpecError`, with pointers into the request, if the new data does not suit the model."""
+
+    def __init__(
+        self, spec: Spec, model: Factorization, request: Projection, descriptions: Mapping[str, Description]
+    ) -> None:
+        """`descriptions` are the new data's, by dataset."""
+        self.model_spec, self.model, self._request = spec, model, request
+        self.targets: dict[str, Target] = {}
+        self.notes: list[str] = []
+        faults = [fault for name in request.datasets for fault in self._add_target(name, descriptions[name])]
+        if faults:
+            raise SpecError(faults)
+        self.spec = Spec.parse(
+            {
+                "name": request.name or f"projection on {spec.name or 'a model'}"[:200],
+                "datasets": {name: self._dataset(name, target) for name, target in self.targets.items()},
+                "couplings": [cut for coupling in spec.couplings if (cut := self._coupling(coupling))],
+                "options": {
+                    "starts": 1,
+                    "seed": spec.options.seed,
+                    "tolerance": _TOLERANCE,
+                    "feasibility_tolerance": spec.options.feasibility_tolerance,
+                },
+            }
+        )
+
+    @property
+    def matrices(self) -> set[str]:
+        """The ids of the model's matrices that scoring and predicting read."""
+        kept = [source for place, source in self.spec.sources().items() if not place.endswith("/data")]
+        members = [m for coupling in filter(pairs_rows, self.model_spec.couplings) for m in coupling.members]
+        transforms = [getattr(member, side, None) for member in members for side in ("right", "shared_right")]
+        return {source for source in [*kept, *transforms] if isinstance(source, str)}
+
+    @property
+    def spec_to_check(self) -> Spec:
+        """Without centring and scaling, which would seem to leave nothing of a single sample."""
+        datasets = {}
+        for name, dataset in self.spec.datasets.items():
+            steps = list(takewhile(lambda step: step.type == "log1p", dataset.preprocess))
+            datasets[name] = dataset.model_copy(update={"preprocess": steps})
+        return self.spec.model_copy(update={"datasets": datasets})
+
+    def is_new(self, dataset: str, mode: int) -> bool:
+        return dataset in self.targets and self.targets[dataset].model_mode == mode
+
+    def _add_target(self, name: str, new: Description) -> Iterator[Fault]:
+        if name not in self.model_spec.datasets:
+            hint = suggestion(name, self.model_spec.datasets)
+            yield Fault(pointer("datasets", name), f"the model has no dataset '{name}'; {hint}")
+            return
+        fitted, mode = self.model.datasets[name], self._request.datasets[name].mode
+        if mode is not None and mode not in fitted.residuals:
+            listed = ", ".join(map(str, sorted(fitted.residuals)))
+            yield Fault(pointer("datasets", name, "mode"), f"new samples can lie along mode {listed} only")
+            return
+        try:
+            mode = sample_mode(self.model_spec, name, fitted.roles) if mode is None else mode
+            self.targets[name] = _target(fitted, new, mode)
+        except DataError as error:
+            yield Fault(pointer("datasets", name, "data"), str(error))
+
+    def _dataset(self, name: str, target: Target) -> dict[str, Any]:
+        dataset, roles = self.model_spec.datasets[name], target.fitted.roles
+        return dataset.model_dump() | {
+            "data": self._request.datasets[name].data,
+            "weight": self.model_spec.weight_of(name),
+            "slice_mode": roles and roles.slice,
+            "varying_mode": roles and roles.varying,
+            "preprocess": [
+                {"type": step.type} | ({} if step.mode is None else {"mode": step.mode})
+                for step in target.fitted.preprocessing
+            ],
+            "constraints": [
+                constraint.model_dump() | {"modes": [mode]} for mode, constraint in self._kept(name, target)
+            ],
+        }
+
+    def _kept(self, name: str, target: Target) -> Iterator[tuple[int, Constraint]]:
+        growth = (target.new.shape[target.mode] or 0) / len(target.fitted.factors[target.mode])
+        for constraint in self._on_scores(name, target.model_mode):
+            kept = carried_over(constraint, self.model_spec, growth)
+            if not kept or getattr(constraint, "along", None) == "columns":
+                self._note_set_wide(constraint, name, bounded=any(isinstance(part, Ball) for part in kept))
+            yield from ((target.mode, part) for part in kept)
+        if target.has_new_slices and target.fitted.roles:
+            varying = target.fitted.roles.varying
+            same_length = target.new.shape[varying] == shape_of(target.fitted)[varying] is not None
+            for constraint in self.constraints_on(name, target.axes[varying]):
+                if same_length or constraint.type not in _TIED_TO_A_LENGTH:
+                    yield varying, constraint
+                else:
+                    self._note(constraint, name, "needs slices of the training length, so it was not applied")
+
+    def constraints_on(self, name: str, mode: int) -> list[Constraint]:
+        """In the model."""
+        return self.model_spec.datasets[name].constraints_on(mode, shape_of(self.model.datasets[name]))
+
+    def _on_scores(self, name: str, mode: int) -> list[Constraint]:
+        """Its own constraints, and the hard ones of absent datasets that have the very same scores."""
+        found = self.constraints_on(name, mode)
+        for coupling in self.model_spec.couplings:
+            if coupling.type == "exact" and (name, mode) in [(m.dataset, m.mode) for m in coupling.members]:
+                absent = [member for member in coupling.members if member.dataset not in self.targets]
+                theirs = [c for member in absent for c in self.constraints_on(member.dataset, member.mode)]
+                found += [constraint for constraint in theirs if not hasattr(constraint, "strength")]
+        return found
+
+    def _note_set_wide(self, constraint: Constraint, name: str, bounded: bool) -> None:
+        effect = "only bounds the new ones together" if bounded else "sets no size or values for new ones"
+        self._note(constraint, name, f"describes the training samples as a set, so it {effect}")
+
+    def _note(self, constraint: Constraint, name: str, text: str) -> None:
+        self.notes.append(f"The '{constraint.type}' constraint of '{name}' {text}.")
+
+    def _coupling(self, coupling: Coupling) -> dict[str, Any] | None:
+        members: list[dict[str, Any]] = [
+            member.model_dump() | {"mode": self.targets[member.dataset].mode}
+            for member in coupling.members
+            if self.is_new(member.dataset, member.mode)
+        ]
+        if members and not pairs_rows(coupling):
+            self.notes.append(
+                f"A {coupling.type} coupling mixes the training samples, so it was not applied."
+            )
+        if len(members) < 2 or not pairs_rows(coupling):
+            return None
+        if coupling.type == "partial":
+            used = sorted({column for member in members for column in member["components"]})
+            members = [
+                m | {"components": [used.index(column) for column in m["components"]]} for m in members
+            ]
+        match = {"match": self._request.match} if self._request.match and coupling.type != "linear" else {}
+        return coupling.model_dump() | {"members": members} | match
+
+
+def _target(fitted: DatasetFactors, new: Description, mode: int) -> Target:
+    axes = axes_for(fitted, new, mode)
+    fitted = transposed(fitted, axes)
+    target = Target(mode, axes, fitted, described_in_full(new, fitted, axes.index(mode)))
+    orders_for(fitted, target.new, target.mode)
+    if target.has_new_slices and fitted.roles:
+        _check_lengths(target, fitted.roles.varying)
+    return target
+
+
+def _check_lengths(target: Target, varying: int) -> None:
+    length = shape_of(target.fitted)[varying]
+    for step in target.fitted.preprocessing:
+        by_position = step.type == "center" or step.mode == varying
+        if by_position and not is_per_sample(step, target.mode) and target.new.shape[varying] != length:
+            raise DataError(
+                f"the model's '{step.type}' step on mode {step.mode} learnt a value for each position in a "
+                f"slice, so new slices must have {length} positions too"
+            )

@@ -1,0 +1,180 @@
+"""Scores new samples: an ordinary fit in which every factor but theirs is frozen."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solver.analysis.projection.alignment import aligned, new_modes
+from solver.analysis.projection.carrying import carried_over
+from solver.analysis.projection.comparison import compare
+from solver.analysis.projection.planning import Plan, Target
+from solver.analysis.projection.prediction import Predicted, predict
+from solver.analysis.projection.slices import first_guess
+from solver.aoadmm.prox import combine
+from solver.common.arrays import Floats, Slices, offsets_of
+from solver.common.errors import DataError
+from solver.common.text import named
+from solver.data.preprocessing import is_per_sample, repeat
+from solver.data.tensors import Dense, Ragged, Sparse, Tensor, copy_of, labels_of
+from solver.fitting.diagnostics.cautions import cautions
+from solver.fitting.diagnostics.diagnosis import with_residuals
+from solver.fitting.problem import Problem
+from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.projections import ProjectionMetrics
+from solver.results.reconstruction import matrix_of, outer_factors
+from solver.spec import Spec
+
+
+class Scoring:
+    """Run start 0 of `problem`, and give its result to `conclude`."""
+
+    def __init__(self, plan: Plan, data: Mapping[str, Tensor]) -> None:
+        """`data` holds, by id, the new samples and the matrices in `plan.matrices`."""
+        self._plan = plan
+        self._parts = {
+            name: _Part(name, target, data[str(plan.spec.datasets[name].data)])
+            for name, target in plan.targets.items()
+        }
+        inputs = {**data, **{part.key: part.tensor for part in self._parts.values()}}
+        frozen = {(name, mode): given for name, part in self._parts.items() for mode, given in part.frozen()}
+        self.problem = Problem(self._spec(), inputs, frozen=frozen)
+        self.problem.advice = []  # It concerns the model, whose own result has it.
+        self.problem.earlier = Factorization(
+            {
+                name: first_guess(self.problem.formulation.terms[name], part.target.fitted)
+                for name, part in self._parts.items()
+                if part.target.has_new_slices
+            }
+        )
+        self._data = data
+
+    def conclude(self, start: Result) -> Result:
+        plan, terms = self._plan, self.problem.formulation.terms
+        scored = {
+            name: part.scored(with_residuals(terms[name].data, start.factors.datasets[name]))
+            for name, part in self._parts.items()
+        }
+        notes = [*cautions(self.problem, start.metrics, Factorization({})), *plan.notes]
+        predicted = {
+            found.name: fitted
+            for found in predict(plan, scored, self._matrix)
+            if (fitted := self._predicted(found, notes))
+        }
+        figures = ProjectionMetrics(
+            datasets={name: compare(t.fitted, scored[name], t.mode) for name, t in plan.targets.items()},
+            predicted=list(predicted),
+        )
+        notes += [
+            f"New samples of '{name}' stand out from the training ones in residual or distance: "
+            f"{named(found.outliers, scored[name].labels[found.mode])}. Check them before using their scores."
+            for name, found in figures.datasets.items()
+            if found.outliers
+        ]
+        metrics = start.metrics.model_copy(update={"projection": figures, "warnings": notes})
+        return Result(Factorization(scored | predicted, start.factors.couplings), metrics)
+
+    def _spec(self) -> Spec:
+        """The plan's spec, for data that is preprocessed already."""
+        document = self._plan.spec.model_dump()
+        for name, dataset in document["datasets"].items():
+            part = self._parts[name]
+            dataset |= {"data": part.key, "normalize": False, "preprocess": []}
+            if part.as_matrix:
+                constraints = [constraint | {"modes": [1]} for constraint in dataset["constraints"]]
+                dataset |= {"model": "matrix", "slice_mode": None, "varying_mode": None}
+                dataset["constraints"] = constraints
+        for coupling in document["couplings"]:
+            for member in coupling["members"]:
+                member["mode"] = self._parts[member["dataset"]].solver_mode
+        return Spec.parse(document)
+
+    def _predicted(self, found: Predicted, notes: list[str]) -> DatasetFactors | None:
+        name, mode = found.name, found.mode
+        fitted = self._plan.model.datasets[name]
+        if len(new_modes(fitted, mode)) > 1:
+            notes.append(f"'{name}' cannot be predicted: each of its slices has profiles of its own.")
+            return None
+        unknown = [index for index, step in enumerate(fitted.preprocessing) if is_per_sample(step, mode)]
+        steps = fitted.preprocessing[max(unknown, default=-1) + 1 :]
+        if unknown:
+            last = fitted.preprocessing[unknown[-1]].type
+            notes.append(
+                f"The prediction of '{name}' is in the units after its '{last}' step, which needs each "
+                "sample's own data and so cannot be undone."
+            )
+        rank, rows = found.scores.shape[1], len(found.scores)
+        growth, stated = rows / len(fitted.factors[mode]), self._plan.constraints_on(name, mode)
+        kept = [new for old in stated for new in carried_over(old, self._plan.model_spec, growth)]
+        scores = combine(kept, rank, rows, self._matrix).enforce(found.scores.T.copy(), offsets_of([rows])).T
+        factors, labels = list(fitted.factors), list(fitted.labels)
+        factors[mode], labels[mode] = np.ascontiguousarray(scores), found.labels
+        return replace(fitted, factors=factors, labels=labels, preprocessing=steps, residuals={})
+
+    def _matrix(self, source: Any) -> Floats:
+        tensor = Dense(np.array(source)) if isinstance(source, list) else self._data[source]
+        if not isinstance(tensor, Sparse):
+            return tensor.values
+        matrix = np.zeros([size or 0 for size in tensor.shape])
+        matrix[tuple(tensor.coordinates)] = tensor.values
+        return matrix
+
+
+class _Part:
+    """One dataset's new samples, on their way to the solver and back."""
+
+    def __init__(self, name: str, target: Target, tensor: Tensor) -> None:
+        self.target, self.key = target, f"new samples of {name}"
+        tensor = copy_of(aligned(tensor, target.fitted, target.new, target.mode))
+        self._labels, self._ragged = labels_of(tensor), None in tensor.shape
+        try:
+            self._steps = repeat(tensor, target.fitted.preprocessing, target.fitted.scale, target.mode)
+        except DataError as error:
+            raise DataError(f"'{name}': {error}") from None
+        # With all of its slices' profiles known, a PARAFAC2 model is a matrix model for the shared mode.
+        self.as_matrix = target.fitted.roles is not None and not target.has_new_slices
+        self.solver_mode = 1 if self.as_matrix else target.mode
+        self.tensor = _stacked(tensor, target.fitted) if self.as_matrix else tensor
+
+    def frozen(self) -> Iterator[tuple[int, Floats]]:
+        fitted = self.target.fitted
+        if self.as_matrix:
+            yield 0, outer_factors(fitted)[0]
+            return
+        for mode, factor in enumerate(fitted.factors):
+            if isinstance(factor, Slices):
+                yield mode, factor.packed.T @ factor.packed / len(factor)
+            elif mode != self.target.mode:
+                yield mode, factor
+
+    def scored(self, found: DatasetFactors) -> DatasetFactors:
+        fitted, mode = self.target.fitted, self.target.mode
+        factors, labels = list(fitted.factors), list(fitted.labels)
+        for new in new_modes(fitted, mode):
+            factors[new], labels[new] = found.factors[1 if self.as_matrix else new], self._labels[new]
+        return replace(
+            fitted,
+            factors=factors,
+            labels=labels,
+            ragged=self._ragged,
+            preprocessing=self._steps,
+            shares=found.shares,
+            residuals={mode: fitted.scale * found.residuals[self.solver_mode]},
+        )
+
+
+def _stacked(tensor: Tensor, fitted: DatasetFactors) -> Tensor:
+    """The slices end to end, with the shared mode along the columns."""
+    assert fitted.roles is not None
+    shared, varying, slices = fitted.roles
+    labels, profiles = [None, labels_of(tensor)[shared]], fitted.factors[varying]
+    if isinstance(tensor, Ragged):
+        return Dense(tensor.values, labels)
+    shape = len(matrix_of(profiles)), tensor.shape[shared] or 0
+    if isinstance(tensor, Dense):
+        return Dense(tensor.values.transpose(slices, varying, shared).reshape(shape), labels)
+    assert isinstance(profiles, Slices)
+    places = tensor.coordinates
+    rows = profiles.offsets[places[slices]] + places[varying]
+    return Sparse(np.array([rows, places[shared]]), tensor.values, shape, labels=labels)

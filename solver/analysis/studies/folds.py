@@ -1,0 +1,146 @@
+"""One repeat of a study: the data with some samples left out, and some entries of the rest held out.
+
+Both are hidden by marking them missing, so shapes, couplings and constraints stay as the spec states them.
+Sparse data cannot have missing entries: there they become zeros, and the error allows for that.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from solver.common.arrays import Indices
+from solver.common.errors import pointer
+from solver.common.graphs import connected_components
+from solver.data.matching import matches_by_label
+from solver.data.preprocessing import repeat
+from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, labels_of
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import energy_of, model_at
+from solver.spec import Spec
+from solver.spec.couplings import ExactCoupling, PartialCoupling
+from solver.spec.samples import pairs_rows
+
+Flags = NDArray[np.bool_]
+
+
+class Fold(BaseModel):
+    index: int
+    repeats: int
+    holdout: float
+    seed: int
+    sample_modes: dict[str, int]
+
+
+def hide(spec: Spec, data: Mapping[str, Tensor], fold: Fold) -> dict[str, Tensor]:
+    """A copy of each dataset, by name, without what the fold must not see."""
+    hidden = {}
+    for name, absent in _left_out_of(spec, data, fold).items():
+        tensor, mode = copy_of(data[name]), fold.sample_modes[name]
+        blank = 0.0 if isinstance(tensor, Sparse) else np.nan
+        tensor.values[_held_out(tensor, spec, name, fold)] = blank
+        tensor.values[_entries_of(tensor, mode, absent)] = blank
+        hidden[name] = tensor
+    return hidden
+
+
+def hidden_problem_inputs(
+    spec: Spec, tensors: Mapping[str, Tensor], fold: Fold
+) -> tuple[Spec, dict[str, Tensor]]:
+    """A spec and its tensors by id, as the fold sees them. Datasets that had one tensor now have two."""
+    places = {pointer("datasets", name, "data"): name for name in spec.datasets}
+    hidden = hide(spec, {name: tensors[str(dataset.data)] for name, dataset in spec.datasets.items()}, fold)
+    renamed = spec.with_sources(lambda place, source: place if place in places else str(source))
+    return renamed, {**tensors, **{place: hidden[name] for place, name in places.items()}}
+
+
+def heldout_errors(
+    spec: Spec, data: Mapping[str, Tensor], fold: Fold, fitted: Mapping[str, DatasetFactors]
+) -> dict[str, float | None]:
+    """100 × residual² / data² on each dataset's held-out entries; None if they hold nothing."""
+    errors = {}
+    for name, absent in _left_out_of(spec, data, fold).items():
+        tensor, model = copy_of(data[name]), fitted[name]
+        repeat(tensor, model.preprocessing, model.scale)
+        places = _held_out(tensor, spec, name, fold)
+        values, coordinates = tensor.values[places], _coordinates(tensor, places)
+        scored = ~np.isnan(values) & ~absent[coordinates[fold.sample_modes[name]]]
+        values, predicted = values[scored], model_at(model, coordinates[:, scored])
+        at_zeros = 0.0
+        if isinstance(tensor, Sparse):
+            # The fit saw data thinned by this factor. Held-out zeros look like any others to it.
+            thinning = 1 - fold.holdout
+            predicted /= thinning
+            at_zeros = fold.holdout * _energy_at_zeros(tensor, model) / thinning**2
+        with np.errstate(all="ignore"):
+            error = 100 * (((values - predicted) ** 2).sum() + at_zeros) / (values**2).sum()
+        errors[name] = float(error) if np.isfinite(error) else None
+    return errors
+
+
+def left_out(spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fold) -> dict[str, Flags]:
+    """Which samples the fold leaves out, given each dataset's number of samples and their labels.
+
+    Coupled datasets leave out the same samples. With fewer samples than repeats, none is left out.
+    """
+    absent: dict[str, Flags] = {}
+    for number, (names, by_label) in enumerate(_cohorts(spec, samples, fold)):
+        keys = {name: samples[name][1] if by_label else np.arange(samples[name][0]) for name in names}
+        everyone = np.unique(np.concatenate([np.asarray(key) for key in keys.values()]))
+        turns = np.random.default_rng([fold.seed, 1, number]).permutation(len(everyone)) % fold.repeats
+        chosen = (turns == fold.index) & (len(everyone) >= fold.repeats)
+        absent |= {name: chosen[np.searchsorted(everyone, np.asarray(key))] for name, key in keys.items()}
+    return absent
+
+
+def _cohorts(
+    spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fold
+) -> list[tuple[list[str], bool]]:
+    """The sets of datasets that point_text the same samples, and whether labels say which is which."""
+    links, by_position = [], set()
+    for coupling in filter(pairs_rows, spec.couplings):
+        names = [m.dataset for m in coupling.members if m.mode == fold.sample_modes[m.dataset]]
+        links += [(names[0], name) for name in names]
+        matching = isinstance(coupling, ExactCoupling | PartialCoupling)
+        if not (matching and matches_by_label(coupling, [samples[name][1] for name in names])):  # type: ignore[arg-type]
+            by_position.update(names)
+    cohorts = connected_components(spec.datasets, links)
+    return [(names, len(names) > 1 and by_position.isdisjoint(names)) for names in cohorts]
+
+
+def _left_out_of(spec: Spec, data: Mapping[str, Tensor], fold: Fold) -> dict[str, Flags]:
+    modes = fold.sample_modes.items()
+    return left_out(spec, {n: (data[n].shape[m] or 0, labels_of(data[n])[m]) for n, m in modes}, fold)
+
+
+def _held_out(tensor: Tensor, spec: Spec, name: str, fold: Fold) -> tuple[Indices, ...]:
+    """Places in `tensor.values`, each drawn with the fold's chance, and the same at every point."""
+    rng = np.random.default_rng([fold.seed, 2, sorted(spec.datasets).index(name), fold.index])
+    size = tensor.values.size
+    drawn = rng.choice(size, round(fold.holdout * size), replace=False, shuffle=False)
+    return np.unravel_index(np.sort(drawn), tensor.values.shape)
+
+
+def _entries_of(tensor: Tensor, mode: int, samples: Flags) -> tuple[slice | Flags, ...]:
+    if isinstance(tensor, Sparse):
+        return (samples[tensor.coordinates[mode]],)
+    if isinstance(tensor, Ragged):
+        return (np.repeat(samples, tensor.slice_lengths),) if mode == 2 else (slice(None), samples)
+    return (*[slice(None)] * mode, samples)
+
+
+def _coordinates(tensor: Tensor, places: tuple[Indices, ...]) -> Indices:
+    if isinstance(tensor, Sparse):
+        return tensor.coordinates[:, places[0]].astype(np.int64)
+    if isinstance(tensor, Dense):
+        return np.array(places)
+    rows, across = places
+    slices = np.searchsorted(tensor.slices.offsets, rows, side="right") - 1
+    along = rows - tensor.slices.offsets[slices]
+    return np.array([along, across, slices] if tensor.ragged_mode == 0 else [across, along, slices])
+
+
+def _energy_at_zeros(tensor: Sparse, model: DatasetFactors) -> float:
+    stored = model_at(model, tensor.coordinates.astype(np.int64))
+    return max(energy_of(model) - float(stored @ stored), 0.0)

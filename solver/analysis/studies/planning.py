@@ -1,0 +1,61 @@
+"""The fits that validate one point of a study."""
+
+from collections.abc import Iterator, Mapping
+
+from solver.analysis.studies.folds import Fold
+from solver.analysis.studies.request import Validation
+from solver.common.errors import Fault, SpecError, pointer
+from solver.common.text import suggestion
+from solver.data.description import Description
+from solver.spec import EarlierJob, Spec
+from solver.spec.samples import sample_mode
+
+_MOST_STARTS = 3
+_TOLERANCE = 1e-6
+
+
+def folds_for(spec: Spec, validation: Validation, descriptions: Mapping[str, Description]) -> list[Fold]:
+    """`descriptions` is keyed by tensor id. Raises `SpecError` for a sample mode that is none."""
+    shapes = {name: descriptions[str(dataset.data)].shape for name, dataset in spec.datasets.items()}
+    if faults := list(_mode_faults(spec, validation, shapes)):
+        raise SpecError(faults)
+    usual = {
+        name: sample_mode(spec, name, dataset.roles(shapes[name])) for name, dataset in spec.datasets.items()
+    }
+    modes = usual | validation.sample_modes
+    return [
+        Fold(
+            index=index,
+            repeats=validation.repeats,
+            holdout=validation.holdout,
+            seed=spec.options.seed,
+            sample_modes=modes,
+        )
+        for index in range(validation.repeats)
+    ]
+
+
+def repeat_spec(spec: Spec, validation: Validation, fold: Fold) -> Spec:
+    """Quicker than the full fit, and independent: of the other repeats, and of a fit that saw all data."""
+    options = spec.options
+    changes = {
+        "starts": validation.starts or min(options.starts, _MOST_STARTS),
+        "seed": (options.seed + 1 + fold.index) % 2**63,
+        "tolerance": max(options.tolerance, _TOLERANCE),
+        "init": "auto" if isinstance(options.init, EarlierJob) else options.init,
+    }
+    name = f"{spec.name}, repeat {fold.index + 1}"
+    return spec.model_copy(update={"name": name, "options": options.model_copy(update=changes)})
+
+
+def _mode_faults(
+    spec: Spec, validation: Validation, shapes: Mapping[str, list[int | None]]
+) -> Iterator[Fault]:
+    for name, mode in validation.sample_modes.items():
+        place = pointer("validation", "sample_modes", name)
+        if name not in shapes:
+            yield Fault(place, f"there is no dataset '{name}'; {suggestion(name, shapes)}")
+        elif mode >= len(shapes[name]):
+            yield Fault(place, f"'{name}' has modes 0 to {len(shapes[name]) - 1}")
+        elif (roles := spec.datasets[name].roles(shapes[name])) and mode == roles.varying:
+            yield Fault(place, f"mode {mode} of '{name}' varies between slices, so it holds no samples")

@@ -1,0 +1,68 @@
+"""Exact and partial couplings: each factor is some rows and columns of Δ."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from solver.aoadmm.couplings.base import Key
+from solver.common.algebra import relative_gap
+from solver.common.arrays import Floats, Indices
+from solver.results.metrics import CouplingMetrics
+
+
+class Selection:
+    def __init__(
+        self,
+        members: list[Key],
+        rows: list[Indices],
+        columns: list[Indices],
+        width: int = 0,
+        labels: list[str] | None = None,
+    ) -> None:
+        self.members, self.rows, self.labels = members, rows, labels
+        self.columns: list[Indices] | None = columns
+        self.picks = columns
+        self.shape = max(width, 1 + max(int(c.max()) for c in columns)), 1 + max(int(r.max()) for r in rows)
+        """Of Δ, transposed like a factor."""
+        self.places = [c[:, None] * self.shape[1] + r for r, c in zip(rows, columns, strict=True)]
+        """Where each entry of each factor lies in the flattened Δ."""
+        self._counts = self.total([np.ones(place.shape) for place in self.places])
+
+    def total(self, parts: Sequence[Floats]) -> Floats:
+        """Add up arrays shaped like the factors, in the shape of Δ."""
+        total = np.zeros(self.shape[0] * self.shape[1])
+        for place, part in zip(self.places, parts, strict=True):
+            total[place] += part
+        return total.reshape(self.shape)
+
+    def mean(self, factors: Sequence[Floats]) -> Floats:
+        return self.total(factors) / np.maximum(self._counts, 1)
+
+    def parts(self, shared: Floats) -> list[Floats]:
+        return [shared.take(place) for place in self.places]
+
+    def total_gram(self, grams: Sequence[Floats]) -> Floats:
+        """The Gram matrices of Δ's rows; a single one if all rows have the same."""
+        rank, length = self.shape
+        alike = all(gram.shape[2] == 1 for gram in grams) and all(len(rows) == length for rows in self.rows)
+        total = np.zeros((rank, rank, 1 if alike else length))
+        for gram, rows, columns in zip(grams, self.rows, self.picks, strict=True):
+            total[columns[:, None, None], columns[:, None], [0] if alike else rows] += gram
+        return total
+
+    def project(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
+        weighted = self.total([weight * factor for weight, factor in zip(weights, factors, strict=True)])
+        totals = self.total([np.full(f.shape, weight) for weight, f in zip(weights, factors, strict=True)])
+        return self.parts(weighted / np.where(totals > 0, totals, 1.0))
+
+    def measure(self, factors: Sequence[Floats]) -> tuple[Floats, CouplingMetrics]:
+        shared = self.mean(factors)
+        gap = max(map(relative_gap, factors, self.parts(shared)))
+        matched = int((np.bincount(np.concatenate(self.rows)) == len(self.rows)).sum())
+        match: Literal["label", "position"] = "position" if self.labels is None else "label"
+        return shared.T.copy(), CouplingMetrics(gap=gap, match=match, rows=self.shape[1], matched=matched)
+
+    def comparable(self, first: int, second: int, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
+        _, in_first, in_second = np.intersect1d(self.rows[first], self.rows[second], return_indices=True)
+        return factors[first][:, in_first], factors[second][:, in_second]

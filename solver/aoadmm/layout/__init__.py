@@ -1,0 +1,1 @@
+"""Data in the layout that the models work on."""

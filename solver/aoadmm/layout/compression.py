@@ -1,0 +1,60 @@
+"""A small stand-in for a dataset that keeps its strongest directions. Starts are built on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.aoadmm.kernels.slices import slice_grams
+from solver.aoadmm.layout.matrices import DenseMatrix, LowRankMatrix, Matrix
+from solver.aoadmm.layout.packing import slice_index
+from solver.aoadmm.layout.unfolding import Unfolding
+from solver.common.arrays import Floats, offsets_of
+
+_SAMPLED_ROWS = 4000
+_POWER_ITERATIONS = 3
+_FEW_COLUMNS = 50
+
+
+def principal_part(matrix: Matrix, width: int) -> LowRankMatrix:
+    """Close to the best approximation of that rank, strongest direction first."""
+    rng = np.random.default_rng(0)
+    sample = matrix
+    if isinstance(matrix, DenseMatrix) and matrix.shape[0] > 2 * _SAMPLED_ROWS:
+        sample = DenseMatrix(matrix.part(np.sort(rng.integers(matrix.shape[0], size=_SAMPLED_ROWS))))
+    if isinstance(sample, DenseMatrix) and matrix.shape[1] <= _FEW_COLUMNS:
+        basis = np.linalg.eigh(sample.values.T @ sample.values).eigenvectors[:, -width:].T.copy()
+    else:
+        basis = rng.standard_normal((min(width, matrix.shape[1]), matrix.shape[1]))
+        for _ in range(_POWER_ITERATIONS):
+            basis = np.linalg.qr(sample.accumulate(sample.project(basis)).T).Q.T.copy()
+    scores = matrix.project(basis)
+    rotation = np.linalg.eigh(scores @ scores.T).eigenvectors[:, ::-1].T.copy()
+    return LowRankMatrix(rotation @ scores, rotation @ basis)
+
+
+def compress(data: Unfolding, principal: LowRankMatrix, rank: int) -> Unfolding:
+    """The data cut down to `principal`. The energy stays, so that objectives remain comparable.
+
+    PARAFAC2 slices also become square, which changes nothing for a model whose varying mode is free.
+    """
+    width = len(principal.basis)
+    roles, offsets = data.roles, data.slice_offsets
+    if roles is None or offsets is None or width < rank or width * (len(offsets) - 1) >= offsets[-1]:
+        return replace(data, matrix=principal)
+    scores = _square_slices(slice_grams(principal.scores, offsets))
+    offsets = offsets_of(np.full(len(offsets) - 1, width))
+    return replace(
+        data,
+        matrix=LowRankMatrix(scores, principal.basis),
+        sizes=tuple(scores.shape[1] if data.is_varying(mode) else data.sizes[mode] for mode in data.modes),
+        row_index=slice_index(roles, offsets),
+        slice_offsets=offsets,
+    )
+
+
+def _square_slices(grams: Floats) -> Floats:
+    """Square matrices with these cross-products, end to end."""
+    stack = grams.transpose(2, 0, 1)
+    jitter = 1e-12 * np.trace(grams) + 1e-290
+    lower = np.linalg.cholesky(stack + jitter[:, None, None] * np.eye(len(grams)))
+    return np.ascontiguousarray(lower.transpose(1, 0, 2)).reshape(len(grams), -1)

@@ -1,0 +1,148 @@
+"""From a tensor as uploaded to its unfolding, with at most one copy of the data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.aoadmm.layout.matrices import DenseMatrix, Mask, SparseMatrix, row_chunks
+from solver.aoadmm.layout.unfolding import Unfolding
+from solver.common.arrays import Floats, Indices, Slices, offsets_of
+from solver.data.preprocessing import AppliedStep, preprocess
+from solver.data.tensors import Dense, Ragged, Sparse, Tensor
+from solver.spec import Dataset, Roles
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    data: Unfolding
+    preprocessing: list[AppliedStep]
+    scale: float
+
+
+def pack(tensor: Tensor, dataset: Dataset, has_missing: bool) -> Packed:
+    """Preprocess and unfold a tensor. The original is left as it is."""
+    roles = dataset.roles(tensor.shape)
+    order = _layout(tensor, roles)
+    if isinstance(tensor, Sparse):
+        tensor = replace(tensor, values=np.array(tensor.values, dtype=np.float64))
+        steps, scale = preprocess(tensor, dataset)
+        return Packed(_unfold_sparse(tensor, order, roles), steps, scale)
+    sizes, row_index, offsets = _slice_rows(tensor, roles) if roles else _grid_rows(tensor, order)
+    steps, observed = [], None
+    if not has_missing and (usable := _usable_as_it_is(tensor, dataset, order)):
+        values, norm = usable
+        scale = norm if dataset.normalize else 1.0
+        matrix, energy = DenseMatrix(values, 1 / scale), (norm / scale) ** 2
+    else:
+        values, view = _private_copy(tensor, order)
+        steps, scale = preprocess(view, dataset)
+        observed = _take_out_missing(values) if has_missing else None
+        matrix, energy = DenseMatrix(values), float(np.vdot(values, values))
+    return Packed(
+        Unfolding(matrix, observed, energy, sizes, order[-1], row_index, roles, offsets), steps, scale
+    )
+
+
+_Rows = tuple[tuple[int, ...], dict[int, Indices | None], Indices | None]
+
+
+def _layout(tensor: Tensor, roles: Roles | None) -> list[int]:
+    """The modes from slowest to fastest. A long last mode keeps the work beside the two products small."""
+    if roles:
+        return [roles.slice, roles.varying, roles.shared]
+    sizes = _sizes(tensor)
+    modes = list(range(len(sizes)))
+    if len(modes) > 2 and 2 * sizes[-1] < max(sizes):
+        modes.append(modes.pop(int(np.argmax(sizes))))
+    return modes
+
+
+def _sizes(tensor: Tensor) -> tuple[int, ...]:
+    return tuple(size or 0 for size in tensor.shape)
+
+
+def _usable_as_it_is(
+    tensor: Dense | Ragged, dataset: Dataset, order: list[int]
+) -> tuple[Floats, float] | None:
+    """The unfolded matrix as a view, and its norm, if nothing calls for a copy."""
+    values = np.asarray(tensor.values if isinstance(tensor, Ragged) else tensor.values.transpose(order))
+    is_packed = values.flags.c_contiguous and values.flags.aligned and values.dtype == np.float64
+    if dataset.preprocess or dataset.loss.type != "frobenius" or not is_packed:
+        return None
+    with np.errstate(all="ignore"):
+        norm = float(np.sqrt(np.vdot(values, values)))
+    return (values.reshape(-1, values.shape[-1]), norm) if 1e-100 < norm < 1e100 else None
+
+
+def _private_copy(tensor: Dense | Ragged, order: list[int]) -> tuple[Floats, Tensor]:
+    """The unfolded matrix, and a view of it in the tensor's own axes."""
+    if isinstance(tensor, Ragged):
+        values = np.array(tensor.values, dtype=np.float64, order="C")
+        return values, Ragged(Slices(values, tensor.slices.offsets), tensor.ragged_mode)
+    source = tensor.values.transpose(order)
+    values = np.empty(source.shape)
+    if source.ndim > 2 and abs(source.strides[0]) < abs(source.strides[1]):
+        # Reading along the source's fast axis uses each cache line once.
+        for index in range(source.shape[1]):
+            values[:, index] = source[:, index]
+    else:
+        values[...] = source
+    return values.reshape(-1, source.shape[-1]), Dense(values.transpose(np.argsort(order)))
+
+
+def _take_out_missing(values: Floats) -> Mask:
+    observed = np.empty(values.shape, dtype=np.bool_)
+    for chunk in row_chunks(values.shape):
+        missing = np.isnan(values[chunk])
+        values[chunk][missing] = 0.0
+        observed[chunk] = ~missing
+    return Mask(observed)
+
+
+def _slice_rows(tensor: Tensor, roles: Roles) -> _Rows:
+    sizes = list(_sizes(tensor))
+    lengths = None if isinstance(tensor, Dense) else tensor.slice_lengths
+    offsets = offsets_of(np.full(sizes[roles.slice], sizes[roles.varying]) if lengths is None else lengths)
+    sizes[roles.varying] = int(offsets[-1])
+    return tuple(sizes), slice_index(roles, offsets), offsets
+
+
+def slice_index(roles: Roles, offsets: Indices) -> dict[int, Indices | None]:
+    """The row index of slices that lie end to end."""
+    return {roles.varying: None, roles.slice: np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))}
+
+
+def _grid_rows(tensor: Tensor, order: list[int]) -> _Rows:
+    sizes, modes = _sizes(tensor), order[:-1]
+    if len(modes) == 1:
+        return sizes, {modes[0]: None}, None
+    grid = np.indices([sizes[mode] for mode in modes]).reshape(len(modes), -1)
+    return sizes, dict(zip(modes, grid, strict=True)), None
+
+
+def _unfold_sparse(tensor: Sparse, order: list[int], roles: Roles | None) -> Unfolding:
+    places = tensor.coordinates
+    if roles:
+        sizes, row_index, offsets = _slice_rows(tensor, roles)
+        assert offsets is not None
+        rows, count = offsets[places[roles.slice]] + places[roles.varying], sizes[roles.varying]
+    elif len(order) == 2:
+        sizes, row_index, offsets = _grid_rows(tensor, order)
+        rows, count = places[order[0]], sizes[order[0]]
+    else:
+        sizes, offsets = _sizes(tensor), None
+        rows, firsts = _occupied_rows(tensor, order[:-1])
+        row_index, count = {mode: places[mode, firsts].astype(np.int64) for mode in order[:-1]}, len(firsts)
+    matrix = SparseMatrix.of(rows, places[order[-1]], tensor.values, (count, sizes[order[-1]]))
+    energy = float(np.vdot(tensor.values, tensor.values))
+    return Unfolding(matrix, None, energy, sizes, order[-1], row_index, roles, offsets)
+
+
+def _occupied_rows(tensor: Sparse, modes: list[int]) -> tuple[Indices, Indices]:
+    """Number the index combinations that occur. Returns each entry's row, and an entry of each row."""
+    rows = firsts = tensor.coordinates[modes[0]].astype(np.int64)
+    for mode in modes[1:]:
+        # Renumbering after each mode keeps the combined index from overflowing.
+        combined = rows * _sizes(tensor)[mode] + tensor.coordinates[mode]
+        _, firsts, rows = np.unique(combined, return_index=True, return_inverse=True)
+    return rows, firsts

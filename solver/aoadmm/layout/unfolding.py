@@ -1,0 +1,135 @@
+"""Every dataset as one tall matrix: a mode runs along its columns, and all other modes along its rows.
+
+Each model then reads X ≈ rowsᵀ · factor, where `factor` belongs to the column mode and `rows` is the
+entrywise product of the other factors.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import isqrt
+
+import numpy as np
+
+from solver.aoadmm.kernels.slices import sum_by_index
+from solver.aoadmm.layout.matrices import DenseMatrix, Mask, Matrix, row_chunks
+from solver.common.arrays import Floats, Indices
+from solver.spec import Roles
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolding:
+    matrix: Matrix
+    """Missing entries are zeros here."""
+    observed: Mask | None
+    energy: float
+    """The sum of squares."""
+    sizes: tuple[int, ...]
+    """The length of each mode's factor; for a varying mode, of all its slices together."""
+    column_mode: int
+    row_index: dict[int, Indices | None]
+    """For each other mode, the index that each row has in it; None where that is the row's own number."""
+    roles: Roles | None = None
+    slice_offsets: Indices | None = None
+
+    @property
+    def modes(self) -> range:
+        return range(len(self.sizes))
+
+    def is_varying(self, mode: int) -> bool:
+        return self.roles is not None and mode == self.roles.varying
+
+    def offsets(self, mode: int) -> Indices:
+        """Where the slices of a mode's factor start. A regular mode is one slice."""
+        if self.slice_offsets is not None and self.is_varying(mode):
+            return self.slice_offsets
+        return np.array([0, self.sizes[mode]])
+
+    def rows(self, factors: Sequence[Floats], without: int | None = None) -> Floats:
+        """The entrywise product of the row modes' factors."""
+        product = None
+        for mode, index in self.row_index.items():
+            if mode != without:
+                spread = factors[mode] if index is None else factors[mode].take(index, axis=1)
+                product = spread if product is None else product * spread
+        return np.ones((len(factors[0]), self.matrix.shape[0])) if product is None else product
+
+    def reduce(self, projection: Floats, factors: Sequence[Floats], mode: int) -> Floats:
+        """From a matrix's product with the column factor to its product with all factors but a row mode's."""
+        if len(self.row_index) > 1:
+            projection = projection * self.rows(factors, without=mode)
+        index = self.row_index[mode]
+        return projection if index is None else sum_by_index(projection, index, self.sizes[mode])
+
+    def contract(self, matrix: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
+        """The product of `matrix`, laid out like the data, with every factor but that of `mode`."""
+        if mode == self.column_mode:
+            return matrix.accumulate(self.rows(factors))
+        return self.reduce(matrix.project(factors[self.column_mode]), factors, mode)
+
+    def weighted_grams(self, weights: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
+        """The Gram matrix of each row of a mode, when entries count by `weights`: rank × rank × length."""
+        pairs = [pair_products(factor) for factor in factors]
+        return unpack_pairs(self.contract(weights, pairs, mode))
+
+    def entries(self, factors: Sequence[Floats]) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Dense data and its model, a run of rows at a time."""
+        assert isinstance(self.matrix, DenseMatrix)
+        rows, columns = self.rows(factors), factors[self.column_mode]
+        for chunk in row_chunks(self.matrix.shape):
+            yield chunk, self.matrix.part(chunk), rows[:, chunk].T @ columns
+
+    def model_gram(self, factors: Sequence[Floats]) -> Floats:
+        """The inner products of the components, over observed entries."""
+        if self.observed is not None:
+            columns = factors[self.column_mode]
+            grams = self.weighted_grams(self.observed, factors, self.column_mode)
+            return np.einsum("rsi,ri,si->rs", grams, columns, columns)
+        # A sparse CP dataset lists only the rows that hold something, but its model spans all of them.
+        parts = [self.rows(factors), factors[self.column_mode]] if self.roles else factors
+        return np.prod([part @ part.T for part in parts], axis=0)
+
+    def residual_energy(self, factors: Sequence[Floats]) -> float:
+        """The sum of squared residuals; entry by entry where inner products would cancel too far."""
+        overlap = np.vdot(self.contract(self.matrix, factors, self.column_mode), factors[self.column_mode])
+        gram = self.model_gram(factors)
+        expanded = max(float(self.energy - 2 * overlap + gram.sum()), 0.0)
+        if not isinstance(self.matrix, DenseMatrix) or expanded > 1e-5 * (self.energy + np.abs(gram).sum()):
+            return expanded
+        total = 0.0
+        for chunk, data, residual in self.entries(factors):
+            residual -= data
+            if self.observed is not None:
+                residual *= self.observed.values[chunk]
+            total += float(np.vdot(residual, residual))
+        return total
+
+    def unobserved(self, mode: int) -> Indices:
+        """The indices of a mode at which every entry is missing."""
+        if self.observed is None:
+            return np.empty(0, dtype=np.int64)
+        ones = [np.ones((1, size)) for size in self.sizes]
+        return np.flatnonzero(self.contract(self.observed, ones, mode)[0] == 0)
+
+
+def pair_products(factor: Floats) -> Floats:
+    """The entrywise product of each pair of components, in the order of a lower triangle."""
+    first, second = _pairs(len(factor))
+    return factor[first] * factor[second]
+
+
+def unpack_pairs(pairs: Floats) -> Floats:
+    """From one row for each pair of components to a stack of symmetric matrices."""
+    return pairs[pair_places(isqrt(2 * len(pairs)))]
+
+
+@cache
+def pair_places(rank: int) -> Indices:
+    """Entry (r, s) is the row that `pair_products` gives to components r and s."""
+    first, second = _pairs(rank)
+    places = np.empty((rank, rank), dtype=np.int64)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return places
+
+
+_pairs = cache(np.tril_indices)

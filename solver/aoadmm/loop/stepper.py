@@ -1,0 +1,178 @@
+"""The outer loop, one iteration at a time, over state that can be saved and restored."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from solver.aoadmm.formulation import Factors, Formulation
+from solver.aoadmm.loop.anderson import Accelerator
+from solver.aoadmm.models import Parafac2, model_for
+from solver.aoadmm.updates.admm import ConstraintSplitting
+from solver.aoadmm.updates.planning import plan_updates
+from solver.common.arrays import Floats
+
+_RETUNE_EVERY = 5
+_REVIEW_EVERY = 20
+_MAX_BOOST = 2.0**30
+_RUNAWAY_GROWTH = 1e8
+_SMALLEST_OBJECTIVE = 1e-6
+"""Relative to the data. Below it, changes count as absolute: rounding would swamp relative ones."""
+
+
+@dataclass
+class Status:
+    iterations: int = 0
+    steps: int = 0
+    objective: float = np.inf
+    change: float = np.inf
+    """Of the objective in the last step, relative."""
+    gap: float = np.inf
+    """The largest of the splittings'."""
+    merit: float = np.inf
+    """The augmented Lagrangian. Unlike the objective, it does not reward leaving the feasible set."""
+    tension: float = 0.0
+    reviewed_objective: float = np.inf
+
+
+class Stepper:
+    def __init__(self, formulation: Formulation, start: Factors, feasibility_tolerance: float) -> None:
+        self.status = Status()
+        self._terms = formulation.terms
+        self._models = {
+            name: model_for(term, [np.array(factor, order="C") for factor in start[name]])
+            for name, term in self._terms.items()
+        }
+        self._updates = plan_updates(formulation, self._models)
+        self._splittings = [splitting for update in self._updates for splitting in update.splittings]
+        self._splits = [split for splitting in self._splittings for split in splitting.splits]
+        self._inputs = [array for update in self._updates for array in update.inputs()]
+        self._inputs += [split.point for split in self._splits]
+        self._accelerator = Accelerator(self._inputs)
+        self._reviewed_gaps = np.full(len(self._splittings), np.inf)
+        self._closed_gap = 0.1 * feasibility_tolerance
+        energies = [term.weight * term.data.energy for term in self._terms.values()]
+        self._smallest_objective = _SMALLEST_OBJECTIVE * sum(energies)
+        self._negligible = 1e-3 * _SMALLEST_OBJECTIVE * min(energies)
+        self._ceilings = {name: _RUNAWAY_GROWTH * self._peaks(name).max() for name in self._terms}
+
+    def step(self, extrapolate: bool = True) -> None:
+        """One outer iteration; two if the first, from an extrapolated point, made things worse."""
+        status = self.status
+        before = status.objective
+        # While a gap is open the merit may rightly rise, by as much as the dual step adds.
+        limit = status.merit + status.tension + 1e-9 * self._smallest_objective
+        extrapolated = extrapolate and self._accelerator.extrapolate()
+        self._iterate(moved=extrapolated)
+        if extrapolated and not status.merit <= limit:
+            self._accelerator.retreat()
+            self._iterate(moved=True)
+        self._accelerator.record()
+        status.change = abs(before - status.objective) / max(status.objective, self._smallest_objective)
+        status.steps += 1
+        if status.steps % _REVIEW_EVERY == 0:
+            self._review()
+        is_due = bool(self._splittings) and (
+            status.steps < _RETUNE_EVERY or status.steps % _RETUNE_EVERY == 0
+        )
+        if (is_due or not np.isfinite(status.merit)) and (self._drop_runaways() or self._retune()):
+            self._accelerator.forget()
+
+    def factors(self) -> Factors:
+        """The current factors, with their hard constraints met."""
+        factors = {name: [factor.copy() for factor in model.factors] for name, model in self._models.items()}
+        for splitting in reversed(self._splittings):
+            if isinstance(splitting, ConstraintSplitting) and splitting.is_tuned:
+                splitting.project()
+                name, mode = splitting.splits[0].key
+                factors[name][mode] = splitting.splits[0].feasible.copy()
+        for name, term in self._terms.items():
+            for mode, constraints in enumerate(term.constraints):
+                if mode not in term.frozen or term.data.is_varying(mode):
+                    factors[name][mode] = constraints.enforce(factors[name][mode], term.data.offsets(mode))
+        return factors
+
+    def save(self) -> dict[str, Floats]:
+        arrays = {str(index): array.copy() for index, array in enumerate(self._state())}
+        return arrays | {"status": np.array(astuple(self.status), dtype=np.float64)}
+
+    def restore(self, saved: Mapping[str, Floats]) -> None:
+        iterations, steps, *figures = saved["status"].tolist()
+        self.status = Status(int(iterations), int(steps), *figures)
+        for index, array in enumerate(self._state()):
+            array[...] = saved[str(index)]
+
+    def _state(self) -> list[Floats]:
+        arrays = [*self._inputs, *(factor for model in self._models.values() for factor in model.factors)]
+        arrays += [split.stiffness for split in self._splits]
+        arrays += [splitting.boost for splitting in self._splittings]
+        arrays += [self._reviewed_gaps, *self._accelerator.state()]
+        return list({id(array): array for array in arrays}.values())
+
+    def _iterate(self, moved: bool) -> None:
+        if moved:
+            self._forget_products()
+        for update in self._updates:
+            update.run()
+        status = self.status
+        status.iterations += 1
+        status.objective = sum([model.loss() for model in self._models.values()])
+        status.objective += sum([update.penalty() for update in self._updates])
+        status.objective += sum([splitting.penalty() for splitting in self._splittings])
+        status.gap, status.tension, status.merit = 0.0, 0.0, status.objective
+        for splitting in self._splittings:
+            status.gap = max(status.gap, splitting.gap(self._negligible))
+            status.tension += splitting.tension
+            status.merit += splitting.tension + splitting.dual_term
+
+    def _forget_products(self) -> None:
+        for model in self._models.values():
+            for mode in range(len(model.factors)):
+                model.changed(mode)
+
+    def _retune(self) -> bool:
+        retuned = False
+        for update in self._updates:
+            curvatures = update.curvatures() if update.splittings else {}
+            for splitting in update.splittings:
+                retuned |= splitting.tune(curvatures)
+        return retuned
+
+    def _review(self) -> None:
+        """Stiffen each splitting whose gap stays open although the objective has stopped falling."""
+        fall = (self.status.reviewed_objective - self.status.objective) / _REVIEW_EVERY
+        for index, splitting in enumerate(self._splittings):
+            gap = splitting.gap(self._negligible)
+            stalled = gap > max(0.5 * self._reviewed_gaps[index], self._closed_gap)
+            if stalled and fall < splitting.tension and splitting.boost[0] < _MAX_BOOST:
+                splitting.boost *= 2
+            self._reviewed_gaps[index] = gap
+        self.status.reviewed_objective = self.status.objective
+
+    def _peaks(self, name: str) -> Floats:
+        """The largest magnitude in each component; a varying mode is judged by its common part."""
+        model = self._models[name]
+        factors = list(model.factors)
+        if isinstance(model, Parafac2):
+            factors[model.roles.varying] = model.common
+        return np.max([np.abs(factor).max(axis=1) for factor in factors], axis=0)
+
+    def _drop_runaways(self) -> bool:
+        """Zero each component that a penalty shrinks in one mode while another grows to make up for it."""
+        dropped = False
+        for name, model in self._models.items():
+            runaways = ~(self._peaks(name) <= self._ceilings[name])
+            if not runaways.any():
+                continue
+            frozen = self._terms[name].frozen
+            arrays = [factor for mode, factor in enumerate(model.factors) if mode not in frozen]
+            arrays += [split.point for split in self._splits if split.key.dataset == name]
+            if isinstance(model, Parafac2) and model.roles.varying not in frozen:
+                arrays.append(model.common)
+            for array in arrays:
+                array[runaways] = 0.0
+                np.nan_to_num(array, copy=False, posinf=0.0, neginf=0.0)
+            dropped = True
+        if dropped:
+            self._forget_products()
+        return dropped

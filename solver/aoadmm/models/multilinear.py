@@ -1,0 +1,79 @@
+"""Matrix and CP models under the Frobenius loss."""
+
+from functools import reduce
+
+import numpy as np
+
+from solver.aoadmm.formulation import Term
+from solver.aoadmm.layout.unfolding import pair_products, unpack_pairs
+from solver.aoadmm.models.base import Normals
+from solver.common.arrays import Floats
+
+
+class Multilinear:
+    """One product over the data serves all row modes, and one more the column mode."""
+
+    def __init__(self, term: Term, factors: list[Floats]) -> None:
+        self.factors = factors
+        self._data, self._weight = term.data, term.weight
+        self._projections: tuple[Floats, Floats | None] | None = None
+        self._latest: tuple[int, Normals] | None = None
+        self._cross_products: dict[int, Floats] = {}
+
+    def changed(self, mode: int) -> None:
+        self._cross_products.pop(mode, None)
+        if mode == self._data.column_mode:
+            self._projections = None
+        if self._latest and self._latest[0] != mode:
+            self._latest = None
+
+    def normals(self, mode: int) -> Normals:
+        normals = Normals(self._weight * self._grams(mode), self._weight * self._rhs(mode))
+        self._latest = mode, normals
+        return normals
+
+    def loss(self) -> float:
+        """From the latest normal equations, at no further pass over the data."""
+        mode, normals = self._latest or (self._data.column_mode, self.normals(self._data.column_mode))
+        factor = self.factors[mode]
+        return self._weight * self._data.energy + float(
+            np.vdot(normals.times(factor) - 2 * normals.rhs, factor)
+        )
+
+    def _project(self) -> tuple[Floats, Floats | None]:
+        """The column factor's product with the data, and that of its pairs with the mask."""
+        if self._projections is None:
+            data, columns = self._data, self.factors[self._data.column_mode]
+            masked = data.observed.project(pair_products(columns)) if data.observed else None
+            self._projections = data.matrix.project(columns), masked
+        return self._projections
+
+    def _rhs(self, mode: int) -> Floats:
+        if mode == self._data.column_mode:
+            return self._data.contract(self._data.matrix, self.factors, mode)
+        return self._data.reduce(self._project()[0], self.factors, mode)
+
+    def _grams(self, mode: int) -> Floats:
+        data = self._data
+        if data.observed is None:
+            return self._complete_gram(mode)[:, :, None]
+        if mode == data.column_mode:
+            return data.weighted_grams(data.observed, self.factors, mode)
+        masked = self._project()[1]
+        assert masked is not None
+        return unpack_pairs(data.reduce(masked, [pair_products(factor) for factor in self.factors], mode))
+
+    def _complete_gram(self, mode: int) -> Floats:
+        return reduce(
+            np.multiply, [self._cross_product(other) for other in self._data.modes if other != mode]
+        )
+
+    def _cross_product(self, mode: int) -> Floats:
+        if mode not in self._cross_products:
+            factor = self._standing_for(mode)
+            self._cross_products[mode] = np.dot(factor, factor.T)
+        return self._cross_products[mode]
+
+    def _standing_for(self, mode: int) -> Floats:
+        """A matrix with the cross-product that this mode brings to the Gram matrices."""
+        return self.factors[mode]

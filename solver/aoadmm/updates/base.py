@@ -1,0 +1,38 @@
+"""What the outer loop needs from an update."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from solver.aoadmm.couplings.base import Key
+from solver.aoadmm.models import Model
+from solver.aoadmm.prox import ModeConstraints
+from solver.aoadmm.updates.admm import Splitting
+from solver.common.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A factor, with the model and the constraints that it belongs to."""
+
+    key: Key
+    model: Model
+    constraints: ModeConstraints
+
+    @property
+    def values(self) -> Floats:
+        return self.model.factors[self.key.mode]
+
+
+class Update(Protocol):
+    splittings: list[Splitting]
+
+    def inputs(self) -> list[Floats]:
+        """Its arrays on which the next iteration depends, apart from those of its splittings."""
+
+    def run(self) -> None: ...
+
+    def curvatures(self) -> dict[Key, Floats]:
+        """The loss's curvature in the latest run, for each component and slice of each factor."""
+
+    def penalty(self) -> float:
+        """The penalties that it handles without a splitting."""

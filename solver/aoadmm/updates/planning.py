@@ -1,0 +1,53 @@
+"""Which factors are updated together, and in what order."""
+
+from solver.aoadmm.couplings.base import Coupling, Key
+from solver.aoadmm.couplings.selection import Selection
+from solver.aoadmm.formulation import Formulation
+from solver.aoadmm.models import Divergence, Model
+from solver.aoadmm.updates.base import Update, Variable
+from solver.aoadmm.updates.newton import NewtonUpdate
+from solver.aoadmm.updates.regular import RegularUpdate
+from solver.aoadmm.updates.stack import Stack
+from solver.aoadmm.updates.varying import VaryingUpdate
+
+
+def plan_updates(formulation: Formulation, models: dict[str, Model]) -> list[Update]:
+    """Varying modes come first, because the others rely on their common cross-product."""
+    updates: list[Update] = []
+    regular = {}
+    for key in formulation.factor_keys():
+        term = formulation.terms[key.dataset]
+        variable = Variable(key, models[key.dataset], term.constraints[key.mode])
+        if term.data.is_varying(key.mode):
+            updates.append(VaryingUpdate(variable, term))
+        elif key.mode not in term.frozen:
+            regular[key] = variable
+    couplings = [c for c in formulation.couplings if all(key in regular for key in c.members)]
+    groups = _connected(list(regular), couplings)
+    groups.sort(key=lambda keys: any(formulation.terms[name].data.column_mode == mode for name, mode in keys))
+    for keys in groups:
+        own = [coupling for coupling in couplings if coupling.members[0] in keys]
+        updates.append(_joint_update({key: regular[key] for key in keys}, own))
+    return updates
+
+
+def _connected(keys: list[Key], couplings: list[Coupling]) -> list[list[Key]]:
+    groups = [[key] for key in keys]
+    for coupling in couplings:
+        joined = [group for group in groups if not set(group).isdisjoint(coupling.members)]
+        groups = [group for group in groups if group not in joined]
+        groups.append([key for group in joined for key in group])
+    return groups
+
+
+def _joint_update(variables: dict[Key, Variable], couplings: list[Coupling]) -> Update:
+    """A factor can be stacked once; its further couplings, and all with transforms, are split off."""
+    newton = any(isinstance(variable.model, Divergence) for variable in variables.values())
+    stacks, split_off = [], []
+    for coupling in couplings:
+        if isinstance(coupling, Selection) and all(key in variables for key in coupling.members):
+            stacks.append(Stack([variables.pop(key) for key in coupling.members], coupling))
+        else:
+            split_off.append(coupling)
+    stacks += [Stack([variable]) for variable in variables.values()]
+    return (NewtonUpdate if newton else RegularUpdate)(stacks, split_off)

@@ -1,0 +1,99 @@
+"""The joint update of coupled factors of regular modes; usually of a single factor."""
+
+from collections import Counter
+
+import numpy as np
+
+from solver.aoadmm.couplings.base import Coupling, Key
+from solver.aoadmm.models import Normals
+from solver.aoadmm.updates.admm import ConstraintSplitting, CouplingSplitting, Split, Splitting
+from solver.aoadmm.updates.base import Variable
+from solver.aoadmm.updates.stack import Stack
+from solver.common.arrays import Floats
+
+_INNER_ITERATIONS = 5
+
+
+class RegularUpdate:
+    """ADMM over whatever the stacks cannot solve directly. With nothing split off it is one exact step."""
+
+    def __init__(self, stacks: list[Stack], couplings: list[Coupling]) -> None:
+        self._stacks = stacks
+        self.variables = {variable.key: variable for stack in stacks for variable in stack.variables}
+        self.splittings: list[Splitting] = [
+            ConstraintSplitting(self._split(key), operator)
+            for key, variable in self.variables.items()
+            if variable.constraints.entrywise is None
+            for operator in variable.constraints.operators
+        ]
+        self.splittings += [CouplingSplitting(list(map(self._split, c.members)), c) for c in couplings]
+        self._splits = [split for splitting in self.splittings for split in splitting.splits]
+        self._modes_of = Counter(key.dataset for key in self.variables)
+        self._grams: dict[Key, Floats] = {}
+
+    def inputs(self) -> list[Floats]:
+        return [variable.values for variable in self.variables.values()]
+
+    def run(self) -> None:
+        self._solve({key: self._normals(variable) for key, variable in self.variables.items()})
+
+    def curvatures(self) -> dict[Key, Floats]:
+        return {
+            variable.key: curvature
+            for stack in self._stacks
+            for variable, curvature in zip(stack.variables, stack.curvatures(self._grams), strict=True)
+        }
+
+    def penalty(self) -> float:
+        total = 0.0
+        for variable in self.variables.values():
+            ridge, entrywise = variable.constraints.ridge, variable.constraints.entrywise
+            if ridge:
+                total += ridge * float(np.vdot(variable.values, variable.values))
+            if entrywise and entrywise.l1:
+                total += entrywise.l1 * float(np.abs(variable.values).sum())
+        return total
+
+    def _split(self, key: Key) -> Split:
+        values = self.variables[key].values
+        return Split.of(key, values, np.array([0, values.shape[1]]))
+
+    def _normals(self, variable: Variable) -> Normals:
+        normals = variable.model.normals(variable.key.mode)
+        # Modes of one dataset that move together would each correct the whole residual, and overshoot.
+        sharing = self._modes_of[variable.key.dataset]
+        return normals if sharing == 1 else normals.steepened(sharing, variable.values)
+
+    def _solve(self, normals: dict[Key, Normals]) -> None:
+        for key, variable in self.variables.items():
+            ridge = variable.constraints.ridge
+            self._grams[key] = _shifted(normals[key].gram, ridge) if ridge else normals[key].gram
+        for splitting in self.splittings:
+            if not splitting.is_tuned:
+                splitting.tune(self.curvatures())
+        grams = self._grams.copy()
+        for split in self._splits:
+            grams[split.key] = _shifted(grams[split.key], split.stiffness)
+        for stack in self._stacks:
+            stack.set_grams(grams)
+        for _ in range(_INNER_ITERATIONS if self.splittings else 1):
+            self._iterate({key: rhs.copy() for key, (_, rhs) in normals.items()})
+        for key, variable in self.variables.items():
+            variable.model.changed(key.mode)
+
+    def _iterate(self, rhs: dict[Key, Floats]) -> None:
+        for splitting in self.splittings:
+            splitting.project()
+        for split in self._splits:
+            split.pull(rhs[split.key])
+        for stack in self._stacks:
+            stack.solve(rhs)
+        for splitting in self.splittings:
+            splitting.advance()
+
+
+def _shifted(gram: Floats, shift: float | Floats) -> Floats:
+    """With `shift` (a number, or rank × 1) added to the diagonals."""
+    shifted = gram.copy()
+    shifted.reshape(-1, gram.shape[2])[:: len(gram) + 1] += shift
+    return shifted

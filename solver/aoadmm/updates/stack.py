@@ -1,0 +1,79 @@
+"""The least-squares step of one factor, or of several that are parts of one Δ."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from solver.aoadmm.couplings.base import Key
+from solver.aoadmm.couplings.selection import Selection
+from solver.aoadmm.kernels.rows import descend_rows, solve_rows
+from solver.aoadmm.models import Divergence
+from solver.aoadmm.updates.base import Variable
+from solver.common.arrays import Floats
+
+
+class Stack:
+    """Solves for Δ itself, so that its coupling holds exactly. Bounds and l1 need no splitting either."""
+
+    def __init__(self, variables: list[Variable], selection: Selection | None = None) -> None:
+        self.variables, self._selection = variables, selection
+        self._keys = [variable.key for variable in variables]
+        self._limits = self._total_limits()
+        self._gram = np.empty((0, 0, 0))
+
+    def curvatures(self, grams: Mapping[Key, Floats]) -> list[Floats]:
+        """For each factor, the mean curvature of each component: rank × 1."""
+        means = self._total_gram(grams).diagonal().mean(axis=0)[:, None]
+        return [means[columns] for columns in self._selection.picks] if self._selection else [means]
+
+    def set_grams(self, grams: Mapping[Key, Floats]) -> None:
+        self._gram = self._total_gram(grams)
+
+    def solve(self, rhs: Mapping[Key, Floats]) -> None:
+        if self._selection is None:
+            self._minimise(rhs[self._keys[0]], self.variables[0].values)
+            return
+        shared = self._selection.mean([variable.values for variable in self.variables])
+        self._minimise(self._selection.total([rhs[key] for key in self._keys]), shared)
+        for variable, part in zip(self.variables, self._selection.parts(shared), strict=True):
+            variable.values[...] = part
+
+    def _minimise(self, rhs: Floats, values: Floats) -> None:
+        if self._limits is None:
+            solve_rows(self._gram, rhs, values)
+        else:
+            descend_rows(self._gram, rhs, self._limits, values)
+
+    def _total_gram(self, grams: Mapping[Key, Floats]) -> Floats:
+        own = [grams[key] for key in self._keys]
+        return self._selection.total_gram(own) if self._selection else own[0]
+
+    def _total_limits(self) -> Floats | None:
+        own = [_limits(variable) for variable in self.variables]
+        if all(np.isinf(limits[:2]).all() and not limits[2].any() for limits in own):
+            return None
+        if self._selection is None:
+            return own[0]
+        total = _unlimited(self._selection.shape)
+        lower, upper, l1 = total.reshape(3, -1)
+        for place, limits in zip(self._selection.places, own, strict=True):
+            lower[place] = np.maximum(lower[place], limits[0])
+            upper[place] = np.minimum(upper[place], limits[1])
+            l1[place] += limits[2]
+        return total
+
+
+def _unlimited(shape: tuple[int, ...]) -> Floats:
+    limits = np.zeros((3, *shape))
+    limits[0], limits[1] = -np.inf, np.inf
+    return limits
+
+
+def _limits(variable: Variable) -> Floats:
+    """The lower bound, upper bound and l1 strength of each entry."""
+    limits = _unlimited(variable.values.shape)
+    if entrywise := variable.constraints.entrywise:
+        limits[0], limits[1], limits[2] = entrywise.lower, entrywise.upper, entrywise.l1
+    elif isinstance(variable.model, Divergence):
+        limits[0] = 0.0
+    return limits

@@ -1,0 +1,23 @@
+"""What every layer uses: array types, errors, and pieces of messages."""
+
+from solver.common.algebra import leverages
+from solver.common.arrays import Floats, Indices, Slices, offsets_of
+from solver.common.errors import DataError, Fault, SolverError, SpecError, pointer
+from solver.common.text import counted, first_few, shape_text, suggestion
+
+__all__ = [
+    "DataError",
+    "Fault",
+    "Floats",
+    "Indices",
+    "Slices",
+    "SolverError",
+    "SpecError",
+    "counted",
+    "first_few",
+    "leverages",
+    "offsets_of",
+    "pointer",
+    "shape_text",
+    "suggestion",
+]

@@ -1,0 +1,100 @@
+"""What is known about a tensor without its values: enough to check a spec against it."""
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from solver.common.errors import DataError
+from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, labels_of
+
+_CHUNK = 1 << 18
+
+
+class Description(BaseModel):
+    shape: list[int | None] = Field(description="Size of each mode; null for a ragged mode.")
+    slice_lengths: list[int] | None = Field(None, description="Size of the ragged mode in each slice.")
+    missing: int = Field(0, description="Number of missing entries.")
+    nonzeros: int | None = Field(None, description="Stored entries of a sparse tensor; null for a dense one.")
+    minimum: float | None = Field(None, description="Smallest observed entry; null if there is none.")
+    maximum: float | None = Field(None, description="Largest observed entry; null if there is none.")
+    labels: list[ModeLabels] = Field(description="For each mode, a name for each index, or null.")
+
+    @property
+    def ragged_mode(self) -> int | None:
+        return self.shape.index(None) if None in self.shape else None
+
+    @property
+    def entries(self) -> int:
+        """The number of entries, zeros and missing ones included."""
+        if self.slice_lengths is not None:
+            return sum(self.slice_lengths) * (self.shape[0] or self.shape[1] or 0)
+        return int(np.prod([size or 0 for size in self.shape], dtype=object))
+
+
+def describe(tensor: Tensor) -> Description:
+    """Scan a tensor once, in chunks. Infinities, and labels that miss their mode's size, are refused."""
+    missing, minimum, maximum = _scan(tensor)
+    lengths = None if isinstance(tensor, Dense) else tensor.slice_lengths
+    description = Description(
+        shape=list(tensor.shape),
+        slice_lengths=None if lengths is None else lengths.tolist(),
+        missing=missing,
+        labels=labels_of(tensor),
+    )
+    if isinstance(tensor, Sparse):
+        if missing:
+            raise DataError("sparse data cannot have missing entries; upload it in a dense format")
+        description.nonzeros = tensor.values.size
+        if tensor.values.size < description.entries:
+            minimum, maximum = min(minimum, 0.0), max(maximum, 0.0)
+    if minimum <= maximum:
+        description.minimum, description.maximum = minimum, maximum
+    check_labels(description)
+    return description
+
+
+def check_labels(description: Description) -> None:
+    shape, labels = description.shape, description.labels
+    if len(labels) != len(shape):
+        raise DataError(f"labels has {len(labels)} entries but the data has {len(shape)} modes")
+    for mode, (size, names) in enumerate(zip(shape, labels, strict=True)):
+        if names is None:
+            continue
+        lengths = [len(name) if isinstance(name, list) else None for name in names]
+        if size is None and lengths != description.slice_lengths:
+            raise DataError(
+                f"mode {mode} is ragged, so its labels are one list for each slice, as long as it"
+            )
+        if size is not None and lengths != [None] * size:
+            raise DataError(f"mode {mode} has {size} indices but {lengths.count(None)} labels")
+
+
+def _scan(tensor: Tensor) -> tuple[int, float, float]:
+    flat = tensor.values.ravel(order="K")
+    missing, minimum, maximum = 0, np.inf, -np.inf
+    for start in range(0, flat.size, _CHUNK):
+        chunk = flat[start : start + _CHUNK]
+        lowest = chunk.min()
+        if np.isnan(lowest):
+            missing += int(np.isnan(chunk).sum())
+            minimum, maximum = (
+                np.fmin(minimum, np.fmin.reduce(chunk)),
+                np.fmax(maximum, np.fmax.reduce(chunk)),
+            )
+        else:
+            minimum, maximum = min(minimum, lowest), max(maximum, chunk.max())
+    if minimum == -np.inf or maximum == np.inf:
+        raise DataError(
+            f"the entry at {_first_infinity(tensor)} is infinite; correct it or mark it as missing"
+        )
+    return missing, float(minimum), float(maximum)
+
+
+def _first_infinity(tensor: Tensor) -> list[int]:
+    place = np.unravel_index(np.isinf(tensor.values).argmax(), tensor.values.shape)
+    if isinstance(tensor, Sparse):
+        return [int(index) for index in tensor.coordinates[:, place[0]]]
+    if isinstance(tensor, Ragged):
+        index = int(np.searchsorted(tensor.slices.offsets, place[0], side="right")) - 1
+        along, across = int(place[0] - tensor.slices.offsets[index]), int(place[1])
+        return [along, across, index] if tensor.ragged_mode == 0 else [across, along, index]
+    return [int(index) for index in place]

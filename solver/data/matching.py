@@ -1,0 +1,40 @@
+"""Which rows of coupled factors are the same row of the shared variable Δ."""
+
+from dataclasses import dataclass
+from typing import Literal, cast
+
+import numpy as np
+
+from solver.common.arrays import Indices
+from solver.data.tensors import ModeLabels
+from solver.spec.couplings import ExactCoupling, PartialCoupling
+
+
+@dataclass(frozen=True, eq=False)
+class RowMatch:
+    rows: list[Indices]
+    """For each member, the row of Δ that each of its rows is."""
+    size: int
+    labels: list[str] | None
+    matched: int
+    """Rows of Δ that every member has."""
+    by: Literal["label", "position"]
+
+
+def matches_by_label(coupling: ExactCoupling | PartialCoupling, labels: list[ModeLabels]) -> bool:
+    return coupling.match != "position" and all(names is not None for names in labels)
+
+
+def match_rows(
+    coupling: ExactCoupling | PartialCoupling, labels: list[ModeLabels], sizes: list[int]
+) -> RowMatch:
+    """`labels` and `sizes` have one entry for each member. Δ's rows are in order of first appearance."""
+    if not matches_by_label(coupling, labels):
+        return RowMatch([np.arange(size) for size in sizes], max(sizes), None, min(sizes), "position")
+    places: dict[str, int] = {}
+    rows = [
+        np.array([places.setdefault(name, len(places)) for name in names], dtype=np.int64)
+        for names in cast(list[list[str]], labels)
+    ]
+    matched = np.count_nonzero(np.bincount(np.concatenate(rows)) == len(rows))
+    return RowMatch(rows, len(places), list(places), int(matched), "label")

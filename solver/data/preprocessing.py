@@ -1,0 +1,185 @@
+"""Centring, scaling and normalising, in place: learnt from data, repeated on new data, and undone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from solver.common.arrays import Floats, Slices
+from solver.common.errors import DataError
+from solver.data.groups import Groups, groups_of, means, scaled_squares
+from solver.data.tensors import Sparse, Tensor
+from solver.spec.datasets import Dataset, Step
+
+_ROUNDING = 4 * np.finfo(np.float64).eps
+_SMALLEST_EXACT_SUM = 1e-250
+
+
+@dataclass(frozen=True, eq=False)
+class AppliedStep:
+    """A preprocessing step with what it learnt: x became (x − offset) / divisor, or log(1 + x).
+
+    `offset` and `divisor` broadcast against the data in its own axes. Only an offset that follows a
+    ragged mode cannot; it has one column for each slice.
+    """
+
+    type: Literal["center", "scale", "standardize", "log1p"]
+    mode: int | None = None
+    offset: Floats | Slices | None = None
+    divisor: Floats | None = None
+
+
+def preprocess(tensor: Tensor, dataset: Dataset) -> tuple[list[AppliedStep], float]:
+    """Run the dataset's steps, then normalise. Returns what the steps learnt, and the scale."""
+    steps = [_learn(tensor, step) for step in dataset.preprocess]
+    norm = _norm(tensor)
+    if norm == 0:
+        cause = "nothing but zeros remains after preprocessing" if steps else "every entry is zero or missing"
+        raise DataError(f"there is nothing to fit: {cause}")
+    if not np.isfinite(norm):
+        raise DataError("the data's norm is beyond the range of floating point; give it in larger units")
+    if not dataset.normalize:
+        return steps, 1.0
+    np.divide(tensor.values, norm, out=tensor.values)
+    return steps, norm
+
+
+def repeat(
+    tensor: Tensor, learnt: Sequence[AppliedStep], scale: float, new_mode: int | None = None
+) -> list[AppliedStep]:
+    """Treat data as the fitted data was treated, scale included.
+
+    If `new_mode` holds new samples, a step that learnt something about each, such as its own mean, learns
+    it afresh.
+    """
+    steps = []
+    for step in learnt:
+        if new_mode is not None and is_per_sample(step, new_mode):
+            steps.append(_learn(tensor, step))
+        else:
+            _apply(tensor, step)
+            steps.append(step)
+    np.divide(tensor.values, scale, out=tensor.values)
+    return steps
+
+
+def is_per_sample(step: Step | AppliedStep, sample_mode: int) -> bool:
+    """Whether the step treats each sample by itself, so that what it learnt says nothing of new ones."""
+    if step.type == "log1p":
+        return False
+    return (step.mode == sample_mode) != (step.type == "center")
+
+
+def undo(tensor: Tensor, steps: Sequence[AppliedStep]) -> None:
+    """Take preprocessed values back to the data's own units."""
+    for step in reversed(steps):
+        if step.type == "log1p":
+            with np.errstate(over="ignore"):
+                np.expm1(tensor.values, out=tensor.values)
+            continue
+        groups = _groups_for(tensor, step)
+        if step.divisor is not None:
+            _combine(groups, np.multiply, groups.adopt(step.divisor))
+        if step.offset is not None:
+            _combine(groups, np.add, groups.adopt(step.offset))
+
+
+def obstacle(step: Step | AppliedStep, shape: Sequence[int | None], sparse: bool) -> str | None:
+    """Why the step cannot be applied to data of this form, if it cannot."""
+    if step.type == "log1p" or step.mode is None:
+        return None
+    if step.mode >= len(shape):
+        return f"the data has modes 0 to {len(shape) - 1}, so '{step.type}' cannot act on mode {step.mode}"
+    if sparse and step.type != "scale":
+        return f"'{step.type}' would make sparse data dense; use 'scale' or 'log1p', or upload it dense"
+    if step.type == "center" and None in shape and step.mode == 2:
+        return "slices of different lengths have no mean across mode 2; 'standardize' the variables instead"
+    if step.type != "center" and shape[step.mode] is None:
+        return f"mode {step.mode} is ragged, so '{step.type}' has no common indices to act on"
+    return None
+
+
+def _groups_for(tensor: Tensor, step: Step | AppliedStep) -> Groups:
+    if reason := obstacle(step, tensor.shape, isinstance(tensor, Sparse)):
+        raise DataError(reason)
+    named: Any = getattr(step, "mode", None)
+    others = [mode for mode in range(len(tensor.shape)) if mode != named]
+    return groups_of(tensor, others if step.type == "center" else [named])
+
+
+def _learn(tensor: Tensor, step: Step | AppliedStep) -> AppliedStep:
+    if step.type == "log1p":
+        _log1p(tensor.values)
+        return AppliedStep("log1p")
+    groups = _groups_for(tensor, step)
+    offset: Floats | Slices | None = None
+    divisor: Floats | None = None
+    if step.type != "scale":
+        centres = means(groups)
+        _subtract(groups, centres)
+        offset = groups.publish(centres)
+    if step.type != "center":
+        spreads = _root_mean_squares(groups)
+        _combine(groups, np.divide, spreads)
+        divisor = np.asarray(groups.publish(spreads))
+    return AppliedStep(step.type, step.mode, offset, divisor)
+
+
+def _apply(tensor: Tensor, step: AppliedStep) -> None:
+    if step.type == "log1p":
+        _log1p(tensor.values)
+        return
+    groups = _groups_for(tensor, step)
+    if step.offset is not None:
+        _subtract(groups, _stored(groups, step.offset, step))
+    if step.divisor is not None:
+        _combine(groups, np.divide, _stored(groups, step.divisor, step))
+
+
+def _stored(groups: Groups, published: Floats | Slices, step: AppliedStep) -> Floats:
+    numbers = groups.adopt(published)
+    if numbers.shape != groups.shape:
+        raise DataError(
+            f"the model's '{step.type}' step on mode {step.mode} learnt a value for each position in a "
+            "slice, so new slices must be as long as the fitted ones"
+        )
+    return numbers
+
+
+def _log1p(values: Floats) -> None:
+    lowest = np.fmin.reduce(values, axis=None, initial=0.0)
+    if lowest <= -1:
+        raise DataError(f"'log1p' needs values above -1 but meets {lowest:g}; apply it before any centring")
+    np.log1p(values, out=values)
+
+
+def _subtract(groups: Groups, centres: Floats) -> None:
+    """What differs from its centre by rounding alone becomes zero, lest later scaling blow it up."""
+    for values, where in groups.chunks():
+        centre = centres[where]
+        values -= centre
+        values[np.abs(values) <= _ROUNDING * np.abs(centre)] = 0.0
+
+
+def _combine(groups: Groups, operation: np.ufunc, numbers: Floats) -> None:
+    for values, where in groups.chunks():
+        operation(values, numbers[where], out=values)
+
+
+def _root_mean_squares(groups: Groups) -> Floats:
+    """1 for a group of zeros or of missing entries, which is then left as it is."""
+    peaks, squares = scaled_squares(groups)
+    spreads = peaks * np.sqrt(squares / np.maximum(groups.counts(), 1))
+    return np.where(spreads > 0, spreads, 1.0)
+
+
+def _norm(tensor: Tensor) -> float:
+    """One BLAS pass, unless missing entries, overflow or underflow spoil it."""
+    flat = tensor.values.ravel(order="K")
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        total = flat @ flat
+        if _SMALLEST_EXACT_SUM < total < np.inf:
+            return float(np.sqrt(total))
+        peak, squares = scaled_squares(groups_of(tensor, []))
+        return (peak * np.sqrt(squares)).item()

@@ -1,0 +1,138 @@
+"""The three forms that data takes: dense, ragged and sparse. Modes are the axes as uploaded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.common.arrays import Floats, Indices, Slices
+from solver.common.errors import DataError
+
+Shape = tuple[int | None, ...]
+"""The size of each mode; None for a ragged one."""
+
+ModeLabels = list[str] | list[list[str]] | None
+"""A name for each index of a mode. A ragged mode has one list for each slice."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    """A matrix or a tensor of any order, memory-mapped or not. NaN marks a missing entry."""
+
+    values: Floats
+    labels: list[ModeLabels] | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged:
+    """Matrices that differ in their number of rows (`ragged_mode` 0) or columns (1); mode 2 counts them.
+
+    `slices` always runs along the ragged mode, so with `ragged_mode` 1 it holds the transposes.
+    """
+
+    slices: Slices
+    ragged_mode: int = 0
+    labels: list[ModeLabels] | None = None
+
+    @property
+    def values(self) -> Floats:
+        return self.slices.packed
+
+    @property
+    def slice_lengths(self) -> Indices:
+        return self.slices.lengths
+
+    @property
+    def shape(self) -> Shape:
+        width, count = self.values.shape[1], len(self.slices)
+        return (None, width, count) if self.ragged_mode == 0 else (width, None, count)
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """Non-zero entries; all others are observed zeros. `coordinates` is order × entries, with no repeats.
+
+    A ragged one is of order 3, has None for mode 0 or 1 in `shape`, and gives `slice_lengths` along mode 2.
+    """
+
+    coordinates: NDArray[np.signedinteger[Any]]
+    values: Floats
+    shape: Shape
+    slice_lengths: Indices | None = None
+    labels: list[ModeLabels] | None = None
+
+
+Tensor = Dense | Ragged | Sparse
+
+
+def labels_of(tensor: Tensor) -> list[ModeLabels]:
+    """One entry for each mode, also where the tensor has no labels."""
+    return tensor.labels or [None] * len(tensor.shape)
+
+
+def copy_of(tensor: Tensor) -> Tensor:
+    """The same tensor with values of its own."""
+    values = np.array(tensor.values, dtype=np.float64)
+    if isinstance(tensor, Ragged):
+        return replace(tensor, slices=Slices(values, tensor.slices.offsets))
+    return replace(tensor, values=values)
+
+
+def from_slices(matrices: Sequence[Any], labels: list[ModeLabels] | None = None) -> Dense | Ragged:
+    """Join matrices along mode 2. The result is dense when they all have one shape."""
+    arrays = [_real(matrix) for matrix in matrices]
+    if not arrays:
+        raise DataError("the list of slices is empty")
+    for index, array in enumerate(arrays):
+        if array.ndim != 2 or array.size == 0:
+            raise DataError(f"slice {index} has shape {array.shape}, but a slice is a non-empty matrix")
+    rows, columns = ([array.shape[mode] for array in arrays] for mode in (0, 1))
+    other_rows, other_columns = _first_different(rows), _first_different(columns)
+    if other_rows is None and other_columns is None:
+        return Dense(np.moveaxis(np.stack(arrays), 0, 2), labels)
+    if other_columns is None:
+        return Ragged(Slices.of(arrays), 0, labels)
+    if other_rows is None:
+        return Ragged(Slices.of(array.T for array in arrays), 1, labels)
+    raise DataError(
+        f"slices must agree in rows or in columns, but slice 0 is {rows[0]} × {columns[0]}, slice "
+        f"{other_rows} has {rows[other_rows]} rows and slice {other_columns} has "
+        f"{columns[other_columns]} columns"
+    )
+
+
+def as_tensor(data: Any) -> Tensor:
+    """Accept a tensor, an array, a SciPy sparse array, nested lists, or a list of arrays (the slices)."""
+    if isinstance(data, Tensor):
+        return data
+    if hasattr(data, "tocoo"):
+        entries = data.tocoo(copy=True)
+        entries.sum_duplicates()
+        return Sparse(np.array(entries.coords), _real(entries.data), entries.shape)
+    if isinstance(data, list | tuple | Slices) and len(data) > 0 and getattr(data[0], "ndim", 0) == 2:
+        return from_slices(list(data))
+    values = _real(data)
+    if values.ndim < 2 or values.size == 0:
+        raise DataError(f"the data has shape {values.shape}, but a non-empty matrix or tensor is needed")
+    return Dense(values)
+
+
+def _real(data: Any) -> Floats:
+    try:
+        if np.iscomplexobj(data):
+            raise TypeError("it holds complex numbers")
+        if isinstance(data, np.ma.MaskedArray):
+            return np.ma.filled(data.astype(np.float64), np.nan)
+        return np.asarray(data, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"the data is not a rectangular array of real numbers: {error}") from error
+
+
+def _first_different(sizes: list[int]) -> int | None:
+    return next((index for index, size in enumerate(sizes) if size != sizes[0]), None)

@@ -1,0 +1,1 @@
+"""One order, sign and scale for components, wherever the spec leaves them open."""

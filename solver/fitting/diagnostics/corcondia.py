@@ -1,0 +1,71 @@
+"""Core consistency: how nearly the least-squares Tucker core of the factors is the identity.
+
+For PARAFAC2 it is that of the CP model which the slices follow once each is rotated by its own Pₖ. The model
+stands in for missing entries. Factors are rank × length.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.aoadmm.layout.matrices import SparseMatrix, row_chunks
+from solver.aoadmm.layout.unfolding import Unfolding
+from solver.common.arrays import Floats
+from solver.fitting.diagnostics.residuals import data_less_model
+
+_LARGEST_CORE = 10**6
+_MOST_PRODUCTS = 10**11
+_WORST_CONDITION = 1e13
+
+
+def core_consistency(data: Unfolding, factors: Sequence[Floats]) -> float | None:
+    """None for a matrix, and where the core is not determined or would cost more than a fit."""
+    order, rank = len(factors), len(factors[0])
+    if order < 3 or rank**order > min(_LARGEST_CORE, _MOST_PRODUCTS / data.matrix.shape[0]):
+        return None
+    duals = []
+    for mode, factor in enumerate(factors):
+        dual = _pseudo_inverse(factor)
+        if dual is None:
+            return None
+        # Every slice has the same cross-product, so Bₖ's own inverse is its part of the whole one, enlarged.
+        duals.append(dual * (len(data.offsets(mode)) - 1))
+    consistency = 100 * (1 - (_departure(data, factors, duals) ** 2).sum() / rank)
+    return float(consistency) if np.isfinite(consistency) else None
+
+
+def _pseudo_inverse(factor: Floats) -> Floats | None:
+    gram = factor @ factor.T
+    norms = np.sqrt(gram.diagonal())
+    if not norms.all():
+        return None
+    values, vectors = np.linalg.eigh(gram / norms / norms[:, None])
+    if values[0] * _WORST_CONDITION < values[-1]:
+        return None
+    vectors /= norms[:, None]
+    return (vectors / values) @ vectors.T @ factor
+
+
+def _departure(data: Unfolding, factors: Sequence[Floats], duals: list[Floats]) -> Floats:
+    """The core less the identity, which is the core of the residuals."""
+    rank, column_dual = len(factors[0]), duals[data.column_mode]
+    if isinstance(data.matrix, SparseMatrix):
+        core = _contract_rows(data, data.matrix.project(column_dual), duals)
+        core[(np.arange(rank),) * core.ndim] -= 1
+        return core
+    projected = [column_dual @ residuals.T for _, residuals in data_less_model(data, factors)]
+    return _contract_rows(data, np.concatenate(projected, axis=1), duals)
+
+
+def _contract_rows(data: Unfolding, projected: Floats, duals: list[Floats]) -> Floats:
+    rank, rows = projected.shape
+    core = np.zeros((rank ** len(data.row_index), rank))
+    for chunk in row_chunks((rows, len(core))):
+        *others, last = (
+            duals[mode][:, chunk if at is None else at[chunk]] for mode, at in data.row_index.items()
+        )
+        outer = projected[:, chunk]
+        for dual in others:
+            outer = (outer[:, None] * dual).reshape(-1, dual.shape[1])
+        core += outer @ last.T
+    return core.reshape([rank] * len(duals))

@@ -1,0 +1,75 @@
+"""Residual and leverage for each index of a mode."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from solver.common.algebra import leverages
+from solver.common.arrays import Floats, Indices
+from solver.results.diagnostics import ModeInfluence
+from solver.results.factorization import DatasetFactors
+from solver.results.reconstruction import energy_of, entries_of, matrix_of
+
+MOST_LISTED = 2000
+FEWEST_FOR_OUTLIERS = 8
+_FALSE_ALARMS = 0.01
+_LEAST_OUTLIER_RATIO = 2.0
+_MAD_TO_DEVIATION = 1.4826
+_NEGLIGIBLE = 1e-3
+
+
+def influences(fitted: DatasetFactors) -> list[ModeInfluence]:
+    negligible = negligible_residual(fitted)
+    return [
+        _influence(mode, matrix_of(fitted.factors[mode]), residuals, negligible)
+        for mode, residuals in sorted(fitted.residuals.items())
+    ]
+
+
+def negligible_residual(fitted: DatasetFactors) -> float:
+    """Too small beside the model's typical entry to make a sample an outlier, however it compares."""
+    return _NEGLIGIBLE * fitted.scale * float(np.sqrt(energy_of(fitted) / float(entries_of(fitted))))
+
+
+def _influence(mode: int, factor: Floats, residuals: Floats, negligible: float) -> ModeInfluence:
+    steering = leverages(factor)
+    listed = None
+    if len(factor) > MOST_LISTED:
+        listed = np.union1d(*(_largest(values, MOST_LISTED // 2) for values in (residuals, steering)))
+    chosen = slice(None) if listed is None else listed
+    return ModeInfluence(
+        mode=mode,
+        size=len(factor),
+        indices=None if listed is None else listed.tolist(),
+        residuals=with_nulls(residuals[chosen]),
+        leverages=steering[chosen].tolist(),
+        outliers=_outliers(residuals, negligible)[: MOST_LISTED // 2].tolist(),
+    )
+
+
+def log_spread(residuals: Floats) -> tuple[float, float]:
+    """The centre and standard deviation of positive residuals' logarithms, which outliers hardly move."""
+    logs = np.log(residuals)
+    centre = float(np.median(logs))
+    return centre, _MAD_TO_DEVIATION * float(np.median(np.abs(logs - centre)))
+
+
+def with_nulls(values: Floats) -> list[float | None]:
+    return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
+
+
+def _outliers(residuals: Floats, negligible: float) -> Indices:
+    """Those that chance would hardly give once in the whole mode, and that are large enough to matter."""
+    usable = residuals[residuals > 0]
+    if len(usable) < FEWEST_FOR_OUTLIERS or usable.max() <= negligible:
+        return np.empty(0, dtype=np.int64)
+    centre, deviation = log_spread(usable)
+    margin = max(
+        NormalDist().inv_cdf(1 - _FALSE_ALARMS / len(usable)) * deviation, np.log(_LEAST_OUTLIER_RATIO)
+    )
+    beyond = np.flatnonzero(residuals > max(np.exp(centre + margin), negligible))
+    return beyond[np.argsort(-residuals[beyond], kind="stable")]
+
+
+def _largest(values: Floats, count: int) -> Indices:
+    return np.argpartition(-values, count)[:count]

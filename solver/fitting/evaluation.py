@@ -1,0 +1,106 @@
+"""From the solver's factors to a result. Every figure is computed afresh from the returned factors."""
+
+from typing import Any
+
+import numpy as np
+
+from solver.aoadmm.couplings.base import Coupling
+from solver.aoadmm.formulation import Factors, Formulation, Term
+from solver.aoadmm.kernels.slices import slice_grams
+from solver.aoadmm.models import Divergence
+from solver.common.arrays import Floats, Indices, Slices
+from solver.common.errors import SolverError
+from solver.fitting.canonical.balancing import balance
+from solver.fitting.canonical.ordering import arrange
+from solver.fitting.problem import Problem
+from solver.results.factorization import DatasetFactors, Factor, Factorization, Result, SharedFactor
+from solver.results.metrics import CouplingMetrics, DatasetMetrics, Feasibility, Metrics, StartMetrics
+
+
+def evaluate(problem: Problem, factors: Factors, **course: Any) -> Result:
+    """The result of one start. `course` has the fields of `StartMetrics` that tell how it went."""
+    terms = problem.formulation.terms
+    datasets = {name: _dataset_metrics(term, factors[name]) for name, term in terms.items()}
+    objective = sum(terms[name].weight * own.loss + own.penalty for name, own in datasets.items())
+    if not np.isfinite(objective):
+        raise SolverError(
+            "the fit left the range of floating point; normalize the data, and give weights, strengths and "
+            "bounds of a similar size"
+        )
+    measured = [_measure(coupling, factors) for coupling in problem.formulation.couplings]
+    feasibility = feasibility_of(problem.formulation, factors)
+    start = StartMetrics(objective=objective, seconds=0.0, feasibility=feasibility, **course)
+    metrics = Metrics(
+        objective=objective,
+        iterations=start.iterations,
+        stop_reason=start.stop_reason,
+        seconds=0.0,
+        feasibility=feasibility,
+        datasets=datasets,
+        couplings=[figures for _, figures in measured],
+        best_start=start.index,
+        starts=[start],
+        history=start.history,
+        warnings=[],
+    )
+    fitted = {name: _dataset_factors(problem, name, factors[name]) for name in terms}
+    factorization = Factorization(fitted, [shared for shared, _ in measured])
+    is_free = not any(term.frozen for term in terms.values())
+    if is_free:
+        factorization = arrange(problem.spec, balance(problem.spec, factorization))
+    return Result(factorization, metrics)
+
+
+def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
+    gaps = Feasibility()
+    for name, mode in formulation.factor_keys():
+        term, factor = formulation.terms[name], factors[name][mode]
+        offsets = term.data.offsets(mode)
+        gaps.constraints = max(gaps.constraints, term.constraints[mode].violation(factor, offsets))
+        if term.data.is_varying(mode):
+            gaps.parafac2 = max(gaps.parafac2, _cross_product_spread(factor, offsets))
+    gaps.couplings = max(
+        (_measure(coupling, factors)[1].gap for coupling in formulation.couplings), default=0.0
+    )
+    return gaps
+
+
+def _cross_product_spread(varying: Floats, offsets: Indices) -> float:
+    """The root mean square of ‖BₖᵀBₖ − mean‖, relative to ‖mean‖."""
+    grams = slice_grams(varying, offsets)
+    mean = grams.mean(axis=2, keepdims=True)
+    size = np.linalg.norm(mean) * np.sqrt(grams.shape[2])
+    return float(np.linalg.norm(grams - mean) / size) if size > 0 else 0.0
+
+
+def _measure(coupling: Coupling, factors: Factors) -> tuple[SharedFactor, CouplingMetrics]:
+    shared, metrics = coupling.measure([factors[name][mode] for name, mode in coupling.members])
+    return SharedFactor(shared, coupling.labels), metrics
+
+
+def _dataset_metrics(term: Term, factors: list[Floats]) -> DatasetMetrics:
+    residual = term.data.residual_energy(factors)
+    loss = residual if term.beta is None else Divergence(term, factors).loss() / term.weight
+    penalty = sum(
+        term.constraints[mode].penalty(factors[mode], term.data.offsets(mode)) for mode in term.data.modes
+    )
+    return DatasetMetrics(fit=100 * (1 - residual / term.data.energy), loss=loss, penalty=penalty)
+
+
+def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> DatasetFactors:
+    packed = problem.packed[name]
+    data = packed.data
+    published: list[Factor] = [
+        Slices(factor.T.copy(), data.offsets(mode)) if data.is_varying(mode) else factor.T.copy()
+        for mode, factor in enumerate(factors)
+    ]
+    return DatasetFactors(
+        model=problem.spec.datasets[name].model,
+        scale=packed.scale,
+        factors=published,
+        labels=problem.labels[name],
+        roles=data.roles,
+        ragged=problem.ragged[name],
+        preprocessing=packed.preprocessing,
+        shares=(100 * data.model_gram(factors).diagonal() / data.energy).tolist(),
+    )

@@ -1,0 +1,135 @@
+"""A spec joined with its data: checked, preprocessed and packed once, for all of a job's starts."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solver.aoadmm.couplings.base import Coupling, Key
+from solver.aoadmm.couplings.building import build_coupling
+from solver.aoadmm.formulation import Formulation, Term
+from solver.aoadmm.layout.packing import Packed, pack
+from solver.aoadmm.prox import combine
+from solver.checks import advise, check
+from solver.common.arrays import Floats
+from solver.common.errors import DataError, Fault, SpecError
+from solver.data.description import Description, describe
+from solver.data.tensors import Sparse, Tensor, as_tensor, labels_of
+from solver.fitting.relaxation import Relaxation
+from solver.results.factorization import Factorization
+from solver.spec import Constraint, Spec
+from solver.spec import Coupling as StatedCoupling
+from solver.spec.constraints import Nonnegative
+from solver.spec.datasets import BetaLoss, Dataset
+from solver.spec.sources import MatrixSource
+
+
+class Problem:
+    def __init__(
+        self,
+        spec: Spec,
+        data: Mapping[str, Any],
+        earlier: Factorization | None = None,
+        frozen: Mapping[tuple[str, int], Floats] | None = None,
+    ) -> None:
+        """`data` holds each tensor that the spec names; a dataset may also go by its own name.
+
+        `earlier` is a result to go on from. `frozen` gives factors (rows × rank) that are not fitted, by
+        dataset and mode; for a varying mode it gives the slices' cross-product. Couplings of frozen factors
+        are not enforced.
+        """
+        self.spec = spec = _with_known_sources(spec, data)
+        self.earlier = earlier
+        self._tensors: dict[str, Tensor] = {}
+        self.descriptions: dict[str, Description] = {}
+        for source in dict.fromkeys(map(str, spec.sources().values())):
+            with _naming(source):
+                self._tensors[source] = as_tensor(data[source])
+                self.descriptions[source] = describe(self._tensors[source])
+        datasets = {name: str(dataset.data) for name, dataset in spec.datasets.items()}
+        check(spec, self.descriptions, self._tensors.__getitem__)
+        self.labels = {name: labels_of(self._tensors[source]) for name, source in datasets.items()}
+        self.ragged = {name: None in self._tensors[source].shape for name, source in datasets.items()}
+        self.packed = {name: self._pack(name, source) for name, source in datasets.items()}
+        terms = {name: self._term(name, frozen or {}) for name in datasets}
+        self.formulation = Formulation(
+            terms, [self._coupling(coupling, terms) for coupling in spec.couplings]
+        )
+        self.relaxations = {name: Relaxation(term, self._matrix) for name, term in terms.items()}
+
+    @cached_property
+    def advice(self) -> list[str]:
+        return advise(self.spec, self.descriptions)
+
+    def _pack(self, name: str, source: str) -> Packed:
+        with _naming(name):
+            return pack(
+                self._tensors[source], self.spec.datasets[name], self.descriptions[source].missing > 0
+            )
+
+    def _term(self, name: str, frozen: Mapping[tuple[str, int], Floats]) -> Term:
+        dataset, data = self.spec.datasets[name], self.packed[name].data
+        shape, beta = self._tensors[str(dataset.data)].shape, _beta(dataset)
+        implied: list[Constraint] = [] if beta is None else [Nonnegative(type="nonnegative")]
+        stated = [dataset.constraints_on(mode, shape) + implied for mode in data.modes]
+        constraints = [
+            combine(stated[mode], dataset.rank, data.sizes[mode], self._matrix) for mode in data.modes
+        ]
+        given = {
+            mode: np.array(frozen[name, mode].T, order="C") for mode in data.modes if (name, mode) in frozen
+        }
+        return Term(data, dataset.rank, self.spec.weight_of(name), beta, stated, constraints, given)
+
+    def _coupling(self, coupling: StatedCoupling, terms: dict[str, Term]) -> Coupling:
+        keys = [Key(member.dataset, member.mode) for member in coupling.members]
+        shapes = [(terms[name].data.sizes[mode], terms[name].rank) for name, mode in keys]
+        return build_coupling(
+            coupling, shapes, [self.labels[name][mode] for name, mode in keys], self._matrix
+        )
+
+    def _matrix(self, source: MatrixSource) -> Any:
+        if isinstance(source, list):
+            return np.array(source, dtype=np.float64)
+        tensor = self._tensors[str(source)]
+        if isinstance(tensor, Sparse):
+            rows, columns = (size or 0 for size in tensor.shape)
+            return sparse.csr_array((tensor.values, tuple(tensor.coordinates)), shape=(rows, columns))
+        return np.array(tensor.values, dtype=np.float64)
+
+
+def _with_known_sources(spec: Spec, data: Mapping[str, Any]) -> Spec:
+    """The spec with a key of `data` wherever it names data."""
+    datasets = {
+        name: dataset.model_copy(update={"data": name})
+        if dataset.data is None or (name in data and str(dataset.data) not in data)
+        else dataset
+        for name, dataset in spec.datasets.items()
+    }
+    spec = spec.model_copy(update={"datasets": datasets})
+    faults = [
+        Fault(place, f"there is no data called {source!r}; given are {', '.join(map(repr, data)) or 'none'}")
+        if isinstance(source, str)
+        else Fault(place, "the solver reads no files; pass the array, and name it here by its key")
+        for place, source in spec.sources().items()
+        if not isinstance(source, str) or source not in data
+    ]
+    if faults:
+        raise SpecError(faults)
+    return spec
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"'{name}': {error}") from None
+
+
+def _beta(dataset: Dataset) -> float | None:
+    if isinstance(dataset.loss, BetaLoss):
+        return dataset.loss.beta
+    return {"frobenius": None, "kl": 1.0, "itakura_saito": 0.0}[dataset.loss.type]

@@ -1,0 +1,117 @@
+"""Reorder and rescale the components of separately fitted datasets to nearly obey the couplings."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from solver.aoadmm.couplings.base import Coupling
+from solver.aoadmm.couplings.transformed import Transformed
+from solver.aoadmm.formulation import Factors, Formulation, Term
+from solver.common.arrays import Floats, Indices
+from solver.fitting.starts.unmixing import align_mixed
+from solver.spec.constraints import Fixed
+
+_WORST_CONDITION = 1e3
+
+
+def align(formulation: Formulation, factors: Factors) -> None:
+    """Fit each dataset to one already placed, beginning with the one whose solution is most definite."""
+    terms = formulation.terms
+    waiting = sorted(terms, key=lambda name: (not _is_pinned(terms[name]), len(terms[name].data.sizes) == 2))
+    placed: list[str] = []
+    while waiting:
+        links = (link for name in waiting for link in _links(formulation, placed, name))
+        link = next(links, None)
+        name = link[0].members[link[2]].dataset if link else waiting[0]
+        if link and not _is_pinned(terms[name]):
+            coupling, anchor, follower = link
+            anchor_is_free = len(placed) == 1 and not _is_pinned(terms[coupling.members[anchor].dataset])
+            if coupling.columns is not None:
+                _follow(coupling, anchor, follower, factors, may_reorder_anchor=anchor_is_free)
+            elif anchor_is_free and isinstance(coupling, Transformed):
+                align_mixed(coupling, anchor, follower, factors)
+        placed.append(name)
+        waiting.remove(name)
+
+
+def _is_pinned(term: Term) -> bool:
+    return bool(term.frozen) or any(isinstance(part, Fixed) for mode in term.stated for part in mode)
+
+
+def _links(formulation: Formulation, placed: list[str], name: str) -> list[tuple[Coupling, int, int]]:
+    """The couplings that join a placed dataset to this one, with both members."""
+    return [
+        (coupling, anchor, follower)
+        for coupling in formulation.couplings
+        for anchor, first in enumerate(coupling.members)
+        for follower, second in enumerate(coupling.members)
+        if first.dataset in placed and second.dataset == name
+    ]
+
+
+def _follow(
+    coupling: Coupling, anchor: int, follower: int, factors: Factors, may_reorder_anchor: bool
+) -> None:
+    assert coupling.columns is not None
+    _, anchor_slots, slots = np.intersect1d(
+        coupling.columns[anchor], coupling.columns[follower], return_indices=True
+    )
+    targets, own = coupling.comparable(
+        anchor, follower, [factors[name][mode] for name, mode in coupling.members]
+    )
+    name, mode = coupling.members[follower]
+    is_matrix = len(factors[name]) == 2
+    if may_reorder_anchor and len(slots) < len(targets):
+        closeness = _share_in_span(targets, own) if is_matrix else _matched_cosines(targets, own)
+        order = _order(anchor_slots, np.argsort(-closeness)[: len(slots)], len(targets))
+        leader = coupling.members[anchor].dataset
+        factors[leader], targets = [factor[order] for factor in factors[leader]], targets[order]
+    targets = targets[anchor_slots]
+    mixing = _rotation(targets, own, slots) if is_matrix else None
+    if mixing is not None:
+        factors[name][mode] = mixing @ factors[name][mode]
+        factors[name][1 - mode] = np.linalg.solve(mixing.T, factors[name][1 - mode]).astype(float)
+        return
+    order = _order(slots, linear_sum_assignment(-_cosines(targets, own))[1], len(own))
+    factors[name], own = [factor[order] for factor in factors[name]], own[order][slots]
+    sizes, signs = (
+        np.linalg.norm([targets, own], axis=2),
+        np.where((targets * own).sum(axis=1) < 0, -1.0, 1.0),
+    )
+    scales = signs * np.divide(sizes[0], sizes[1], out=np.ones(len(slots)), where=sizes.min(axis=0) > 0)
+    factors[name][mode][slots] *= scales[:, None]
+    factors[name][mode - 1][slots] /= scales[:, None]
+
+
+def _cosines(first: Floats, second: Floats) -> Floats:
+    sizes = np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
+    return np.abs(first @ second.T) / np.maximum(sizes, 1e-300)
+
+
+def _matched_cosines(targets: Floats, own: Floats) -> Floats:
+    cosines, closeness = _cosines(targets, own), np.zeros(len(targets))
+    rows, columns = linear_sum_assignment(-cosines)
+    closeness[rows] = cosines[rows, columns]
+    return closeness
+
+
+def _share_in_span(targets: Floats, own: Floats) -> Floats:
+    return _cosines(targets, np.linalg.lstsq(own.T, targets.T)[0].T @ own).diagonal()
+
+
+def _order(slots: Indices, chosen: Indices, rank: int) -> Indices:
+    """The permutation that puts the chosen components in the slots."""
+    order = np.empty(rank, dtype=np.int64)
+    order[slots] = chosen
+    order[np.setdiff1d(np.arange(rank), slots)] = np.setdiff1d(np.arange(rank), chosen)
+    return order
+
+
+def _rotation(targets: Floats, own: Floats, slots: Indices) -> Floats | None:
+    """A matrix model fits equally well in any basis: the one that best meets the targets, if it is sound."""
+    wanted = np.linalg.lstsq(own.T, targets.T)[0].T
+    mixing = np.empty((len(own), len(own)))
+    mixing[slots] = wanted
+    mixing[np.setdiff1d(np.arange(len(own)), slots)] = np.linalg.svd(wanted).Vh[len(slots) :]
+    sizes = np.linalg.norm(mixing, axis=1, keepdims=True)
+    strengths = np.linalg.svd(mixing / np.maximum(sizes, 1e-300), compute_uv=False)
+    return mixing if strengths[0] < _WORST_CONDITION * strengths[-1] else None

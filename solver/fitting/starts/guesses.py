@@ -1,0 +1,71 @@
+"""First factors for one dataset, made without iterating."""
+
+import numpy as np
+
+from solver.aoadmm.formulation import Term
+from solver.aoadmm.layout.matrices import LowRankMatrix
+from solver.aoadmm.models.parafac2 import Parafac2, Procrustes
+from solver.common.arrays import Floats
+from solver.fitting.relaxation import is_nonnegative
+
+_POWER_ITERATIONS = 3
+
+
+def random_guess(term: Term, rng: np.random.Generator) -> list[Floats]:
+    """Uniform where a factor is non-negative, otherwise normal. PARAFAC2 weights start positive."""
+    data, factors = term.data, []
+    for mode, size in enumerate(data.sizes):
+        if data.roles and mode == data.roles.slice:
+            factors.append(rng.uniform(0.5, 1.0, (term.rank, size)))
+        elif is_nonnegative(term.stated[mode]):
+            factors.append(rng.uniform(size=(term.rank, size)))
+        else:
+            factors.append(rng.standard_normal((term.rank, size)))
+    if data.roles and not is_nonnegative(term.stated[data.roles.shared]):
+        # The varying mode is updated first, and would take the wrong sign from a shared mode that has it.
+        leaning = data.contract(data.matrix, factors, data.roles.shared)
+        factors[data.roles.shared] = _unit(factors[data.roles.shared]) + _unit(leaning)
+    return _as_large_as_the_data(term, factors)
+
+
+def svd_guess(term: Term, principal: LowRankMatrix, rng: np.random.Generator) -> list[Floats]:
+    """The column mode's singular vectors, each with the rank-one term that suits it best."""
+    data, factors = term.data, random_guess(term, rng)
+    known = min(term.rank, len(principal.basis))
+    factors[data.column_mode][:known] = principal.basis[:known]
+    if data.roles:
+        factors[data.roles.slice][...] = 1.0
+    else:
+        projection = data.matrix.project(factors[data.column_mode])
+        for mode in list(data.row_index) * _POWER_ITERATIONS:
+            factors[mode] = _unit(data.reduce(projection, factors, mode) + 1e-12 * _unit(factors[mode]))
+    for mode in data.modes:
+        if is_nonnegative(term.stated[mode]):
+            factors[mode] = np.abs(factors[mode]) + 1e-3 * np.abs(factors[mode]).mean()
+    factors = [_unit(factor) for factor in factors]
+    if data.roles:
+        factors = with_best_slices(term, factors, np.eye(term.rank))
+    return _as_large_as_the_data(term, factors)
+
+
+def with_best_slices(term: Term, factors: list[Floats], common: Floats) -> list[Floats]:
+    """PARAFAC2 factors whose varying mode is the best Pₖ M for the other two, constraints aside."""
+    assert term.data.roles is not None
+    varying = np.zeros((term.rank, term.data.sizes[term.data.roles.varying]))
+    factors = [varying if term.data.is_varying(mode) else factor for mode, factor in enumerate(factors)]
+    model, targets = Parafac2(term, factors), np.empty_like(varying)
+    model.slice_targets(targets)
+    Procrustes(targets, model.offsets, common).multiply(common, varying)
+    return factors
+
+
+def _unit(factor: Floats) -> Floats:
+    norms = np.linalg.norm(factor, axis=1, keepdims=True)
+    return factor / np.where(norms > 0, norms, 1.0)
+
+
+def _as_large_as_the_data(term: Term, factors: list[Floats]) -> list[Floats]:
+    factors = [_unit(factor) for factor in factors]
+    energy = term.data.model_gram(factors).sum()
+    share = (term.data.energy / energy) ** (0.5 / len(factors)) if energy > 0 else 1.0
+    return [share * factor for factor in factors]

@@ -1,0 +1,145 @@
+"""Choose each component's signs and scales to suit the constraints, without changing the model."""
+
+import numpy as np
+
+from solver.aoadmm.couplings.base import Key
+from solver.aoadmm.formulation import Factors, Formulation, Term
+from solver.aoadmm.kernels.slices import slice_dots
+from solver.common.arrays import Floats, Indices
+from solver.spec import Constraint
+from solver.spec.constraints import Ball, Box, Fixed, Orthonormal, Simplex
+
+_Column = tuple[Key, int]
+"""One component of one factor."""
+
+
+def settle(formulation: Formulation, factors: Factors) -> None:
+    """Columns that a coupling ties change together; a component's other modes make up for it."""
+    groups = _tied_columns(formulation)
+    _choose_signs(formulation, factors, groups)
+    _choose_scales(formulation, factors, groups)
+    for name, term in formulation.terms.items():
+        for mode, factor in enumerate(factors[name]):
+            if not any((name, mode) in coupling.members for coupling in formulation.couplings):
+                factor[:, term.data.unobserved(mode)] = 0.0
+            if mode in term.frozen and not term.data.is_varying(mode):
+                factor[...] = term.frozen[mode]
+            elif term.constraints[mode].entrywise and not term.data.is_varying(mode):
+                factor[...] = term.constraints[mode].enforce(factor, term.data.offsets(mode))
+
+
+def _tied_columns(formulation: Formulation) -> list[list[_Column]]:
+    groups: list[list[_Column]] = []
+    for coupling in formulation.couplings:
+        following: dict[int, list[_Column]] = {}
+        for member, key in enumerate(coupling.members):
+            for component in range(formulation.terms[key.dataset].rank):
+                # Where components mix, only all of them together can change.
+                column = 0 if coupling.columns is None else int(coupling.columns[member][component])
+                following.setdefault(column, []).append((key, component))
+        for tied in following.values():
+            joined = [group for group in groups if not set(group).isdisjoint(tied)]
+            groups = [group for group in groups if group not in joined]
+            groups.append(list(dict.fromkeys(tied + [column for group in joined for column in group])))
+    return groups
+
+
+def _choose_signs(formulation: Formulation, factors: Factors, groups: list[list[_Column]]) -> None:
+    regrets = {
+        key: _regrets(formulation.terms[key.dataset], factors, key) for key in formulation.factor_keys()
+    }
+    tied = {column: False for group in groups for column in group}
+
+    def flips(name: str, component: int) -> tuple[float, list[Key]]:
+        """The cheapest even number of flips for one component, given those of its tied columns."""
+        keys = [Key(name, mode) for mode in range(len(factors[name]))]
+        chosen = {key for key in keys if tied.get((key, component), regrets[key][component] < 0)}
+        free = [key for key in keys if (key, component) not in tied]
+        if len(chosen) % 2 and free:
+            chosen ^= {min(free, key=lambda key: abs(regrets[key][component]))}
+        return sum(regrets[key][component] for key in chosen) + 4 * (len(chosen) % 2), sorted(chosen)
+
+    for group in groups:
+        costs = []
+        for flipped in (False, True):
+            tied.update(dict.fromkeys(group, flipped))
+            costs.append(sum(flips(key.dataset, component)[0] for key, component in group))
+        tied.update(dict.fromkeys(group, costs[1] < costs[0]))
+    for name, term in formulation.terms.items():
+        for component in range(term.rank):
+            for key in flips(name, component)[1]:
+                factors[name][key.mode][component] *= -1
+
+
+def _regrets(term: Term, factors: Factors, key: Key) -> Floats:
+    """How much further from its constraints each column would be with the other sign."""
+    if key.mode in term.frozen:
+        return np.full(term.rank, 4.0)
+    if not term.stated[key.mode]:
+        return np.zeros(term.rank)
+    factor, offsets = factors[key.dataset][key.mode], term.data.offsets(key.mode)
+
+    def distances(values: Floats) -> Floats:
+        difference = values - term.constraints[key.mode].enforce(values, offsets)
+        return np.einsum("rn,rn->r", difference, difference)
+
+    kept, flipped = distances(factor), distances(-factor)
+    return (flipped - kept) / np.maximum(flipped + kept + np.einsum("rn,rn->r", factor, factor), 1e-300)
+
+
+def _choose_scales(formulation: Formulation, factors: Factors, groups: list[list[_Column]]) -> None:
+    """Meet the sizes that constraints set, and spread the rest evenly, which is best for equal penalties."""
+    norms = {name: np.array([np.linalg.norm(f, axis=1) for f in own]) for name, own in factors.items()}
+    for own in norms.values():
+        own[:, ~own.all(axis=0)] = 1.0
+    scales = {
+        name: np.array([_required_scales(term, mode, factors[name][mode]) for mode in term.data.modes])
+        for name, term in formulation.terms.items()
+    }
+    for group in groups:
+        (first, mode), component = group[0]
+        even = np.exp(np.log(norms[first][:, component]).mean()) / norms[first][mode, component]
+        required = (scales[key.dataset][key.mode, r] for key, r in group)
+        common = next((scale for scale in required if not np.isnan(scale)), even)
+        for key, r in group:
+            scales[key.dataset][key.mode, r] = common
+    for name, own in scales.items():
+        free = np.isnan(own)
+        remainder = np.where(free, np.log(norms[name]), -np.log(own)).sum(axis=0) / np.maximum(
+            free.sum(axis=0), 1
+        )
+        for factor, scale in zip(
+            factors[name], np.where(free, np.exp(remainder) / norms[name], own), strict=True
+        ):
+            factor *= scale[:, None]
+
+
+def _required_scales(term: Term, mode: int, factor: Floats) -> Floats:
+    """The multiple of each column that has the size its constraints set; NaN if they set none."""
+    if mode in term.frozen:
+        return np.ones(term.rank)
+    sizes = np.full(term.rank, np.nan)
+    for constraint in term.stated[mode]:
+        sizes = np.fmax(sizes, _sizes(constraint, factor, term.data.offsets(mode)))
+    for constraint in term.stated[mode]:
+        if isinstance(constraint, Fixed):
+            sizes[constraint.components or slice(None)] = 1.0
+    return 1 / np.where(sizes > 0, sizes, np.nan)
+
+
+def _sizes(constraint: Constraint, factor: Floats, offsets: Indices) -> Floats | float:
+    """Each column's size as a multiple of the one that the constraint sets."""
+    if isinstance(constraint, Box):
+        above = factor.max(axis=1) / constraint.upper if (constraint.upper or 0) > 0 else np.nan
+        below = factor.min(axis=1) / constraint.lower if (constraint.lower or 0) < 0 else np.nan
+        return np.fmax(above, below)
+    if not isinstance(constraint, Simplex | Ball | Orthonormal):
+        return np.nan
+    target = getattr(constraint, "total", None) or getattr(constraint, "radius", 1.0)
+    power = 1 if constraint.type in ("simplex", "l1_ball") else 2
+    parts = np.abs(factor) ** (power / 2)
+    typical = np.max if constraint.type.endswith("ball") else np.mean
+    columns = typical(slice_dots(parts, parts, offsets), axis=1)
+    if getattr(constraint, "along", "columns") == "rows":
+        columns = columns * typical((parts**2 / np.maximum(columns, 1e-300)[:, None]).sum(axis=0))
+    return columns ** (1 / power) / target

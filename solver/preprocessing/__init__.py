@@ -1,1 +1,0 @@
-"""Preprocessing, on all forms of data."""
