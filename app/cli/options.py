@@ -1,19 +1,11 @@
 """Options that several commands share."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-
-class Format(StrEnum):
-    npz = "npz"
-    mat = "mat"
-    xlsx = "xlsx"
-    csv = "csv"
-    json = "json"
-
+from app.writers import FORMATS, FormatName
 
 Url = Annotated[
     str | None,
@@ -26,12 +18,12 @@ Url = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the id and leave the work running.")]
 Formats = Annotated[
-    list[Format] | None,
+    list[FormatName] | None,
     typer.Option(
         "--format",
         "-f",
         metavar="FORMAT",
-        help="Of the factors: npz (default), mat, xlsx, csv or json. Repeatable.",
+        help=f"Of the factors: {', '.join(FORMATS)}. Default: npz. Repeatable.",
     ),
 ]
 OutBesideSpec = Annotated[

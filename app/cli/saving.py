@@ -6,8 +6,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from app.cli.options import Format
 from app.client import BadInput, Job, Study
+from app.writers import FORMATS
 
 
 def new_folder_beside(spec: Path, kind: str = "results") -> Path:
@@ -16,7 +16,7 @@ def new_folder_beside(spec: Path, kind: str = "results") -> Path:
     return next(spec.with_name(name) for name in names if not spec.with_name(name).exists())
 
 
-def save(work: Job | Study, folder: Path, formats: Sequence[Format]) -> Iterator[Path]:
+def save(work: Job | Study, folder: Path, formats: Sequence[str]) -> Iterator[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if isinstance(work, Study):
@@ -24,7 +24,7 @@ def save(work: Job | Study, folder: Path, formats: Sequence[Format]) -> Iterator
             yield work.save_report(folder / "study.html")
             work = work.recommended_job()
         for format in dict.fromkeys(formats):
-            yield work.save_factors(folder / f"factors.{'zip' if format == Format.csv else format}")
+            yield work.save_factors(folder / f"factors.{FORMATS[format].extension}")
         yield _write_json(folder / "result.json", work.result())
         yield work.save_report(folder / "report.html")
     except OSError as error:

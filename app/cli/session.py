@@ -11,7 +11,6 @@ import typer
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from app.cli import summaries
-from app.cli.options import Format
 from app.cli.saving import save
 from app.cli.terminal import Terminal, plain
 from app.client import (
@@ -46,7 +45,7 @@ class Session:
     def find(self, id: str) -> Job | Study:
         return self.client.study(id) if id.startswith("stu_") else self.client.job(id)
 
-    def begin(self, work: Job | Study, folder: Path, formats: Sequence[Format] | None, wait: bool) -> None:
+    def begin(self, work: Job | Study, folder: Path, formats: Sequence[str] | None, wait: bool) -> None:
         """Take care of work that was just submitted."""
         self._remember(work, folder, formats)
         if wait:
@@ -62,7 +61,7 @@ class Session:
         self,
         work: Job | Study,
         folder: Path | None,
-        formats: Sequence[Format] | None,
+        formats: Sequence[str] | None,
         timeout: float | None = None,
     ) -> None:
         """Wait with a progress bar, summarise, and save if there is a folder."""
@@ -70,7 +69,7 @@ class Session:
         self.conclude(work.wait(timeout, _Watcher(self)), folder, formats)
 
     def conclude(
-        self, work: Job | Study, folder: Path | None = None, formats: Sequence[Format] | None = None
+        self, work: Job | Study, folder: Path | None = None, formats: Sequence[str] | None = None
     ) -> None:
         document: dict[str, Any] = {_noun(work): work.state}
         self._progress.stop()
@@ -82,7 +81,7 @@ class Session:
             summaries.show_result(self.terminal, work, document["result"])
         if folder:
             with self.terminal.aside.status("Saving"):
-                document["files"] = [str(path) for path in save(work, folder, formats or [Format.npz])]
+                document["files"] = [str(path) for path in save(work, folder, formats or ["npz"])]
             self.terminal.say("\n".join(f"Saved {path}" for path in document["files"]))
         self.terminal.document(document)
 
@@ -94,7 +93,7 @@ class Session:
         if self.terminal.aside.is_terminal:
             self._progress.start()
 
-    def _remember(self, work: Job | Study, folder: Path | None, formats: Sequence[Format] | None) -> None:
+    def _remember(self, work: Job | Study, folder: Path | None, formats: Sequence[str] | None) -> None:
         self.work = work
         self._saving = ["--out", str(folder)] if folder else []
         self._saving += [part for format in formats or () for part in ("--format", format)]

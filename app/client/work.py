@@ -15,6 +15,7 @@ import numpy as np
 from app.client.connection import LONGEST_POLL, Connection
 from app.client.errors import BadInput, JobCanceled, JobFailed, StillRunning
 from app.client.factors import Factors, read_factors
+from app.writers import FORMATS
 
 PathLike = str | os.PathLike[str]
 
@@ -123,10 +124,10 @@ class Job(_Work):
     def save_factors(self, path: PathLike) -> Path:
         """Write the factors as .npz, .mat, .xlsx, .json or .zip (of CSV files), as the name ends."""
         path = Path(path)
-        ending = path.suffix.lower().lstrip(".")
-        if ending not in ("npz", "mat", "xlsx", "json", "zip"):
-            raise BadInput(f"{path} must end in .npz, .mat, .xlsx, .json or, for CSV files, .zip")
-        return self._save("factors", path, format="csv" if ending == "zip" else ending)
+        names = {f".{format.extension}": name for name, format in FORMATS.items()}
+        if path.suffix.lower() not in names:
+            raise BadInput(f"{path} must end in one of {', '.join(names)}; a .zip holds CSV files")
+        return self._save("factors", path, format=names[path.suffix.lower()])
 
     def reconstruction(self, dataset: str, kind: str = "fitted") -> Any:
         """A dataset in its own units, as "fitted" or with its missing entries "filled"; a list if ragged."""

@@ -20,7 +20,8 @@ from app.readers.reading import Context, Reading, Upload
 from app.readers.sparse import trim_slices
 from app.readers.stacking import join, natural_key
 from app.readers.tables import read_ods, read_table, read_xls, read_xlsx
-from solver.common import first_few
+from solver.common import counted, first_few, shape_text
+from solver.data import Tensor, annotations_of
 from solver.spec import ReaderOptions
 
 
@@ -58,9 +59,22 @@ def read(files: Sequence[Upload], options: ReaderOptions, limits: Limits, scratc
     size = sum(file.path.stat().st_size for file in files)
     limits.check("max_upload_bytes", size, f"the upload has {size:,} bytes")
     reading = _read_files(files, Context(options, Budget(limits), scratch), zipped=False)
-    if options.ragged_mode is None or reading.tensor.shape[options.ragged_mode] is None:
-        return reading
-    return replace(reading, tensor=trim_slices(reading.tensor, options.ragged_mode))
+    tensor = reading.tensor
+    if options.ragged_mode is not None and tensor.shape[options.ragged_mode] is not None:
+        tensor = trim_slices(tensor, options.ragged_mode)
+    return replace(reading, tensor=_with_mode_names(tensor, options.mode_names))
+
+
+def _with_mode_names(tensor: Tensor, given: list[str]) -> Tensor:
+    if not given:
+        return tensor
+    if len(given) != len(tensor.shape):
+        raise ReadError(
+            f"`mode_names` has {counted(len(given), 'name')} but the data is {shape_text(tensor.shape)}; "
+            "repeat the option once for each mode, and leave it empty for a mode that needs no name"
+        )
+    own = annotations_of(tensor)["mode_names"]
+    return replace(tensor, mode_names=[label(name) or old for name, old in zip(given, own, strict=True)])
 
 
 def _read_files(files: Sequence[Upload], context: Context, zipped: bool) -> Reading:

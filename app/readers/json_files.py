@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -11,13 +12,13 @@ from pydantic import Field, PositiveInt, model_validator
 
 from app.readers import dense, sparse
 from app.readers.errors import ReadError, quoted
-from app.readers.labels import label, repeated
+from app.readers.labels import label, metadata_value, repeated
 from app.readers.limits import Limits
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.tables.numbers import Numbers
 from solver.common import DataError, Floats, SpecError
-from solver.data import Dense, Sparse, Tensor
+from solver.data import Dense, ModeMetadata, Sparse, Tensor
 from solver.spec import Part
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -39,6 +40,10 @@ class TensorDocument(Part):
     )
     slice_lengths: list[PositiveInt] | None = Field(None, description="Sparse: the ragged mode's sizes.")
     labels: list[list[Any] | None] | None = Field(None, description="For each mode, a list of names or null.")
+    mode_names: list[str | None] | None = Field(None, description="For each mode, its name or null.")
+    metadata: list[dict[str, list[Any]] | None] | None = Field(
+        None, description="For each mode, null or columns that have a value for each index."
+    )
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -61,7 +66,13 @@ def read_json(path: Path, context: Context) -> Reading:
     if document.labels is not None:
         labels = [names and _labels(names, f"/labels/{mode}") for mode, names in enumerate(document.labels)]
         tensor = replace(tensor, labels=labels)
-    return Reading(tensor, "json")
+    if document.mode_names:
+        names = _labels([name or "" for name in document.mode_names], "/mode_names")
+        tensor = replace(tensor, mode_names=[name or None for name in names])
+    metadata = [
+        _columns(columns, f"/metadata/{mode}") for mode, columns in enumerate(document.metadata or [])
+    ]
+    return Reading(replace(tensor, metadata=metadata), "json")
 
 
 def _parse(path: Path, context: Context) -> Any:
@@ -184,13 +195,24 @@ def _sparse(document: TensorDocument, context: Context) -> Sparse:
     return sparse.with_slice_lengths(tensor, mode, np.array(lengths, np.int64))
 
 
-def _labels(names: list[Any], pointer: str, nested: bool = True) -> list[Any]:
+def _columns(columns: dict[str, list[Any]] | None, pointer: str) -> ModeMetadata:
+    if not columns:
+        return None
+    pairs = zip(_labels(list(columns), pointer), columns.values(), strict=True)
+    return {name: _labels(values, f"{pointer}/{name}", metadata_value) for name, values in pairs}
+
+
+def _labels(
+    names: list[Any], pointer: str, spell: Callable[[Any], Any] = label, nested: bool = True
+) -> list[Any]:
     labels: list[Any] = []
     for index, name in enumerate(names):
         if isinstance(name, list) and nested:
-            labels.append(_labels(name, f"{pointer}/{index}", nested=False))
+            labels.append(_labels(name, f"{pointer}/{index}", spell, nested=False))
         elif isinstance(name, int | float) or (isinstance(name, str) and not _SURROGATE.search(name)):
-            labels.append(label(name))
+            labels.append(spell(name))
+        elif name is None and spell is metadata_value:
+            labels.append(None)
         else:
             raise ReadError(f"{pointer}/{index} must be valid text or a number")
     return labels

@@ -4,6 +4,7 @@ import datetime
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,26 @@ def label(value: Any) -> str:
 
 def labels_from(values: Iterable[Any]) -> list[str]:
     return [label(value) for value in values]
+
+
+def metadata_values(values: Iterable[Any]) -> list[Any]:
+    """A column of metadata as plain text, numbers and truth values, with None for what is missing."""
+    return [
+        metadata_value(value) for value in (values.tolist() if isinstance(values, np.ndarray) else values)
+    ]
+
+
+def metadata_value(value: Any) -> Any:
+    """One such value. An integer too long for a float becomes text, like all else."""
+    match value:
+        case None | bool():
+            return value
+        case int() | float() if abs(value) < 2**53:
+            return int(value) if value % 1 == 0 else float(value)
+        case float():
+            return value if isfinite(value) else None
+        case _:
+            return label(value) or None
 
 
 def repeated(names: Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is ever unpickled."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -17,14 +17,16 @@ from numpy.typing import NDArray
 from app.readers import dense, sparse
 from app.readers.archives import open_zip
 from app.readers.errors import ReadError, decoding
-from app.readers.labels import labels_from
+from app.readers.labels import labels_from, metadata_values
 from app.readers.reading import Context, Reading
 from app.readers.stacking import natural_key, stack
 from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
 from solver.common import Floats, shape_text
 from solver.data import Dense, Tensor
 
-_DOCUMENT_KEY = re.compile(r"(?:(?P<values>values)|(?P<slices>slices/\d+)|(?P<labels>labels(?:/\d+)+))\.npy")
+_DOCUMENT_KEY = re.compile(
+    r"(?:(?P<values>values)|(?P<slices>slices/\d+)|(?P<labels>labels(?:/\d+)+|mode_names|metadata/\d+/.+))\.npy"
+)
 
 
 class _Header(NamedTuple):
@@ -82,28 +84,39 @@ def _read_document(archive: ZipFile, context: Context) -> Tensor:
     else:
         slices = [_load_member(archive, member, context) for member in members if member.startswith("slices")]
         tensor, _ = stack(slices, None, context.budget)
-    labels: list[Any] = [None] * len(tensor.shape)
-    for mode in range(len(labels)):
-        if f"labels/{mode}.npy" in members:
-            labels[mode] = _load_labels(archive, f"labels/{mode}.npy")
-        elif each := [member for member in members if member.startswith(f"labels/{mode}/")]:
-            labels[mode] = [_load_labels(archive, member) for member in each]
-    return replace(tensor, labels=labels)
+    vectors = {member: _load_vector(archive, member) for member in members if member.startswith(("l", "m"))}
+    labels, metadata = [], []
+    for mode in range(len(tensor.shape)):
+        labels.append(_listed(vectors, f"labels/{mode}", labels_from))
+        inside = (member.removesuffix(".npy") for member in vectors if member.startswith(f"metadata/{mode}/"))
+        columns = dict.fromkeys(path.split("/")[2] for path in inside)
+        metadata.append(
+            {name: _listed(vectors, f"metadata/{mode}/{name}", metadata_values) for name in columns} or None
+        )
+    names = [name or None for name in _listed(vectors, "mode_names", labels_from) or []]
+    return replace(tensor, labels=labels, mode_names=names, metadata=metadata)
 
 
-def _load_labels(archive: ZipFile, member: str) -> list[str]:
+def _listed(vectors: dict[str, NDArray[Any]], key: str, spell: Callable[[Any], list[Any]]) -> Any:
+    """The vector under a key; or those under it that are numbered, one for each slice; or None."""
+    if f"{key}.npy" in vectors:
+        return spell(vectors[f"{key}.npy"])
+    return [spell(vector) for member, vector in vectors.items() if member.startswith(f"{key}/")] or None
+
+
+def _load_vector(archive: ZipFile, member: str) -> NDArray[Any]:
     with archive.open(member) as file:
         header = _header(file)
         if header.dtype.hasobject:
             raise ReadError(f"{member} holds Python objects, which are never unpickled; use astype(str)")
-        return labels_from(np.frombuffer(file.read(), header.dtype))
+        return np.frombuffer(file.read(), header.dtype)
 
 
 def _variable(archive: ZipFile, member: str, context: Context) -> Variable:
     name = member.removesuffix(".npy").replace("/", ".")
     with archive.open(member) as file:
         header = _header(file)
-    vector = vector_of(header.shape, partial(_load_labels, archive, member))
+    vector = vector_of(header.shape, partial(_load_vector, archive, member))
     if header.dtype.kind in "SU":
         return text_variable(name, vector)
 

@@ -8,7 +8,7 @@ import numpy as np
 from app.report.canvas import Plot
 from app.report.components import Component
 from app.report.factors import plot_factor
-from app.report.modes import Mode, modes_of, role_of
+from app.report.modes import Mode, modes_of, name_of, role_of, title_of
 from app.report.profiles import plot_profiles
 from app.report.residuals import plot_new_samples, plot_residuals
 from app.report.scores import plot_scores
@@ -51,14 +51,17 @@ def blocks_of_fit(fit: Fitted, name: str) -> Iterator[Block]:
     samples = dataset.roles.slice if dataset.roles else 0
     for number, factor in enumerate(dataset.factors):
         role = role_of(dataset, number)
-        heading = f"Mode {number}{f', {_ROLES[role]}' if role else ''}"
+        heading = f"{title_of(dataset, number)}{f', {_ROLES[role]}' if role else ''}"
         if isinstance(factor, Slices):
             assert dataset.roles is not None
             slices = modes[dataset.roles.slice].scale
-            plot = plot_profiles(factor, dataset.labels[number], f"Mode {number}", slices, components)
+            plot = plot_profiles(
+                factor, dataset.labels[number], title_of(dataset, number), slices, components
+            )
             yield Block(heading, [plot])
         elif twin := _drawn_before(fit, name, number):
-            yield Block(heading, note=f"The same as mode {twin[1]} of {twin[0]}, to which it is coupled.")
+            other = name_of(fit.factors.datasets[twin[0]], twin[1])
+            yield Block(heading, note=f"The same as {other} of {twin[0]}, to which it is coupled.")
         else:
             yield Block(heading, _plots(modes[number], components, number == samples))
     if fit.metrics.diagnostics and dataset.residuals:
@@ -71,14 +74,14 @@ def blocks_of_projection(fit: Fitted, name: str) -> Iterator[Block]:
     if scored := fit.metrics.projection.datasets.get(name):
         mode = fit.modes(name)[scored.mode]
         yield Block("New samples against the training samples", [plot_new_samples(mode, scored)])
-        yield Block(f"Scores in mode {mode.number}", _plots(mode, fit.drawn(name), holds_samples=True))
+        yield Block(f"Scores in {mode.name}", _plots(mode, fit.drawn(name), holds_samples=True))
         dataset = fit.factors.datasets[name]
         if dataset.roles and dataset.roles.slice == scored.mode:
             varying = dataset.roles.varying
             factor = dataset.factors[varying]
             assert isinstance(factor, Slices)
             plot = plot_profiles(
-                factor, dataset.labels[varying], f"Mode {varying}", mode.scale, fit.drawn(name)
+                factor, dataset.labels[varying], title_of(dataset, varying), mode.scale, fit.drawn(name)
             )
             yield Block("Profiles of the new slices", [plot])
     else:
@@ -88,7 +91,7 @@ def blocks_of_projection(fit: Fitted, name: str) -> Iterator[Block]:
 def _plots(mode: Mode, components: list[Component], holds_samples: bool) -> list[Plot]:
     plots = [plot_factor(mode.factor, mode.scale, components, mode.continuous)]
     if (holds_samples or not mode.continuous) and len(components) > 1 and len(mode.factor) > 2:
-        plots.append(plot_scores(mode.factor, mode.scale, components))
+        plots.append(plot_scores(mode.factor, mode.scale, components, mode.groups))
     return plots
 
 

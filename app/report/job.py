@@ -8,11 +8,11 @@ from app.report.components import MOST_DRAWN, Component, components_of
 from app.report.convergence import plot_convergence
 from app.report.datasets import Fitted, blocks_of_fit, blocks_of_projection
 from app.report.factors import plot_factor
-from app.report.modes import sizes_of
+from app.report.modes import name_of, sizes_of
 from app.report.pages import render
 from app.report.scales import Scale, is_continuous
 from app.report.verdict import judge
-from solver.results import Result
+from solver.results import DatasetFactors, Result
 from solver.spec import Dataset, Spec
 
 _MOST_BYTES = 5_000_000
@@ -52,6 +52,7 @@ def _page(job: Mapping[str, Any], fit: Fitted, uploads: Mapping[str, Any]) -> st
         **context,
         shares=_shares(fit),
         full_share=max([100, *(share for each in fitted.values() for share in each.shares)]),
+        mode_name=lambda member: name_of(fit.factors.datasets[member.dataset], member.mode),
         deltas=[_delta(fit, number) for number in range(len(spec.couplings))],
         convergence=plot_convergence(metrics, tolerance),
     )
@@ -64,7 +65,7 @@ def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
         "name": name,
         "model": _MODELS[fitted.model],
         "shape": " × ".join(sizes_of(fitted)),
-        "treatment": _treatment(fit.spec.datasets[name]),
+        "treatment": _treatment(fit.spec.datasets[name], fitted),
         "components": fit.components[name],
         "metrics": fit.metrics.datasets.get(name),
         "diagnostics": diagnostics and diagnostics.datasets[name],
@@ -73,15 +74,16 @@ def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
     }
 
 
-def _treatment(dataset: Dataset) -> str:
+def _treatment(dataset: Dataset, fitted: DatasetFactors) -> str:
     """Preprocessing, loss and constraints in a line."""
     steps = [
-        step.type + (f" mode {step.mode}" if hasattr(step, "mode") else "") for step in dataset.preprocess
+        step.type + (f" {name_of(fitted, step.mode)}" if hasattr(step, "mode") else "")
+        for step in dataset.preprocess
     ]
     rules = [
         rule.type.replace("_", " ")
         + (f" {rule.strength:g}" if hasattr(rule, "strength") else "")
-        + (f" in mode {' and '.join(map(str, rule.modes))}" if rule.modes else "")
+        + (f" in {' and '.join(name_of(fitted, mode) for mode in rule.modes)}" if rule.modes else "")
         for rule in dataset.constraints
     ]
     loss = "" if dataset.loss.type == "frobenius" else f" Loss: {dataset.loss.type}."

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from app.report.canvas import shortened
 from app.report.scales import Scale, is_continuous
+from app.report.scores import MOST_GROUPS, Groups
 from solver.common import Floats, Slices
+from solver.data import ModeMetadata, annotations_of
 from solver.results import DatasetFactors
 from solver.spec import Dataset
 
@@ -15,9 +18,12 @@ class Mode:
     """Any mode but a varying one."""
 
     number: int
+    name: str
+    """Such as "Emission", or else "mode 1"."""
     factor: Floats
     scale: Scale
     continuous: bool
+    groups: Groups | None
 
 
 def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
@@ -33,9 +39,32 @@ def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
         slices = role_of(fitted, number) == "slice"
         # Slices are mostly separate samples, and a drift among them does not make them a curve.
         continuous = ordered or is_continuous(factor, labels, 0.92 if slices else 0.7)
-        title = "Slice" if slices else f"Mode {number}"
-        modes[number] = Mode(number, factor, Scale.of(labels, len(factor), title, continuous), continuous)
+        title = title_of(fitted, number, "Slice" if slices else None)
+        scale = Scale.of(labels, len(factor), title, continuous)
+        groups = _groups(annotations_of(fitted)["metadata"][number])
+        modes[number] = Mode(number, name_of(fitted, number), factor, scale, continuous, groups)
     return modes
+
+
+def title_of(fitted: DatasetFactors, mode: int, unnamed: str | None = None) -> str:
+    """A mode's name, for a heading or an axis."""
+    return shortened(annotations_of(fitted)["mode_names"][mode] or unnamed or f"Mode {mode}", 60)
+
+
+def name_of(fitted: DatasetFactors, mode: int) -> str:
+    """A mode's name, for the middle of a sentence."""
+    return title_of(fitted, mode, f"mode {mode}")
+
+
+def _groups(columns: ModeMetadata) -> Groups | None:
+    """The first column of metadata whose text sorts the indices into a few groups."""
+    for name, values in (columns or {}).items():
+        kinds = set(values) - {None}
+        if 2 <= len(kinds) <= min(MOST_GROUPS, len(values) - 1) and all(
+            isinstance(kind, str | bool) for kind in kinds
+        ):
+            return Groups(name, values)
+    return None
 
 
 def role_of(fitted: DatasetFactors, mode: int) -> str | None:

@@ -96,7 +96,7 @@ def _along_mode(axes: Axes, mode: Mode, residuals: Floats, outliers: list[int], 
     else:
         mode.scale.mark(axes.xaxis, room)
     axes.set_ylabel("Residual")
-    axes.set_title(f"Along mode {mode.number}", y=1.0)
+    axes.set_title(f"Along {mode.name}", y=1.0)
     name_points(axes, points, mode.scale, outliers[:_MOST_NAMED])
 
 
@@ -107,7 +107,7 @@ def _against_leverage(axes: Axes, mode: Mode, influence: ModeInfluence) -> None:
     axes.margins(0.08)
     axes.set(xlim=(0, None), ylim=(0, None), xlabel="Leverage", ylabel="Residual")
     axes.locator_params(nbins=4)
-    axes.set_title(f"Influence in mode {mode.number}", y=1.0)
+    axes.set_title(f"Influence in {mode.name}", y=1.0)
     extremes = [*np.argsort(-points[:, 0])[:3], *np.argsort(-points[:, 1])[:3]]
     name_points(axes, points, mode.scale, dict.fromkeys([*influence.outliers[:_MOST_NAMED], *extremes]))
 

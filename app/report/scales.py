@@ -30,7 +30,12 @@ class Scale:
         if labels and (measured := quantities(labels)):
             numbers, unit = measured
             if continuous or (size > MOST_BARS and is_even(numbers)):
-                return cls(numbers, f"{title} ({unit})" if unit else title, labels, numeric=True)
+                return cls(
+                    numbers,
+                    f"{title} ({unit})" if unit and unit not in title else title,
+                    labels,
+                    numeric=True,
+                )
         return cls(np.arange(size, dtype=np.float64), title if labels else f"{title} (index)", labels)
 
     def name(self, index: int) -> str:

@@ -1,41 +1,82 @@
-"""Results as people use them."""
+"""Results as people use them. All that is known of an export format stands in `FORMATS`.
 
-from collections.abc import Callable
+The command and the client read that list too, so a format's writer is imported only when it writes.
+"""
+
 from dataclasses import dataclass
+from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING
 
-from app.writers import csv_files, json_files, mat_files, npz_files, xlsx_files
-from app.writers.errors import ExportError
-from solver.data import Dense, Ragged
-from solver.results import Factorization
-
-__all__ = ["FORMATS", "TENSOR_FORMATS", "ExportError", "Writer"]
-
-Content = TypeVar("Content")
+if TYPE_CHECKING:
+    from solver.data import Dense, Ragged
+    from solver.results import Factorization
 
 
 @dataclass(frozen=True)
-class Writer(Generic[Content]):
+class ExportFormat:
+    """A kind of file for factors and tensors. Its writer is the module `<name>_files` of this package."""
+
+    name: str
+    summary: str
     media_type: str
     extension: str
     """Without the dot."""
-    write: Callable[[Content, Path], None]
+    keeps_every_digit: bool
+    uploads_again: bool
+    """Whether an exported tensor, uploaded with no options, has its labels, mode names and metadata."""
+
+    def write_factors(self, factorization: "Factorization", path: Path) -> None:
+        """Write a result's factors. Raises `ExportError` for what the format cannot hold."""
+        import_module(f"{__name__}.{self.name}_files").write_factors(factorization, path)
+
+    def write_tensor(self, tensor: "Dense | Ragged", path: Path) -> None:
+        """Write a tensor with its labels. Raises `ExportError` for what the format cannot hold."""
+        import_module(f"{__name__}.{self.name}_files").write_tensor(tensor, path)
+
+    def __str__(self) -> str:
+        digits = "" if self.keeps_every_digit else ", with 16 digits"
+        return f"{self.name}: {self.summary}{digits}{' (can be uploaded again)' * self.uploads_again}"
 
 
-_KINDS = {
-    "json": ("application/json", "json", json_files),
-    "npz": ("application/octet-stream", "npz", npz_files),
-    "mat": ("application/x-matlab-data", "mat", mat_files),
-    "csv": ("application/zip", "zip", csv_files),
-    "xlsx": ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "xlsx", xlsx_files),
+_OFFICE = "application/vnd.openxmlformats-officedocument"
+
+FORMATS = {
+    format.name: format
+    for format in [
+        ExportFormat("json", "JSON", "application/json", "json", keeps_every_digit=True, uploads_again=True),
+        ExportFormat(
+            "npz",
+            "a NumPy archive",
+            "application/octet-stream",
+            "npz",
+            keeps_every_digit=True,
+            uploads_again=True,
+        ),
+        ExportFormat(
+            "mat",
+            "a MATLAB file",
+            "application/x-matlab-data",
+            "mat",
+            keeps_every_digit=True,
+            uploads_again=False,
+        ),
+        ExportFormat(
+            "csv", "a zip of tables", "application/zip", "zip", keeps_every_digit=True, uploads_again=False
+        ),
+        ExportFormat(
+            "xlsx",
+            "a workbook",
+            f"{_OFFICE}.spreadsheetml.sheet",
+            "xlsx",
+            keeps_every_digit=False,
+            uploads_again=False,
+        ),
+    ]
 }
 
-FORMATS: dict[str, Writer[Factorization]] = {
-    name: Writer(media_type, extension, module.write_factors)
-    for name, (media_type, extension, module) in _KINDS.items()
-}
-TENSOR_FORMATS: dict[str, Writer[Dense | Ragged]] = {
-    name: Writer(media_type, extension, module.write_tensor)
-    for name, (media_type, extension, module) in _KINDS.items()
-}
+if TYPE_CHECKING:
+    FormatName = str
+else:
+    FormatName = StrEnum("FormatName", list(FORMATS))

@@ -18,10 +18,12 @@ _NUMBER = re.compile(r"-[\d.]+(e[-+]?\d+)?")
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:
+    """Write the factors of every dataset and coupling."""
     _write(factor_sheets(factorization), path)
 
 
 def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+    """Write a tensor with its labels."""
     _write([tensor_sheet(tensor)], path)
 
 

@@ -1,48 +1,74 @@
 """The one layout of a result that JSON, npz and .mat all follow."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from solver.common import Slices
-from solver.data import AppliedStep, Dense, Ragged, labels_of
+from solver.data import AppliedStep, Dense, ModeMetadata, Ragged, annotations_of, labels_of
 from solver.results import DatasetFactors, Factorization
 
-
-def factors_document(factorization: Factorization) -> dict[str, Any]:
-    """Dictionaries and lists whose leaves are arrays, numbers, strings and None."""
-    return {
-        "datasets": {name: _dataset(dataset) for name, dataset in factorization.datasets.items()},
-        "couplings": [{"shared": each.shared, "labels": each.labels} for each in factorization.couplings],
-    }
+Keys = Callable[[Iterable[str]], list[str]]
+"""For a format of typed arrays under restricted names: makes users' names into distinct keys."""
 
 
-def keyed_document(factorization: Factorization, keys: Iterable[str]) -> dict[str, Any]:
-    """For formats that restrict names: each dataset goes under its key, with its own name inside."""
-    document = factors_document(factorization)
-    named = [{"name": name, **dataset} for name, dataset in document["datasets"].items()]
-    return document | {"datasets": dict(zip(keys, named, strict=True))}
+def factors_document(factorization: Factorization, keys: Keys | None = None) -> dict[str, Any]:
+    """Dictionaries and lists whose leaves are arrays, numbers, strings and None.
+
+    With `keys`, each dataset goes under its key, with its own name inside.
+    """
+    datasets = {name: _dataset(dataset, keys) for name, dataset in factorization.datasets.items()}
+    if keys:
+        named = [{"name": name, **dataset} for name, dataset in datasets.items()]
+        datasets = dict(zip(keys(datasets), named, strict=True))
+    couplings = [{"shared": each.shared, "labels": each.labels} for each in factorization.couplings]
+    return {"datasets": datasets, "couplings": couplings}
 
 
-def tensor_document(tensor: Dense | Ragged) -> dict[str, Any]:
+def tensor_document(tensor: Dense | Ragged, keys: Keys | None = None) -> dict[str, Any]:
     """The form in which a tensor is uploaded as JSON."""
+    known = {name: each for name, each in _annotations(tensor, keys).items() if any(each)}
     if isinstance(tensor, Dense):
-        return {"values": tensor.values, "labels": labels_of(tensor)}
+        return {"values": tensor.values, "labels": labels_of(tensor), **known}
     slices = [matrix.T if tensor.ragged_mode else matrix for matrix in tensor.slices]
-    return {"slices": slices, "labels": labels_of(tensor)}
+    return {"slices": slices, "labels": labels_of(tensor), **known}
 
 
-def _dataset(dataset: DatasetFactors) -> dict[str, Any]:
+def _dataset(dataset: DatasetFactors, keys: Keys | None) -> dict[str, Any]:
     return {
         "model": dataset.model,
         "scale": float(dataset.scale),
         "factors": [_listed(factor) for factor in dataset.factors],
         "labels": dataset.labels,
+        **_annotations(dataset, keys),
         "roles": dataset.roles._asdict() if dataset.roles else None,
         "shares": np.array(dataset.shares, np.float64),
         "preprocessing": [_step(step) for step in dataset.preprocessing],
     }
+
+
+def _annotations(source: DatasetFactors | Dense | Ragged, keys: Keys | None) -> dict[str, Any]:
+    annotations = annotations_of(source)
+    if keys is None:
+        return annotations
+    return {
+        "mode_names": [name or "" for name in annotations["mode_names"]],
+        "metadata": [_typed_columns(columns, keys) for columns in annotations["metadata"]],
+    }
+
+
+def _typed_columns(columns: ModeMetadata, keys: Keys) -> dict[str, Any] | None:
+    return dict(zip(keys(columns), map(_typed, columns.values()), strict=True)) if columns else None
+
+
+def _typed(values: list[Any]) -> Any:
+    """Numbers, with NaN for a missing one; or text, where it is empty."""
+    if isinstance(values[0], list):
+        return [_typed(own) for own in values]
+    if any(isinstance(value, str) for value in values):
+        return ["" if value is None else str(value) for value in values]
+    return np.array(values, bool if all(isinstance(value, bool) for value in values) else np.float64)
 
 
 def _step(step: AppliedStep) -> dict[str, Any]:

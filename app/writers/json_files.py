@@ -12,10 +12,12 @@ from solver.results import Factorization
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:
+    """Write the factors of every dataset and coupling."""
     _write(factors_document(factorization), path)
 
 
 def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+    """Write a tensor with its labels."""
     _write(tensor_document(tensor), path)
 
 

@@ -1,6 +1,6 @@
 """NumPy archives that load without pickle. A key is the path to the same value in the JSON."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -8,19 +8,24 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib.format import write_array
 
-from app.writers.document import keyed_document, tensor_document
+from app.writers.document import factors_document, tensor_document
 from app.writers.names import unique_names
 from solver.data import Dense, Ragged
 from solver.results import Factorization
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:
-    keys = unique_names(factorization.datasets, r"[/\\\x00-\x1f]|^\.+", 200)
-    _write(keyed_document(factorization, keys), path)
+    """Write the factors of every dataset and coupling."""
+    _write(factors_document(factorization, _keys), path)
 
 
 def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
-    _write(tensor_document(tensor), path)
+    """Write a tensor with its labels."""
+    _write(tensor_document(tensor, _keys), path)
+
+
+def _keys(names: Iterable[str]) -> list[str]:
+    return unique_names(names, r"[/\\\x00-\x1f]|^\.+", 200)
 
 
 def _write(document: dict[str, Any], path: Path) -> None:

@@ -1,7 +1,7 @@
 """Results as tables, for CSV files and workbooks alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ Value = str | int | float | None
 
 
 class Sheet(NamedTuple):
+    """One table of an export."""
+
     subject: str
     """A user's name, which may have to be shortened; empty for a table about the whole result."""
     topic: str
@@ -23,6 +25,7 @@ class Sheet(NamedTuple):
 
 
 def factor_sheets(factorization: Factorization) -> list[Sheet]:
+    """Every table of a result."""
     datasets = factorization.datasets
     summary: list[list[Value]] = [
         [name, dataset.model, dataset.scale, *(dataset.roles or [None] * 3)]
@@ -38,8 +41,21 @@ def factor_sheets(factorization: Factorization) -> list[Sheet]:
         Sheet("", "datasets", header, summary, len(summary)),
         Sheet("", "shares", ["dataset", "component", "share"], shares, len(shares)),
     ]
+    modes: list[list[Value]] = [
+        [name, mode, title]
+        for name, dataset in datasets.items()
+        for mode, title in enumerate(dataset.mode_names or [])
+        if title
+    ]
+    if modes:
+        sheets.append(Sheet("", "modes", ["dataset", "mode", "name"], modes, len(modes)))
     for name, dataset in datasets.items():
         sheets += [_factor_sheet(name, dataset, mode) for mode in range(len(dataset.factors))]
+        sheets += [
+            _metadata_sheet(name, dataset, mode, own)
+            for mode, own in enumerate(dataset.metadata or [])
+            if own
+        ]
         if dataset.preprocessing:
             sheets.append(_preprocessing_sheet(name, dataset))
     for index, coupling in enumerate(factorization.couplings):
@@ -79,6 +95,18 @@ def _factor_sheet(name: str, dataset: DatasetFactors, mode: int) -> Sheet:
     header = ["slice", "label", *_components(factor.packed.shape[1])]
     rows = _slice_rows(factor, dataset.labels[dataset.roles.slice if dataset.roles else 2], labels)
     return Sheet(name, f"mode{mode}", header, rows, len(factor.packed))
+
+
+def _metadata_sheet(name: str, dataset: DatasetFactors, mode: int, columns: dict[str, list[Any]]) -> Sheet:
+    """Each row begins as that of the mode's factor does. A PARAFAC2 mode that is not ragged has one set."""
+    first = next(iter(columns.values()))
+    if not isinstance(first[0], list):
+        rows = list(zip(_names(dataset.labels[mode], len(first)), *columns.values(), strict=True))
+        return Sheet(name, f"metadata{mode}", ["label", *columns], rows, len(rows))
+    factor = _factor_sheet(name, dataset, mode)
+    flat = zip(factor.rows, *map(chain.from_iterable, columns.values()), strict=True)
+    joined = ([*row[:2], *values] for row, *values in flat)
+    return Sheet(name, f"metadata{mode}", ["slice", "label", *columns], joined, factor.length)
 
 
 def _matrix_sheet(subject: str, topic: str, matrix: Floats, labels: Any) -> Sheet:

@@ -17,10 +17,12 @@ _MAX_ROWS, _MAX_COLUMNS, _MAX_TITLE = 1_048_576, 16_384, 31
 
 
 def write_factors(factorization: Factorization, path: Path) -> None:
+    """Write the factors of every dataset and coupling."""
     _write(factor_sheets(factorization), path)
 
 
 def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+    """Write a tensor with its labels."""
     _write([tensor_sheet(tensor)], path)
 
 
@@ -52,6 +54,8 @@ def _fill(worksheet: Any, sheet: Sheet, bold: Any) -> None:
         for column, value in enumerate(values):
             if isinstance(value, str):
                 _write_text(worksheet, row, column, value)
+            elif isinstance(value, bool):
+                worksheet.write_boolean(row, column, value)
             elif value is not None and isfinite(value):
                 worksheet.write_number(row, column, value)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,11 @@ from solver.checks.datasets import CENTRING
 from solver.checks.subjects import Factor, Subject, Subjects, factor_of, subjects_of
 from solver.common.text import counted
 from solver.data.description import Description
+from solver.data.matching import labels_to_match, matches_by_label
+from solver.data.spelling import respellings, spellings_text
 from solver.spec import Spec
 from solver.spec.constraints import Fixed, Quadratic, Temporal
+from solver.spec.couplings import ExactCoupling, PartialCoupling
 from solver.spec.demands import Demands
 
 _NON_CONVEX = ("unimodal", "orthonormal", "l2_sphere", "l0")
@@ -24,7 +28,20 @@ def advise(spec: Spec, descriptions: Mapping[str, Description]) -> list[str]:
         *(warning for subject in subjects.values() for adviser in advisers for warning in adviser(subject)),
         *_escapable_penalties(spec, subjects),
         *_idle_couplings(spec),
+        *_respelled_labels(spec, subjects),
     ]
+
+
+def _respelled_labels(spec: Spec, subjects: Subjects) -> Iterator[str]:
+    for index, coupling in enumerate(spec.couplings):
+        labels: list[Any] = [factor_of(member, subjects).labels for member in coupling.members]
+        if not (isinstance(coupling, ExactCoupling | PartialCoupling) and matches_by_label(coupling, labels)):
+            continue
+        if pairs := respellings(labels, labels_to_match(coupling, labels)):
+            yield (
+                f"Coupling {index} matched labels that differ only in spacing or case: "
+                f"{spellings_text(pairs)}. If they are not the same, set its 'match' to 'verbatim'."
+            )
 
 
 def _high_rank(subject: Subject) -> Iterator[str]:

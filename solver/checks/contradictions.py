@@ -12,7 +12,7 @@ import numpy as np
 from solver.checks.subjects import Factor, Placed, Subjects, factor_of
 from solver.common.arrays import Floats
 from solver.common.errors import Fault
-from solver.data.matching import matches_by_label
+from solver.data.matching import labels_to_match, matches_by_label
 from solver.spec import Spec
 from solver.spec.constraints import Fixed
 from solver.spec.couplings import ExactCoupling, PartialCoupling
@@ -51,9 +51,14 @@ def _overlapping_pairs(
     coupling: ExactCoupling | PartialCoupling, factors: list[Factor]
 ) -> list[list[Factor]]:
     """The members that have an entry in common."""
-    by_label = matches_by_label(coupling, [factor.labels for factor in factors])
+    labels = [factor.labels for factor in factors]
     columns = [set(getattr(member, "components", [0])) for member in coupling.members]
-    rows = [set(map(str, factor.labels or [])) if by_label else {""} for factor in factors]
+    rows = list(
+        map(
+            set,
+            labels_to_match(coupling, labels) if matches_by_label(coupling, labels) else [[""]] * len(labels),
+        )
+    )
     return [
         [factors[first], factors[second]]
         for second in range(len(factors))

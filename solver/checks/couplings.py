@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from solver.checks.matrices import Matrices
 from solver.checks.subjects import Factor, Subjects, factor_of
 from solver.common.errors import Fault, pointer
 from solver.common.text import counted, suggestion
-from solver.data.matching import matches_by_label
+from solver.data.matching import labels_to_match, matches_by_label
 from solver.spec import Coupling, Spec
 from solver.spec.couplings import (
     ExactCoupling,
@@ -106,10 +106,10 @@ def _column_faults(coupling: PartialCoupling, factors: list[Factor]) -> _Faults:
 
 def _row_faults(coupling: ExactCoupling | PartialCoupling, factors: list[Factor]) -> _Faults:
     if matches_by_label(coupling, [factor.labels for factor in factors]):
-        yield from _label_faults(factors)
+        yield from _label_faults(factors, labels_to_match(coupling, [factor.labels for factor in factors]))
         return
     unlabelled = next((factor for factor in factors if factor.labels is None), None)
-    if coupling.match == "label":
+    if coupling.match in ("label", "verbatim"):
         yield ("match",), f"{unlabelled} has no labels to match by"
         return
     first = factors[0]
@@ -123,8 +123,7 @@ def _row_faults(coupling: ExactCoupling | PartialCoupling, factors: list[Factor]
             )
 
 
-def _label_faults(factors: list[Factor]) -> _Faults:
-    labels = [cast(list[str], factor.labels) for factor in factors]
+def _label_faults(factors: list[Factor], labels: list[list[str]]) -> _Faults:
     holders = Counter(name for names in labels for name in set(names))
     alone = [index for index, names in enumerate(labels) if all(holders[name] == 1 for name in names)]
     for index, (factor, names) in enumerate(zip(factors, labels, strict=True)):

@@ -2,17 +2,43 @@
 
 from solver.data.description import Description, describe
 from solver.data.preprocessing import AppliedStep
-from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, from_slices, labels_of
+from solver.data.spelling import (
+    likeness,
+    lookalikes,
+    respellings,
+    spelled_alike,
+    spellings_text,
+    without_spacing,
+)
+from solver.data.tensors import (
+    Dense,
+    ModeLabels,
+    ModeMetadata,
+    Ragged,
+    Sparse,
+    Tensor,
+    annotations_of,
+    from_slices,
+    labels_of,
+)
 
 __all__ = [
     "AppliedStep",
     "Dense",
     "Description",
     "ModeLabels",
+    "ModeMetadata",
     "Ragged",
     "Sparse",
     "Tensor",
+    "annotations_of",
     "describe",
     "from_slices",
     "labels_of",
+    "likeness",
+    "lookalikes",
+    "respellings",
+    "spelled_alike",
+    "spellings_text",
+    "without_spacing",
 ]

@@ -1,15 +1,19 @@
 """What is known about a tensor without its values: enough to check a spec against it."""
 
+from typing import Any, Self
+
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from solver.common.errors import DataError
-from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, labels_of
+from solver.data.tensors import Dense, ModeLabels, ModeMetadata, Ragged, Sparse, Tensor, labels_of
 
 _CHUNK = 1 << 18
 
 
 class Description(BaseModel):
+    """A tensor's shape, range, labels, mode names and metadata."""
+
     shape: list[int | None] = Field(description="Size of each mode; null for a ragged mode.")
     slice_lengths: list[int] | None = Field(None, description="Size of the ragged mode in each slice.")
     missing: int = Field(0, description="Number of missing entries.")
@@ -17,6 +21,16 @@ class Description(BaseModel):
     minimum: float | None = Field(None, description="Smallest observed entry; null if there is none.")
     maximum: float | None = Field(None, description="Largest observed entry; null if there is none.")
     labels: list[ModeLabels] = Field(description="For each mode, a name for each index, or null.")
+    mode_names: list[str | None] = Field([], description="For each mode, its name or null.")
+    metadata: list[ModeMetadata] = Field(
+        [], description="For each mode, null or columns that have a value for each index."
+    )
+
+    @model_validator(mode="after")
+    def _cover_every_mode(self) -> Self:
+        self.mode_names = self.mode_names or [None] * len(self.shape)
+        self.metadata = self.metadata or [None] * len(self.shape)
+        return self
 
     @property
     def ragged_mode(self) -> int | None:
@@ -39,6 +53,8 @@ def describe(tensor: Tensor) -> Description:
         slice_lengths=None if lengths is None else lengths.tolist(),
         missing=missing,
         labels=labels_of(tensor),
+        mode_names=tensor.mode_names or [],
+        metadata=tensor.metadata or [],
     )
     if isinstance(tensor, Sparse):
         if missing:
@@ -53,19 +69,25 @@ def describe(tensor: Tensor) -> Description:
 
 
 def check_labels(description: Description) -> None:
-    shape, labels = description.shape, description.labels
-    if len(labels) != len(shape):
-        raise DataError(f"labels has {len(labels)} entries but the data has {len(shape)} modes")
-    for mode, (size, names) in enumerate(zip(shape, labels, strict=True)):
-        if names is None:
-            continue
-        lengths = [len(name) if isinstance(name, list) else None for name in names]
-        if size is None and lengths != description.slice_lengths:
-            raise DataError(
-                f"mode {mode} is ragged, so its labels are one list for each slice, as long as it"
-            )
-        if size is not None and lengths != [None] * size:
-            raise DataError(f"mode {mode} has {size} indices but {lengths.count(None)} labels")
+    """Refuse labels, mode names and metadata that do not fit the shape."""
+    order = len(description.shape)
+    for field in ("labels", "mode_names", "metadata"):
+        if (count := len(getattr(description, field))) != order:
+            raise DataError(f"{field} has {count} entries but the data has {order} modes")
+    for mode, (names, columns) in enumerate(zip(description.labels, description.metadata, strict=True)):
+        if names is not None:
+            _check_length(description, mode, names, "labels")
+        for column, values in (columns or {}).items():
+            _check_length(description, mode, values, f"values of '{column}'")
+
+
+def _check_length(description: Description, mode: int, items: list[Any], what: str) -> None:
+    size = description.shape[mode]
+    lengths = [len(item) if isinstance(item, list) else None for item in items]
+    if size is None and lengths != description.slice_lengths:
+        raise DataError(f"mode {mode} is ragged, so its {what} are one list for each slice, as long as it")
+    if size is not None and lengths != [None] * size:
+        raise DataError(f"mode {mode} has {size} indices but {lengths.count(None)} {what}")
 
 
 def _scan(tensor: Tensor) -> tuple[int, float, float]:

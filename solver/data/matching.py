@@ -6,12 +6,15 @@ from typing import Literal, cast
 import numpy as np
 
 from solver.common.arrays import Indices
+from solver.data.spelling import spelled_alike
 from solver.data.tensors import ModeLabels
 from solver.spec.couplings import ExactCoupling, PartialCoupling
 
 
 @dataclass(frozen=True, eq=False)
 class RowMatch:
+    """How the rows of a coupling's members pair up."""
+
     rows: list[Indices]
     """For each member, the row of Δ that each of its rows is."""
     size: int
@@ -22,7 +25,14 @@ class RowMatch:
 
 
 def matches_by_label(coupling: ExactCoupling | PartialCoupling, labels: list[ModeLabels]) -> bool:
+    """Whether the members' rows pair up by their labels, and not by their positions."""
     return coupling.match != "position" and all(names is not None for names in labels)
+
+
+def labels_to_match(coupling: ExactCoupling | PartialCoupling, labels: list[ModeLabels]) -> list[list[str]]:
+    """The members' labels, spelled so that those of one row of Δ are equal."""
+    lists = cast(list[list[str]], labels)
+    return lists if coupling.match == "verbatim" else spelled_alike(lists)
 
 
 def match_rows(
@@ -34,7 +44,7 @@ def match_rows(
     places: dict[str, int] = {}
     rows = [
         np.array([places.setdefault(name, len(places)) for name in names], dtype=np.int64)
-        for names in cast(list[list[str]], labels)
+        for names in labels_to_match(coupling, labels)
     ]
     matched = np.count_nonzero(np.bincount(np.concatenate(rows)) == len(rows))
     return RowMatch(rows, len(places), list(places), int(matched), "label")

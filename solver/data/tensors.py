@@ -16,9 +16,23 @@ Shape = tuple[int | None, ...]
 ModeLabels = list[str] | list[list[str]] | None
 """A name for each index of a mode. A ragged mode has one list for each slice."""
 
+ModeMetadata = dict[str, list[Any]] | None
+"""Columns with a value for each index of a mode: text, a number, a truth value, or None for a missing one.
+
+In a ragged mode, a column has one list for each slice.
+"""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Annotations:
+    """What is known of the modes besides their labels. Each list has one entry for each mode."""
+
+    mode_names: list[str | None] | None = None
+    metadata: list[ModeMetadata] | None = None
+
 
 @dataclass(frozen=True, eq=False)
-class Dense:
+class Dense(Annotations):
     """A matrix or a tensor of any order, memory-mapped or not. NaN marks a missing entry."""
 
     values: Floats
@@ -30,7 +44,7 @@ class Dense:
 
 
 @dataclass(frozen=True, eq=False)
-class Ragged:
+class Ragged(Annotations):
     """Matrices that differ in their number of rows (`ragged_mode` 0) or columns (1); mode 2 counts them.
 
     `slices` always runs along the ragged mode, so with `ragged_mode` 1 it holds the transposes.
@@ -55,7 +69,7 @@ class Ragged:
 
 
 @dataclass(frozen=True, eq=False)
-class Sparse:
+class Sparse(Annotations):
     """Non-zero entries; all others are observed zeros. `coordinates` is order × entries, with no repeats.
 
     A ragged one is of order 3, has None for mode 0 or 1 in `shape`, and gives `slice_lengths` along mode 2.
@@ -74,6 +88,19 @@ Tensor = Dense | Ragged | Sparse
 def labels_of(tensor: Tensor) -> list[ModeLabels]:
     """One entry for each mode, also where the tensor has no labels."""
     return tensor.labels or [None] * len(tensor.shape)
+
+
+def annotations_of(source: Any, modes: Sequence[int | None] | None = None) -> dict[str, Any]:
+    """The `mode_names` and `metadata` of a tensor, a description or fitted factors, as keywords for another.
+
+    `modes` gives, for each mode of that other, the source's mode, or None for a new one. By default, all.
+    """
+    modes = range(len(source.labels or source.shape)) if modes is None else modes
+    lists = {"mode_names": source.mode_names, "metadata": source.metadata}
+    return {
+        name: [entries[mode] if entries and mode is not None else None for mode in modes]
+        for name, entries in lists.items()
+    }
 
 
 def copy_of(tensor: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ from solver.aoadmm.kernels.slices import slice_grams
 from solver.aoadmm.models import Divergence
 from solver.common.arrays import Floats, Indices, Slices
 from solver.common.errors import SolverError
+from solver.data.tensors import annotations_of
 from solver.fitting.canonical.balancing import balance
 from solver.fitting.canonical.ordering import arrange
 from solver.fitting.problem import Problem
@@ -99,6 +100,7 @@ def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> Data
         scale=packed.scale,
         factors=published,
         labels=problem.labels[name],
+        **annotations_of(problem.descriptions[str(problem.spec.datasets[name].data)]),
         roles=data.roles,
         ragged=problem.ragged[name],
         preprocessing=packed.preprocessing,

@@ -20,7 +20,7 @@ from solver.data.description import Description, describe
 from solver.data.tensors import Sparse, Tensor, as_tensor, labels_of
 from solver.fitting.relaxation import Relaxation
 from solver.results.factorization import Factorization
-from solver.spec import Constraint, Spec
+from solver.spec import Constraint, Spec, with_mode_numbers
 from solver.spec import Coupling as StatedCoupling
 from solver.spec.constraints import Nonnegative
 from solver.spec.datasets import BetaLoss, Dataset
@@ -41,7 +41,7 @@ class Problem:
         dataset and mode; for a varying mode it gives the slices' cross-product. Couplings of frozen factors
         are not enforced.
         """
-        self.spec = spec = _with_known_sources(spec, data)
+        spec = _with_known_sources(spec, data)
         self.earlier = earlier
         self._tensors: dict[str, Tensor] = {}
         self.descriptions: dict[str, Description] = {}
@@ -50,6 +50,8 @@ class Problem:
                 self._tensors[source] = as_tensor(data[source])
                 self.descriptions[source] = describe(self._tensors[source])
         datasets = {name: str(dataset.data) for name, dataset in spec.datasets.items()}
+        names = {name: self.descriptions[source].mode_names for name, source in datasets.items()}
+        self.spec = spec = with_mode_numbers(spec, names)
         check(spec, self.descriptions, self._tensors.__getitem__)
         self.labels = {name: labels_of(self._tensors[source]) for name, source in datasets.items()}
         self.ragged = {name: None in self._tensors[source].shape for name, source in datasets.items()}

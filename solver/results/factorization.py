@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from solver.common.arrays import Floats, Slices
 from solver.data.preprocessing import AppliedStep
-from solver.data.tensors import ModeLabels
+from solver.data.tensors import Annotations, ModeLabels
 from solver.results.metrics import Metrics
 from solver.spec.datasets import ModelName, Roles
 
@@ -18,7 +18,7 @@ _COLLAPSED_SHARE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class DatasetFactors:
+class DatasetFactors(Annotations):
     """The preprocessed data ≈ `scale` × the model that `factors` (one for each mode) make."""
 
     model: ModelName

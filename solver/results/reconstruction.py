@@ -1,6 +1,7 @@
 """A fitted dataset as a tensor again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from math import prod
 
@@ -9,7 +10,7 @@ import numpy as np
 from solver.common.arrays import Floats, Indices, Slices
 from solver.data.groups import blocks
 from solver.data.preprocessing import undo
-from solver.data.tensors import Dense, Ragged
+from solver.data.tensors import Dense, Ragged, annotations_of
 from solver.results.factorization import DatasetFactors, Factor
 
 
@@ -18,7 +19,7 @@ def reconstruct(fitted: DatasetFactors) -> Dense | Ragged:
     tensor = model_tensor(fitted)
     np.multiply(tensor.values, fitted.scale, out=tensor.values)
     undo(tensor, fitted.preprocessing)
-    return tensor
+    return replace(tensor, **annotations_of(fitted))
 
 
 def fill_missing(data: Dense | Ragged, fitted: DatasetFactors) -> Dense | Ragged:

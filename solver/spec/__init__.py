@@ -5,6 +5,7 @@ from solver.spec.constraints import Constraint
 from solver.spec.couplings import Coupling, GeneralMember, LinearMember, Member, PartialMember
 from solver.spec.datasets import Dataset, Roles
 from solver.spec.job import EarlierJob, Options, Spec
+from solver.spec.mode_names import mode_number, with_mode_numbers
 from solver.spec.sources import FileSource, ReaderOptions
 
 __all__ = [
@@ -23,4 +24,6 @@ __all__ = [
     "ReaderOptions",
     "Roles",
     "Spec",
+    "mode_number",
+    "with_mode_numbers",
 ]

@@ -1,15 +1,48 @@
 """The base of every part of a spec, and parsing that points at what is wrong."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from solver.common.errors import Fault, SpecError, pointer
 from solver.common.text import suggestion
 
-Mode = Annotated[int, Field(ge=0, le=31, description="An axis of the data as uploaded, from 0.")]
+
+class ModeName(str):
+    """A mode given by its name. `with_mode_numbers` replaces it once the data is known."""
+
+
+def _number_or_name(value: Any, as_number: Callable[[Any], int]) -> int | ModeName:
+    is_name = isinstance(value, str) and value.strip(" +-.0123456789")
+    return ModeName(value) if is_name else as_number(value)
+
+
+def _or_its_name(last: int) -> WrapValidator:
+    either: Any = Annotated[int, Field(ge=0, le=last)] | str
+    return WrapValidator(_number_or_name, json_schema_input_type=either)
+
+
+_AS_GIVEN = PlainSerializer(lambda mode: mode, return_type=int | str)
+
+# Typed as the number that it is everywhere but between parsing and `with_mode_numbers`.
+Mode = Annotated[
+    int,
+    Field(ge=0, le=31),
+    _or_its_name(31),
+    _AS_GIVEN,
+    Field(description="An axis of the data as uploaded, by its number from 0 or by its name."),
+]
+ModeOfThree = Annotated[int, Field(ge=0, le=2), _or_its_name(2), _AS_GIVEN]
 Component = Annotated[int, Field(ge=0, le=9999)]
 
 

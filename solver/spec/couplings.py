@@ -8,8 +8,11 @@ from solver.spec.base import Component, Mode, Part
 from solver.spec.sources import MatrixSource
 
 Match = Annotated[
-    Literal["label", "position"] | None,
-    Field(description="How rows pair up. Default: by label when every member has labels."),
+    Literal["label", "verbatim", "position"] | None,
+    Field(
+        description="How rows pair up. Default: by label when every member has labels. With 'verbatim', "
+        "labels that differ only in spacing or case are different rows."
+    ),
 ]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from solver.spec.base import Mode, Part
+from solver.spec.base import Mode, ModeOfThree, Part
 from solver.spec.constraints import Constraint, Temporal
 from solver.spec.sources import Source
 
@@ -46,9 +46,9 @@ class Dataset(Part):
     data: Source | None = Field(None, description="Only a library call may leave it out.")
     model: ModelName
     rank: int = Field(ge=1, le=1000, description="Number of components.")
-    slice_mode: int | None = Field(None, ge=0, le=2, description="PARAFAC2 only. Default 2.")
-    varying_mode: int | None = Field(
-        None, ge=0, le=2, description="PARAFAC2 only. Default: the ragged mode if there is one, else 1."
+    slice_mode: ModeOfThree | None = Field(None, description="PARAFAC2 only. Default 2.")
+    varying_mode: ModeOfThree | None = Field(
+        None, description="PARAFAC2 only. Default: the ragged mode if there is one, else 1."
     )
     weight: float | None = Field(None, ge=1e-30, le=1e30, description="Default 1 / number of datasets.")
     normalize: bool = Field(True, description="Scale to Frobenius norm 1 after preprocessing.")

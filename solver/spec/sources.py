@@ -43,6 +43,9 @@ class ReaderOptions(Part):
     ragged_mode: int | None = Field(
         None, ge=0, le=1, description="Sparse data: end each slice at its last non-zero along this mode."
     )
+    mode_names: Names = Field(
+        [], description="A name for each mode, in order. An empty one keeps the name that the file gives."
+    )
 
 
 class FileSource(ReaderOptions):

@@ -11,11 +11,11 @@ from numpy.lib.format import write_array
 from numpy.typing import NDArray
 
 from solver.common import Slices, offsets_of
-from solver.data import Dense, Description, Ragged, Sparse, Tensor, describe
+from solver.data import Dense, Description, Ragged, Sparse, Tensor, annotations_of, describe
 from worker.store.ids import new_id
 
 _DESCRIPTION = "description.json"
-LONG_FIELDS = ("slice_lengths", "labels")
+LONG_FIELDS = ("slice_lengths", "labels", "metadata")
 """The parts of a description that grow with the data, and so stay out of the database."""
 
 
@@ -35,12 +35,22 @@ class TensorFiles:
     def load(self) -> Tensor:
         description = self.description()
         values, lengths, labels = self._array("values"), description.slice_lengths, description.labels
+        annotations = annotations_of(description)
         if description.nonzeros is not None:
             slice_lengths = None if lengths is None else np.array(lengths, dtype=np.int64)
-            return Sparse(self._array("coordinates"), values, tuple(description.shape), slice_lengths, labels)
+            return Sparse(
+                self._array("coordinates"),
+                values,
+                tuple(description.shape),
+                slice_lengths,
+                labels,
+                **annotations,
+            )
         if lengths is not None:
-            return Ragged(Slices(values, offsets_of(lengths)), description.shape.index(None), labels)
-        return Dense(values, labels)
+            return Ragged(
+                Slices(values, offsets_of(lengths)), description.shape.index(None), labels, **annotations
+            )
+        return Dense(values, labels, **annotations)
 
     def _array(self, name: str) -> NDArray[Any]:
         return np.asarray(np.load(self.path_of(f"{name}.npy"), mmap_mode="r", allow_pickle=False))

@@ -6,13 +6,14 @@ from app.api.admission.inputs import Inputs
 from solver.checks import check, check_earlier, estimate_memory
 from solver.common import Fault, SpecError, pointer
 from solver.results import from_arrays
-from solver.spec import EarlierJob, Spec
+from solver.spec import EarlierJob, Spec, with_mode_numbers
 from worker.store.records import NewJob
 
 
 def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
     _require_data(spec)
     spec = spec.with_sources(inputs.resolve)
+    spec = with_mode_numbers(spec, inputs.mode_names(spec))
     check(spec, inputs.descriptions, inputs.load)
     check_memory(estimate_memory(spec, inputs.descriptions), inputs)
     if isinstance(spec.options.init, EarlierJob):

@@ -11,7 +11,7 @@ from app.api.plumbing.service import Visit
 from app.readers import Upload
 from solver.common import Fault, SpecError, suggestion
 from solver.data import Description, Tensor
-from solver.spec import FileSource, ReaderOptions
+from solver.spec import FileSource, ReaderOptions, Spec
 from worker.store.errors import NotFound
 from worker.store.ids import is_id
 from worker.store.records import Job
@@ -50,6 +50,11 @@ class Inputs:
         if id not in self._files:
             self._files[id], self.descriptions[id] = files, files.description()
         return id
+
+    def mode_names(self, spec: Spec) -> dict[str, list[str | None]]:
+        """By dataset, for a spec whose data has been resolved."""
+        ids = {name: str(dataset.data) for name, dataset in spec.datasets.items() if dataset.data}
+        return {name: self.descriptions[id].mode_names for name, id in ids.items()}
 
     def load(self, id: str) -> Tensor:
         return self._files[id].load()

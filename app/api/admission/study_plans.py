@@ -8,7 +8,7 @@ from app.api.plumbing.problems import Problem
 from solver.analysis import Fold, StudySpec, Values, folds_for, point_text, repeat_spec
 from solver.checks import estimate_memory
 from solver.common import Fault, SpecError
-from solver.spec import Spec
+from solver.spec import Spec, with_mode_numbers
 from worker.store.ids import new_id
 from worker.store.records import NewJob
 from worker.studies import Point
@@ -18,10 +18,10 @@ def plan_study(study: StudySpec, inputs: Inputs) -> NewJob:
     points = study.points()
     _check_count(len(points) * (1 + study.validation.repeats), inputs)
     spec = study.spec.with_sources(lambda place, source: inputs.resolve(f"/spec{place}", source))
-    study = study.model_copy(update={"spec": spec})
+    study = with_mode_numbers(study.model_copy(update={"spec": spec}), inputs.mode_names(spec))
     specs = [study.spec_at(values) for values in points]
     fits = _plan_fits(points, specs, inputs)
-    folds = folds_for(spec, study.validation, inputs.descriptions)
+    folds = folds_for(study.spec, study.validation, inputs.descriptions)
     repeats = [[_plan_repeat(study, own, fold) for fold in folds] for own in specs]
     return NewJob(
         id=new_id("stu"),

@@ -1,17 +1,20 @@
 """Files that are written for one request, sent from disk, and then removed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from fastapi.responses import FileResponse
+from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 from starlette.types import Receive, Scope, Send
 
 from app.api.plumbing.heavy import in_process, in_thread
 from app.api.plumbing.openapi import BINARY
 from app.api.plumbing.service import Visit
+from app.writers import FORMATS, FormatName
+from solver.spec import Part
 
 
 class _TemporaryFile(FileResponse):
@@ -43,7 +46,13 @@ async def download(
         return response
 
 
-def file_responses(writers: Mapping[str, Any]) -> dict[int | str, dict[str, Any]]:
-    """The `responses` of a route that answers in the format of any of these writers."""
-    schemas = {writer.media_type: {"schema": BINARY} for writer in writers.values()}
+class ExportQuery(Part):
+    """The query of a route that answers in any export format."""
+
+    format: FormatName = Field(FormatName("json"), description="; ".join(map(str, FORMATS.values())))
+
+
+def export_responses() -> dict[int | str, dict[str, Any]]:
+    """The `responses` of such a route."""
+    schemas = {format.media_type: {"schema": BINARY} for format in FORMATS.values()}
     return {200: {"content": schemas | {"application/json": {"schema": {"type": "object"}}}}}

@@ -15,7 +15,7 @@ from solver.checks import check, estimate_memory
 from solver.common import Fault, SpecError, pointer
 from solver.data import Description
 from solver.results import from_arrays
-from solver.spec import Spec
+from solver.spec import Spec, with_mode_numbers
 from worker.store.records import Job, NewJob
 
 router = APIRouter(tags=["Projections"])
@@ -35,6 +35,7 @@ def _plan(fit: Job, request: Projection, inputs: Inputs) -> NewJob:
     request = _with_ids(request, inputs)
     ids = {name: str(new.data) for name, new in request.datasets.items()}
     model = from_arrays(inputs.caller.store.jobs.result(fit).arrays)
+    request = with_mode_numbers(request, {name: own.mode_names or [] for name, own in model.datasets.items()})
     plan = Plan(
         Spec.parse(fit.spec), model, request, {name: inputs.descriptions[id] for name, id in ids.items()}
     )

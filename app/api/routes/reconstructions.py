@@ -8,16 +8,16 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from app.api.plumbing.downloads import download, file_responses
+from app.api.plumbing.downloads import ExportQuery, download, export_responses
 from app.api.plumbing.problems import Problem, problems
 from app.api.plumbing.service import Caller, Visit
 from app.api.routes.results import Succeeded
-from app.writers import TENSOR_FORMATS
+from app.writers import FORMATS
 from solver.analysis import aligned, described_in_full
 from solver.common import leverages, suggestion
 from solver.data import Dense, Sparse
 from solver.results import DatasetFactors, entries_of, fill_missing, from_arrays, matrix_of, reconstruct
-from solver.spec import Mode, Part
+from solver.spec import Mode, mode_number
 from worker.store.errors import NotFound
 from worker.store.outputs import read_output
 from worker.store.records import Job
@@ -25,20 +25,16 @@ from worker.store.tensor_files import TensorFiles
 
 router = APIRouter(prefix="/jobs/{job_id}", tags=["Results"], responses=problems(404, 409))
 
-_FILES = file_responses(TENSOR_FORMATS)
+_FILES = export_responses()
 
 
-class _TableQuery(Part):
-    format: Literal["json", "npz", "mat", "csv", "xlsx"] = Field("json", description="`csv` comes zipped.")
-
-
-class ReconstructionQuery(_TableQuery):
+class ReconstructionQuery(ExportQuery):
     kind: Literal["fitted", "filled"] = Field(
         "fitted", description="The model everywhere, or the data with the model at its missing entries."
     )
 
 
-class InfluenceQuery(_TableQuery):
+class InfluenceQuery(ExportQuery):
     mode: Mode = 0
 
 
@@ -47,7 +43,7 @@ async def get_reconstruction(
     caller: Caller, succeeded: Succeeded, dataset: str, query: Annotated[ReconstructionQuery, Query()]
 ) -> Response:
     """A dataset as the model has it, in its own units and axes; for a projection, also a predicted one."""
-    job, writer = succeeded.job, TENSOR_FORMATS[query.format]
+    job, writer = succeeded.job, FORMATS[query.format]
     data = await run_in_threadpool(_data_of, caller, job, dataset) if query.kind == "filled" else None
     arguments = succeeded.path, dataset, data, query.format, caller.settings.max_entries
     filename = f"{job.id}-{query.kind}.{writer.extension}"
@@ -59,7 +55,7 @@ async def get_influence(
     caller: Caller, succeeded: Succeeded, dataset: str, query: Annotated[InfluenceQuery, Query()]
 ) -> Response:
     """A table of the residual and leverage of every index of one mode, however long that is."""
-    job, writer = succeeded.job, TENSOR_FORMATS[query.format]
+    job, writer = succeeded.job, FORMATS[query.format]
     if job.kind == "projection":
         raise Problem(404, "a projection has no leverages; its result has each new sample's residual")
     filename = f"{job.id}-influence.{writer.extension}"
@@ -100,21 +96,22 @@ def _write_reconstruction(
             "download the factors, and rebuild the part that you need",
         )
     if data is None:
-        TENSOR_FORMATS[format].write(reconstruct(fitted), target)
+        FORMATS[format].write_tensor(reconstruct(fitted), target)
         return
     # A projection's data may lack the mode of its one sample, or have its variables in another order.
     mode = min(fitted.residuals)
     tensor = aligned(data.load(), fitted, described_in_full(data.description(), fitted, mode), mode)
     if isinstance(tensor, Sparse):
         raise Problem(422, f"'{name}' is sparse, so it has no missing entries to fill in")
-    TENSOR_FORMATS[format].write(fill_missing(tensor, fitted), target)
+    FORMATS[format].write_tensor(fill_missing(tensor, fitted), target)
 
 
 def _write_influence(target: Path, result: Path, name: str, mode: int, format: str) -> None:
     fitted = _fitted(result, name)
+    mode = mode_number(mode, fitted.mode_names or [], "/mode")
     if mode not in fitted.residuals:
         raise Problem(
             422, f"'{name}' has residuals for mode {', '.join(map(str, sorted(fitted.residuals)))} only"
         )
     table = np.column_stack([fitted.residuals[mode], leverages(matrix_of(fitted.factors[mode]))])
-    TENSOR_FORMATS[format].write(Dense(table, [fitted.labels[mode], ["residual", "leverage"]]), target)
+    FORMATS[format].write_tensor(Dense(table, [fitted.labels[mode], ["residual", "leverage"]]), target)

@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Response
-from pydantic import Field
 
 from app.api.plumbing.documents import json_response
-from app.api.plumbing.downloads import download, file_responses
+from app.api.plumbing.downloads import ExportQuery, download, export_responses
 from app.api.plumbing.problems import Problem, problems
 from app.api.plumbing.service import Caller
 from app.writers import FORMATS
 from solver.results import Metrics, from_arrays
-from solver.spec import Part
 from worker.store.outputs import read_output
 from worker.store.records import Job
 
@@ -36,21 +34,15 @@ Succeeded = Annotated[_Finding, Depends(_find)]
 """The job that the path names, with its result; 409 until it has one."""
 
 
-class FactorsQuery(Part):
-    format: Literal["json", "npz", "mat", "csv", "xlsx"] = Field(
-        "json", description="`csv` is a zip of tables."
-    )
-
-
 @router.get("/result", response_model=Metrics | dict[str, Any])
 def get_result(succeeded: Succeeded) -> Response:
     """A fit's figures, those of each start, and its warnings. Other kinds of job have their own."""
     return json_response(read_output(succeeded.path).document)
 
 
-@router.get("/factors", response_class=Response, responses=file_responses(FORMATS))
+@router.get("/factors", response_class=Response, responses=export_responses())
 async def get_factors(
-    caller: Caller, succeeded: Succeeded, query: Annotated[FactorsQuery, Query()]
+    caller: Caller, succeeded: Succeeded, query: Annotated[ExportQuery, Query()]
 ) -> Response:
     """The factors, with their labels, scale and preprocessing."""
     writer = FORMATS[query.format]
@@ -62,4 +54,4 @@ def _write_factors(target: Path, result: Path, format: str) -> None:
     arrays = read_output(result).arrays
     if not arrays:
         raise Problem(404, "this kind of job has no factors of its own")
-    FORMATS[format].write(from_arrays(arrays), target)
+    FORMATS[format].write_factors(from_arrays(arrays), target)

@@ -54,7 +54,9 @@ class UploadQuery(ReaderOptions):
 
 
 class TensorQuery(PageQuery):
-    brief: bool = Field(False, description="Leave out `labels` and `slice_lengths`, which can be long.")
+    brief: bool = Field(
+        False, description="Leave out what can be long: `labels`, `metadata` and `slice_lengths`."
+    )
 
 
 @router.post(
@@ -131,6 +133,7 @@ def _document(tensor: StoredTensor, description: Description | None) -> dict[str
     long = {name: getattr(description, name) for name in LONG_FIELDS} if description else {}
     return {
         "id": tensor.id,
+        "mode_names": [None] * len(tensor.summary["shape"]),  # For tensors stored before they had any.
         **tensor.summary,
         **long,
         "bytes": tensor.bytes,

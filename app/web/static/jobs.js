@@ -36,8 +36,9 @@ function outputs(work, act) {
   const view = (text, path) => link(text, path, { className: "button", target: "_blank" }, act(() => openInTab(path)));
   const file = (text, path, name) => link(text, path, { download: name }, act(() => save(path, name)));
   const factors = document.body.dataset.formats
-    .split(" ")
-    .map((format) => file(format, `v1/jobs/${job}/factors?format=${format}`, `${job}.${format === "csv" ? "zip" : format}`));
+    .match(/\S+/g)
+    .map((format) => format.split("."))
+    .map(([name, extension]) => file(name, `v1/jobs/${job}/factors?format=${name}`, `${job}.${extension}`));
   return row(
     view("Report", `${pathOf(work)}/report`),
     isStudy(work) && view("Recommended fit", `v1/jobs/${job}/report`),

@@ -9,7 +9,8 @@ import numpy as np
 from solver.common.arrays import Floats, Indices, Slices
 from solver.common.errors import DataError
 from solver.data.description import Description
-from solver.data.tensors import Dense, ModeLabels, Ragged, Tensor, labels_of
+from solver.data.spelling import spelled_alike
+from solver.data.tensors import Dense, ModeLabels, Ragged, Tensor, annotations_of, labels_of
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import shape_of
 from solver.spec import Roles
@@ -39,6 +40,7 @@ def transposed(fitted: DatasetFactors, axes: list[int]) -> DatasetFactors:
         fitted,
         factors=[fitted.factors[mode] for mode in axes],
         labels=[fitted.labels[mode] for mode in axes],
+        **annotations_of(fitted, axes),
         roles=Roles(*map(axes.index, fitted.roles)),
         preprocessing=[
             step
@@ -56,8 +58,9 @@ def described_in_full(new: Description, fitted: DatasetFactors, mode: int) -> De
     """A single sample may come without its mode."""
     if len(new.shape) != len(fitted.factors) - 1 or new.ragged_mode is not None:
         return new
+    annotations = annotations_of(new, _with(list(range(len(new.shape))), mode, None))
     return new.model_copy(
-        update={"shape": _with(new.shape, mode, 1), "labels": _with(new.labels, mode, None)}
+        update={"shape": _with(new.shape, mode, 1), "labels": _with(new.labels, mode, None), **annotations}
     )
 
 
@@ -94,11 +97,15 @@ def aligned(tensor: Tensor, fitted: DatasetFactors, new: Description, mode: int)
         labels = list(labels_of(tensor))
         labels[other] = fitted.labels[other]
         tensor = replace(_reordered(tensor, other, order), labels=labels)
-    return tensor
+    # The metadata would have to follow these changes, and `new` has what a projection needs of it.
+    return replace(tensor, mode_names=None, metadata=None)
 
 
 def _order(known: ModeLabels, given: ModeLabels, mode: int, fitted: DatasetFactors) -> Indices | None:
     if known is None or given is None or known == given or isinstance(fitted.factors[mode], Slices):
+        return None
+    known, given = spelled_alike([list(map(str, known)), list(map(str, given))])
+    if known == given:
         return None
     if absent := Counter(known) - Counter(given):
         raise DataError(

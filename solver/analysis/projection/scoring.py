@@ -17,7 +17,7 @@ from solver.common.arrays import Floats, Slices, offsets_of
 from solver.common.errors import DataError
 from solver.common.text import named
 from solver.data.preprocessing import is_per_sample, repeat
-from solver.data.tensors import Dense, Ragged, Sparse, Tensor, copy_of, labels_of
+from solver.data.tensors import Dense, Ragged, Sparse, Tensor, annotations_of, copy_of, labels_of
 from solver.fitting.diagnostics.cautions import cautions
 from solver.fitting.diagnostics.diagnosis import with_residuals
 from solver.fitting.problem import Problem
@@ -110,7 +110,10 @@ class Scoring:
         scores = combine(kept, rank, rows, self._matrix).enforce(found.scores.T.copy(), offsets_of([rows])).T
         factors, labels = list(fitted.factors), list(fitted.labels)
         factors[mode], labels[mode] = np.ascontiguousarray(scores), found.labels
-        return replace(fitted, factors=factors, labels=labels, preprocessing=steps, residuals={})
+        metadata = [None if own == mode else columns for own, columns in enumerate(fitted.metadata or [])]
+        return replace(
+            fitted, factors=factors, labels=labels, metadata=metadata, preprocessing=steps, residuals={}
+        )
 
     def _matrix(self, source: Any) -> Floats:
         tensor = Dense(np.array(source)) if isinstance(source, list) else self._data[source]
@@ -151,12 +154,15 @@ class _Part:
     def scored(self, found: DatasetFactors) -> DatasetFactors:
         fitted, mode = self.target.fitted, self.target.mode
         factors, labels = list(fitted.factors), list(fitted.labels)
+        metadata = annotations_of(fitted)["metadata"]
         for new in new_modes(fitted, mode):
+            metadata[new] = self.target.new.metadata[new]
             factors[new], labels[new] = found.factors[1 if self.as_matrix else new], self._labels[new]
         return replace(
             fitted,
             factors=factors,
             labels=labels,
+            metadata=metadata,
             ragged=self._ragged,
             preprocessing=self._steps,
             shares=found.shares,

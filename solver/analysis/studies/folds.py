@@ -5,6 +5,7 @@ Sparse data cannot have missing entries: there they become zeros, and the error 
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from solver.common.errors import pointer
 from solver.common.graphs import connected_components
 from solver.data.matching import matches_by_label
 from solver.data.preprocessing import repeat
+from solver.data.spelling import spelled_alike
 from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, labels_of
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import energy_of, model_at
@@ -86,7 +88,8 @@ def left_out(spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fo
     """
     absent: dict[str, Flags] = {}
     for number, (names, by_label) in enumerate(_cohorts(spec, samples, fold)):
-        keys = {name: samples[name][1] if by_label else np.arange(samples[name][0]) for name in names}
+        lists: list[Any] = [samples[name][1] if by_label else np.arange(samples[name][0]) for name in names]
+        keys = dict(zip(names, spelled_alike(lists) if by_label else lists, strict=True))
         everyone = np.unique(np.concatenate([np.asarray(key) for key in keys.values()]))
         turns = np.random.default_rng([fold.seed, 1, number]).permutation(len(everyone)) % fold.repeats
         chosen = (turns == fold.index) & (len(everyone) >= fold.repeats)
@@ -97,7 +100,7 @@ def left_out(spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fo
 def _cohorts(
     spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fold
 ) -> list[tuple[list[str], bool]]:
-    """The sets of datasets that point_text the same samples, and whether labels say which is which."""
+    """The sets of datasets that describe the same samples, and whether labels say which is which."""
     links, by_position = [], set()
     for coupling in filter(pairs_rows, spec.couplings):
         names = [m.dataset for m in coupling.members if m.mode == fold.sample_modes[m.dataset]]

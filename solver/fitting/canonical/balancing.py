@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.common.arrays import Floats, Slices
+from solver.data.spelling import spelled_alike
 from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.results.reconstruction import matrix_of, shape_of
 from solver.spec import Constraint, Coupling, Spec
@@ -82,7 +83,9 @@ def _is_met_exactly(member: Member, fitted: DatasetFactors, shared: SharedFactor
     expected = shared.shared[:, shared_columns(member, factor.shape[1])]
     if shared.labels is not None and labels is not None:
         rows = {label: row for row, label in enumerate(shared.labels)}
-        expected = expected[[rows[str(label)] for label in labels]]
+        expected = expected[
+            [rows[label] for label in spelled_alike([shared.labels, list(map(str, labels))])[1]]
+        ]
     return bool((np.abs(factor - expected) <= 1e-14 * np.abs(factor).max(axis=0)).all())
 
 

@@ -10,7 +10,8 @@ import openpyxl
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from app.readers import ReadError
+from app.readers import LimitError, ReadError
+from solver.common import DataError
 from tests.support.files import assert_slices, assert_values, read_file, saved
 
 generated = settings(
@@ -149,7 +150,7 @@ CELLS = st.sampled_from(
 def test_any_grid_gives_a_tensor_or_a_message(tmp_path, lines, delimiter, options):
     try:
         tensor = read_file(tmp_path, "\n".join(map(delimiter.join, lines)), **options).tensor
-    except ReadError as error:
-        assert len(str(error)) > 10
+    except DataError as error:
+        assert isinstance(error, ReadError) and not isinstance(error, LimitError)
     else:
         assert tensor.values.size

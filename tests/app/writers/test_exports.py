@@ -12,10 +12,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
-from app.writers import FORMATS, TENSOR_FORMATS, ExportError
+from app.writers import FORMATS
+from app.writers.errors import ExportError
 from solver.common.arrays import Slices
 from solver.data.preprocessing import AppliedStep
-from solver.data.tensors import Dense, from_slices
+from solver.data.tensors import Dense, Ragged, from_slices
 from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.spec.datasets import Roles
 from tests.support.files import assert_slices, read_file, slices_of
@@ -35,6 +36,7 @@ STEPS = [
     AppliedStep("standardize", 1, OFFSET, 2 * OFFSET),
     AppliedStep("center", 1, ROW_MEANS),
 ]
+METADATA = [{"nurse": [["a", None], ["b", "b", "c"]]}, None, {"dose mg": [1.5, None], "ill": [True, False]}]
 VISITS = DatasetFactors(
     "parafac2",
     2.5,
@@ -44,14 +46,17 @@ VISITS = DatasetFactors(
     True,
     STEPS,
     [60.0, 30.0],
+    mode_names=["Time", None, "=Patient"],
+    metadata=METADATA,
 )
 PLAIN = DatasetFactors("matrix", 1.0, [C, A], [None, None], shares=[50.0, 40.0])
 RESULT = Factorization({"visits": VISITS, "plain": PLAIN}, [SharedFactor(C, ["p", "q"])])
 
 
-def export(folder, format, result=RESULT, formats=FORMATS):
+def export(folder, format, result=RESULT):
     path = folder / "export"
-    formats[format].write(result, path)
+    writer = FORMATS[format]
+    (writer.write_factors if isinstance(result, Factorization) else writer.write_tensor)(result, path)
     return io.BytesIO(path.read_bytes())
 
 
@@ -82,6 +87,8 @@ def test_json(tmp_path):
         "scale": 2.5,
         "factors": [[matrix.tolist() for matrix in B], A.tolist(), C.tolist()],
         "labels": [TIMES, NAMES, ["p", "q"]],
+        "mode_names": ["Time", None, "=Patient"],
+        "metadata": METADATA,
         "roles": {"shared": 1, "varying": 0, "slice": 2},
         "shares": [60, 30],
         "preprocessing": [
@@ -99,6 +106,9 @@ def test_npz(tmp_path):
         "factors/2": C,
         "labels/0/1": TIMES[1],
         "labels/1": NAMES,
+        "mode_names": ["Time", "", "=Patient"],
+        "metadata/0/nurse/0": ["a", ""],
+        "metadata/2/dose mg": [1.5, np.nan],
         "scale": 2.5,
         "shares": [60, 30],
         "roles/varying": 0,
@@ -117,6 +127,8 @@ def test_mat(tmp_path):
     assert_array_equal(visits["factors"][2], C)
     assert_array_equal(visits["preprocessing"][1]["divisor"], [2, 4, 6])
     assert (visits["scale"], list(visits["labels"][1])) == (2.5, NAMES)
+    assert visits["mode_names"][0] == "Time"
+    assert_array_equal(visits["metadata"][2]["dose_mg"], [1.5, np.nan])
     assert_array_equal(variables["couplings"]["shared"], C)
 
 
@@ -128,6 +140,13 @@ def test_tables(tmp_path, format):
     assert [float(row[2]) for row in tables["shares"][1:]] == [60, 30, 50, 40]
     assert [row[0] for row in tables["visits_mode1"]] == ["label", f"{guard}=1+1", "Größe, 温度", "-5"]
     assert tables["visits_mode0"][-1][:2] == ["q", f"{guard}@9"]
+    assert tables["modes"][1:] == [["visits", "0", "Time"], ["visits", "2", f"{guard}=Patient"]]
+    assert tables["visits_metadata2"] == [
+        ["label", "dose mg", "ill"],
+        ["p", "1.5", "True"],
+        ["q", "", "False"],
+    ]
+    assert tables["visits_metadata0"][::4] == [["slice", "label", "nurse"], ["q", "4", "b"]]
     assert [row[0] for row in tables["plain_mode0"][1:]] == ["0", "1"]
     for name, matrix in {"visits_mode0": np.vstack(B), "visits_mode1": A, "coupling0": C}.items():
         assert_allclose(np.array([row[-2:] for row in tables[name][1:]], float), matrix, rtol=1e-15)
@@ -158,14 +177,23 @@ def test_any_dataset_name_is_kept_apart(tmp_path, format):
 
 def test_markup_in_a_label_stays_text_in_a_sheet(tmp_path):
     names = ["<r><t>a & b</t></r>", "https://example.org", "{=1+1}"]
-    file = export(tmp_path, "xlsx", Dense(np.eye(3), [names, names]), TENSOR_FORMATS)
+    file = export(tmp_path, "xlsx", Dense(np.eye(3), [names, names]))
     header, *rows = xlsx_tables(file)["values"]
     assert header[1:] == [row[0] for row in rows] == names
 
 
 def test_a_table_too_long_for_a_sheet_is_refused(tmp_path):
     with pytest.raises(ExportError, match="ask for csv"):
-        export(tmp_path, "xlsx", Dense(np.zeros((1 << 20, 1))), TENSOR_FORMATS)
+        export(tmp_path, "xlsx", Dense(np.zeros((1 << 20, 1))))
+
+
+@pytest.mark.parametrize("slices", [1, 4])
+def test_a_variable_that_matlab_cannot_read_is_refused(tmp_path, slices):
+    values = np.broadcast_to(1.0, (2**27, 2))
+    tensor = Dense(values) if slices == 1 else Ragged(Slices(values, np.array([0, 1, 3, 2**26, 2**27])))
+    with pytest.raises(ExportError, match="less than 2,147,483,648"):
+        export(tmp_path, "mat", tensor)
+    assert not (tmp_path / "export").exists()
 
 
 MATRICES = [np.array([[1.5, np.nan, 3], [4, 5, 6.25]]), np.array([[0.5, 7, 8], [9, 1, 2], [3, 4, 5]])]
@@ -179,7 +207,7 @@ TENSORS = {
 @pytest.mark.parametrize("format", ["json", "npz", "mat"])
 @pytest.mark.parametrize("name", TENSORS)
 def test_an_exported_tensor_uploads_again(tmp_path, name, format):
-    tensor = read_file(tmp_path, export(tmp_path, format, TENSORS[name], TENSOR_FORMATS).read()).tensor
+    tensor = read_file(tmp_path, export(tmp_path, format, TENSORS[name]).read()).tensor
     assert_slices(tensor, slices_of(TENSORS[name]))
     assert format == "mat" or tensor.labels == TENSORS[name].labels
 
@@ -187,7 +215,7 @@ def test_an_exported_tensor_uploads_again(tmp_path, name, format):
 @pytest.mark.parametrize("format", TABLES)
 @pytest.mark.parametrize(("name", "column"), [("regular", "mode2"), ("ragged rows", "slice")])
 def test_an_exported_table_uploads_again(tmp_path, format, name, column):
-    content = export(tmp_path, format, TENSORS[name], TENSOR_FORMATS).read()
+    content = export(tmp_path, format, TENSORS[name]).read()
     tensor = read_file(
         tmp_path, content, slice_by=column, row_labels="mode0" if name == "regular" else None
     ).tensor
