@@ -126,7 +126,7 @@ class Job(_Work):
         path = Path(path)
         names = {f".{format.extension}": name for name, format in FORMATS.items()}
         if path.suffix.lower() not in names:
-            raise BadInput(f"{path} must end in one of {', '.join(names)}; a .zip holds CSV files")
+            raise BadInput(f"{path} must end in {', '.join(names)}; a .zip holds CSV files")
         return self._save("factors", path, format=names[path.suffix.lower()])
 
     def reconstruction(self, dataset: str, kind: str = "fitted") -> Any:

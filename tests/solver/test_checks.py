@@ -20,7 +20,7 @@ TENSORS = {
     "ragged": from_slices([RNG.random((n, 6)) for n in (5, 2, 4)], [None, None, ["a", "b", "c"]]),
     "named": Dense(RNG.random((3, 4)), [["x", "y", "z"], None]),
     "overlapping": Dense(RNG.random((4, 4)), [["z", "y", "v", "w"], None]),
-    "strangers": Dense(RNG.random((3, 4)), [["X", "Y", "Z"], None]),
+    "strangers": Dense(RNG.random((3, 4)), [["u", "v", "w"], None]),
     "repeated": Dense(RNG.random((3, 4)), [["x", "y", "x"], None]),
     "signed": np.arange(24).reshape(6, 4) - 2,
     "counts": np.arange(24).reshape(6, 4),
@@ -270,5 +270,5 @@ def test_memory_follows_what_is_stored():
 
 
 def test_checking_needs_no_compiler():
-    program = "import sys, solver.checks, solver.matching; sys.exit('numba' in sys.modules)"
+    program = "import sys, solver.checks, solver.data.matching; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -135,7 +135,7 @@ def test_waiting_gives_up_without_stopping_the_job(client):
 def test_saving_follows_the_ending_and_leaves_no_partial_file(job, tmp_path):
     assert np.load(job.save_factors(tmp_path / "f.npz"))["datasets/cube/factors/0"].shape == (6, 2)
     assert zipfile.ZipFile(job.save_factors(tmp_path / "f.zip")).namelist()[0].endswith(".csv")
-    with pytest.raises(BadInput, match=r"must end in \.npz"):
+    with pytest.raises(BadInput, match=r"must end in \.json, \.npz"):
         job.save_factors(tmp_path / "f.txt")
     with pytest.raises(BadInput, match="cannot write"):
         job.save_factors(tmp_path / "absent" / "f.npz")
