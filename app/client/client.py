@@ -43,14 +43,16 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connection. A `with` block does that at its end."""
         self._connection.close()
 
     @property
     def url(self) -> str:
+        """The service's address."""
         return self._connection.url
 
     def fit(self, spec: Document, data: Document | None = None, *, folder: PathLike = ".") -> Job:
-        """Submit, wait, and pass the result's warnings on as `ServiceWarning`s."""
+        """`submit` a `spec` with its `data` and `folder`, wait, and pass warnings on as `ServiceWarning`s."""
         job = self.submit(spec, data, folder=folder).wait()
         for warning in job.result()["warnings"]:
             warnings.warn(warning, ServiceWarning, stacklevel=2)
@@ -59,44 +61,58 @@ class Client:
     def submit(self, spec: Document, data: Document | None = None, *, folder: PathLike = ".") -> Job:
         """Upload the data and start a fit.
 
-        Data stands in the spec, or in `data` under the name of a dataset or of a file that the spec names.
+        Data stands in the `spec`, or in `data` under the name of a dataset or of a file that the spec names.
         Other files are read from `folder`.
         """
         return Job(self._connection, self._post("/v1/jobs", spec, data, folder))
 
     def submit_study(self, study: Document, data: Document | None = None, *, folder: PathLike = ".") -> Study:
-        """Start a study such as {"spec": ..., "grid": {"rank": [1, 2, 3]}}. Data goes in as for `submit`."""
+        """Start a `study` such as {"spec": ..., "grid": {"rank": [1, 2, 3]}}.
+
+        `data` and `folder` are as for `submit`.
+        """
         return Study(self._connection, self._post("/v1/studies", study, data, folder))
 
     def project(self, job: Job | str, data: Document, *, modes: Mapping[str, int] | None = None) -> Job:
-        """Score new samples, given by dataset name, with a job's model, and wait for the scores."""
+        """Score new samples with the model of a `job` (or its id), and wait for the scores.
+
+        `data` has them by dataset name. `modes` says where they lie, if not along the sample mode.
+        """
         path = path_of("jobs", job if isinstance(job, str) else job.id)
         datasets = {name: {"mode": (modes or {}).get(name)} for name in data}
         state = self._post(f"{path}/projections", {"datasets": datasets}, data, ".")
         return Job(self._connection, state).wait()
 
     def job(self, id: str) -> Job:
+        """The job with this `id`."""
         return Job(self._connection, self._connection.json("GET", path_of("jobs", id)))
 
     def study(self, id: str) -> Study:
+        """The study with this `id`."""
         return Study(self._connection, self._connection.json("GET", path_of("studies", id)))
 
     def jobs(self, status: str | None = None) -> Iterator[Job]:
-        """Newest first, fetched as far as they are read."""
+        """Your jobs, or those with one `status`: newest first, fetched as far as they are read."""
         return (Job(self._connection, state) for state in self._list("/v1/jobs", status))
 
     def studies(self, status: str | None = None) -> Iterator[Study]:
+        """Your studies, or those with one `status`, newest first."""
         return (Study(self._connection, state) for state in self._list("/v1/studies", status))
 
     def upload(self, data: Any, labels: Sequence[Any] | None = None, **options: Any) -> dict[str, Any]:
-        """Store data for use in many specs, and say how it was read. `options` are the reader's."""
+        """Store `data` for use in many specs, and say how it was read.
+
+        `labels` has a list of names, or None, for each mode. `options` are the reader's.
+        """
         name = Path(data).name if isinstance(data, str | Path) else "data"
         return self._upload(Source(name, data, options), labels)
 
     def tensors(self) -> Iterator[dict[str, Any]]:
+        """The descriptions of your stored tensors, newest first."""
         return self._list("/v1/tensors")
 
     def delete_tensor(self, id: str) -> None:
+        """Remove the stored tensor with this `id`."""
         self._connection.json("DELETE", path_of("tensors", id))
 
     def _upload(self, source: Source, labels: Sequence[Any] | None = None) -> dict[str, Any]:

@@ -16,7 +16,10 @@ class Unreachable(ClientError):
 
 
 class Refused(ClientError):
-    """The service answered with an error. `problem` is its answer, an RFC 9457 document."""
+    """The service answered with an error.
+
+    `problem` is its answer, an RFC 9457 document, and `subject` the file or array that it concerns.
+    """
 
     def __init__(self, problem: dict[str, Any], subject: str | None = None) -> None:
         super().__init__(problem, subject)
@@ -25,6 +28,7 @@ class Refused(ClientError):
 
     @property
     def status(self) -> int:
+        """The HTTP status."""
         return self.problem["status"]
 
     @property

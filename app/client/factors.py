@@ -12,13 +12,15 @@ Matrix = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class DatasetFactors:
-    """The preprocessed data ≈ `scale` × the model. It unpacks by mode: `a, b, c = factors`."""
+    """The preprocessed data ≈ `scale` × the model. It unpacks by mode: `a, b, c = factors`.
+
+    For each mode, `factors` has a matrix, rows × rank (for a varying mode, a list of them), and `labels` the
+    names of its rows or None.
+    """
 
     scale: float
     factors: list[Any]
-    """For each mode a matrix, rows × rank; for a varying mode, a list of them."""
     labels: list[Any] = field(repr=False)
-    """For each mode the names of its rows, or None."""
 
     def __getitem__(self, mode: int) -> Any:
         return self.factors[mode]
@@ -31,7 +33,7 @@ class DatasetFactors:
 
 
 class Factors(dict[str, DatasetFactors]):
-    """Each dataset's factors by its name, and in `shared` each coupling's Δ."""
+    """The factors of the `datasets` by name, and in `shared` each coupling's Δ."""
 
     def __init__(self, datasets: dict[str, DatasetFactors], shared: list[Matrix]) -> None:
         super().__init__(datasets)

@@ -39,22 +39,29 @@ class _Work:
 
     @property
     def id(self) -> str:
+        """Its id in the service."""
         return self.state["id"]
 
     @property
     def status(self) -> str:
+        """As last heard: queued, running, succeeded, failed or canceled."""
         return self.state["status"]
 
     @property
     def done(self) -> bool:
+        """Whether that status is final."""
         return self.state["done"]
 
     def refresh(self) -> Self:
+        """Ask the service for its state."""
         self.state = self._connection.json("GET", self._path)
         return self
 
     def wait(self, timeout: float | None = None, on_progress: Callable[[Self], None] | None = None) -> Self:
-        """Return once it has succeeded. `on_progress` is called about once a second until then."""
+        """Return once it has succeeded, or raise `StillRunning` after `timeout` seconds.
+
+        `on_progress` is called about once a second until then.
+        """
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while not self.done:
             if on_progress:
@@ -73,6 +80,7 @@ class _Work:
         return self
 
     def cancel(self) -> Self:
+        """Stop it. One that is done already stays as it is."""
         self.state = self._connection.json("POST", f"{self._path}/cancel")
         return self
 
@@ -81,7 +89,7 @@ class _Work:
         self._connection.json("DELETE", self._path)
 
     def save_report(self, path: PathLike) -> Path:
-        """Write the report, a single HTML file."""
+        """Write the report, a single HTML file, to `path`."""
         return self._save("report", Path(path))
 
     @property
@@ -110,7 +118,7 @@ class _Work:
 
 
 class Job(_Work):
-    """A fit or a projection."""
+    """A fit or a projection. Get one from a `Client`."""
 
     _collection = "jobs"
 
@@ -119,10 +127,11 @@ class Job(_Work):
         return self._connection.json("GET", f"{self._path}/result")
 
     def factors(self) -> Factors:
+        """Each dataset's factors as NumPy arrays."""
         return read_factors(self._connection.json("GET", f"{self._path}/factors"))
 
     def save_factors(self, path: PathLike) -> Path:
-        """Write the factors as .npz, .mat, .xlsx, .json or .zip (of CSV files), as the name ends."""
+        """Write the factors as .npz, .mat, .xlsx, .json or .zip (of CSV files), as `path` ends."""
         path = Path(path)
         names = {f".{format.extension}": name for name, format in FORMATS.items()}
         if path.suffix.lower() not in names:
@@ -130,7 +139,10 @@ class Job(_Work):
         return self._save("factors", path, format=names[path.suffix.lower()])
 
     def reconstruction(self, dataset: str, kind: str = "fitted") -> Any:
-        """A dataset in its own units, as "fitted" or with its missing entries "filled"; a list if ragged."""
+        """A `dataset` in its own units; a list if it is ragged.
+
+        Its `kind` is "fitted", the model everywhere, or "filled", the data with the model in its gaps.
+        """
         path = f"{self._path}/reconstructions/{quote(dataset, safe='')}"
         document = self._connection.json("GET", path, params={"kind": kind})
         if "slices" in document:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from app.report.canvas import NEUTRAL
+from solver.common import connected_components
 from solver.spec import GeneralMember, LinearMember, Member, PartialMember, Spec
 
 # The first seven stay apart under the common kinds of colour blindness.
@@ -32,25 +33,18 @@ class Component:
 
 def components_of(spec: Spec) -> dict[str | int, list[Component]]:
     """The components of each dataset, by its name, and of each coupling that pairs them, by its index."""
-    leaders: dict[tuple[str | int, int], tuple[str | int, int]] = {}
-
-    def leader(column: tuple[str | int, int]) -> tuple[str | int, int]:
-        while leaders.get(column, column) != column:
-            column = leaders[column]
-        return column
-
+    links: list[list[tuple[str | int, int]]] = []
     ranks: dict[str | int, int] = {name: dataset.rank for name, dataset in spec.datasets.items()}
     for number, coupling in enumerate(spec.couplings):
         for member in coupling.members:
             for own, shared in _pairs(member, ranks[member.dataset]):
-                leaders[leader((number, shared))] = leader((member.dataset, own))
+                links.append([(member.dataset, own), (number, shared)])
                 ranks[number] = max(ranks.get(number, 0), shared + 1)
-    identities: dict[tuple[str | int, int], int] = {}
+    columns = [(owner, index) for owner, rank in ranks.items() for index in range(rank)]
+    groups = connected_components(columns, links)
+    identities = {column: identity for identity, group in enumerate(groups) for column in group}
     return {
-        owner: [
-            Component(index, identities.setdefault(leader((owner, index)), len(identities)))
-            for index in range(rank)
-        ]
+        owner: [Component(index, identities[owner, index]) for index in range(rank)]
         for owner, rank in ranks.items()
     }
 

@@ -102,7 +102,7 @@ def _drawn_before(fit: Fitted, name: str, mode: int) -> tuple[str, int] | None:
     for coupling in fit.spec.couplings:
         members = [(member.dataset, member.mode) for member in coupling.members]
         first = min(members, key=lambda member: (order.index(member[0]), member[1]))
-        if coupling.type != "exact" or (name, mode) not in members or first == (name, mode):
+        if not coupling.equates or (name, mode) not in members or first == (name, mode):
             continue
         other = fit.factors.datasets[first[0]]
         a, b = np.asarray(own.factors[mode]), np.asarray(other.factors[first[1]])

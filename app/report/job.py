@@ -13,7 +13,7 @@ from app.report.pages import render
 from app.report.scales import Scale, is_continuous
 from app.report.verdict import judge
 from solver.results import DatasetFactors, Result
-from solver.spec import Dataset, Spec
+from solver.spec import Dataset, ModeStep, Spec
 
 _MOST_BYTES = 5_000_000
 """Small enough to mail. A report that comes out larger is drawn again with fewer components."""
@@ -77,16 +77,15 @@ def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
 def _treatment(dataset: Dataset, fitted: DatasetFactors) -> str:
     """Preprocessing, loss and constraints in a line."""
     steps = [
-        step.type + (f" {name_of(fitted, step.mode)}" if hasattr(step, "mode") else "")
+        step.type + (f" {name_of(fitted, step.mode)}" if isinstance(step, ModeStep) else "")
         for step in dataset.preprocess
     ]
     rules = [
-        rule.type.replace("_", " ")
-        + (f" {rule.strength:g}" if hasattr(rule, "strength") else "")
+        str(rule)
         + (f" in {' and '.join(name_of(fitted, mode) for mode in rule.modes)}" if rule.modes else "")
         for rule in dataset.constraints
     ]
-    loss = "" if dataset.loss.type == "frobenius" else f" Loss: {dataset.loss.type}."
+    loss = "" if dataset.loss.traits.quadratic else f" Loss: {dataset.loss.type}."
     return f"Preprocessing: {', '.join(steps) or 'none'}. Constraints: {', '.join(rules) or 'none'}.{loss}"
 
 
@@ -101,7 +100,7 @@ def _shares(fit: Fitted) -> list[dict[str, tuple[Component, float]]]:
 
 def _delta(fit: Fitted, number: int) -> Plot | None:
     """The shared variable, unless its columns are already drawn as the members' own."""
-    if fit.spec.couplings[number].type in ("exact", "partial"):
+    if fit.spec.couplings[number].selects:
         return None
     shared = fit.factors.couplings[number]
     known = {component.index: component for component in fit.components.get(number, [])}

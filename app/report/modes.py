@@ -7,10 +7,8 @@ from app.report.scales import Scale, is_continuous
 from app.report.scores import MOST_GROUPS, Groups
 from solver.common import Floats, Slices
 from solver.data import ModeMetadata, annotations_of
-from solver.results import DatasetFactors
+from solver.results import DatasetFactors, shape_of
 from solver.spec import Dataset
-
-_NEED_AN_ORDER = {"smooth", "total_variation", "monotone", "unimodal"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +26,13 @@ class Mode:
 
 def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
     modes = {}
-    shape = _shape_of(fitted)
+    shape = shape_of(fitted)
     for number, factor in enumerate(fitted.factors):
         if isinstance(factor, Slices):
             continue
         labels: list[str] | None = fitted.labels[number]  # type: ignore[assignment]
         ordered = any(
-            rule.type in _NEED_AN_ORDER and rule.modes for rule in dataset.constraints_on(number, shape)
+            rule.traits.needs_order and rule.modes for rule in dataset.constraints_on(number, shape)
         )
         slices = role_of(fitted, number) == "slice"
         # Slices are mostly separate samples, and a drift among them does not make them a curve.
@@ -69,13 +67,6 @@ def _groups(columns: ModeMetadata) -> Groups | None:
 
 def role_of(fitted: DatasetFactors, mode: int) -> str | None:
     return None if fitted.roles is None else fitted.roles._fields[fitted.roles.index(mode)]
-
-
-def _shape_of(fitted: DatasetFactors) -> list[int | None]:
-    return [
-        (None if fitted.ragged else int(factor.lengths[0])) if isinstance(factor, Slices) else len(factor)
-        for factor in fitted.factors
-    ]
 
 
 def sizes_of(fitted: DatasetFactors) -> list[str]:

@@ -7,7 +7,7 @@ from solver.aoadmm.couplings.base import Coupling, Key
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.aoadmm.prox import ModeConstraints
 from solver.common.arrays import Floats
-from solver.spec import Constraint
+from solver.spec.losses import Loss
 
 Factors = dict[str, list[Floats]]
 """For each dataset, a rank × length array for each mode."""
@@ -20,10 +20,7 @@ class Term:
     data: Unfolding
     rank: int
     weight: float
-    beta: float | None
-    """Of the loss, if that is a β-divergence; None for the Frobenius loss."""
-    stated: list[list[Constraint]]
-    """The constraints on each mode, as in the spec."""
+    loss: Loss
     constraints: list[ModeConstraints]
     frozen: dict[int, Floats] = field(default_factory=dict)
     """Factors that are given, not fitted; for a varying mode, the cross-product of its slices."""
@@ -31,6 +28,8 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
+    """Minimise the sum of the terms, under the couplings."""
+
     terms: dict[str, Term]
     couplings: list[Coupling] = field(default_factory=list)
 

@@ -7,10 +7,10 @@ from solver.checks.constraints import constraint_faults
 from solver.checks.contradictions import contradictions
 from solver.checks.couplings import coupling_faults
 from solver.checks.datasets import model_faults, value_faults
+from solver.checks.described import described_datasets, description_of
 from solver.checks.earlier import check_earlier
 from solver.checks.matrices import Matrices
 from solver.checks.memory import estimate_memory
-from solver.checks.subjects import description_of, subjects_of
 from solver.common.errors import Fault, SpecError, pointer
 from solver.data.description import Description
 from solver.data.tensors import Tensor
@@ -26,16 +26,16 @@ def check(spec: Spec, descriptions: Mapping[str, Description], load: Callable[[s
     only for the matrices of constraints and couplings. Each stage relies on the ones before it having passed.
     """
     _refuse([_no_data(spec, name) for name in spec.datasets if not description_of(spec, name, descriptions)])
-    subjects, matrices = subjects_of(spec, descriptions), Matrices(load)
-    _refuse([fault for subject in subjects.values() for fault in model_faults(subject)])
+    datasets, matrices = described_datasets(spec, descriptions), Matrices(load)
+    _refuse([fault for described in datasets.values() for fault in model_faults(described)])
     _refuse(
         [
-            *(fault for subject in subjects.values() for fault in value_faults(subject)),
-            *(fault for subject in subjects.values() for fault in constraint_faults(subject, matrices)),
-            *coupling_faults(spec, subjects, matrices),
+            *(fault for described in datasets.values() for fault in value_faults(described)),
+            *(fault for described in datasets.values() for fault in constraint_faults(described, matrices)),
+            *coupling_faults(spec, datasets, matrices),
         ]
     )
-    _refuse(list(contradictions(spec, subjects, matrices.read)))
+    _refuse(list(contradictions(spec, datasets, matrices.read)))
 
 
 def _refuse(faults: list[Fault]) -> None:

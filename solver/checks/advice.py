@@ -6,46 +6,48 @@ from typing import Any
 
 import numpy as np
 
-from solver.checks.datasets import CENTRING
-from solver.checks.subjects import Factor, Subject, Subjects, factor_of, subjects_of
+from solver.checks.described import DescribedDataset, DescribedDatasets, Factor, described_datasets, factor_of
 from solver.common.text import counted
 from solver.data.description import Description
 from solver.data.matching import labels_to_match, matches_by_label
 from solver.data.spelling import respellings, spellings_text
 from solver.spec import Spec
-from solver.spec.constraints import Fixed, Quadratic, Temporal
-from solver.spec.couplings import ExactCoupling, PartialCoupling
+from solver.spec.constraints import Fixed, Penalty, demands_of
+from solver.spec.couplings import PartialCoupling
 from solver.spec.demands import Demands
-
-_NON_CONVEX = ("unimodal", "orthonormal", "l2_sphere", "l0")
 
 
 def advise(spec: Spec, descriptions: Mapping[str, Description]) -> list[str]:
     """For a spec that has passed `check`."""
-    subjects = subjects_of(spec, descriptions)
+    datasets = described_datasets(spec, descriptions)
     advisers = (_high_rank, _non_convex, _wrong_sign)
     return [
-        *(warning for subject in subjects.values() for adviser in advisers for warning in adviser(subject)),
-        *_escapable_penalties(spec, subjects),
+        *(
+            warning
+            for described in datasets.values()
+            for adviser in advisers
+            for warning in adviser(described)
+        ),
+        *_escapable_penalties(spec, datasets),
         *_idle_couplings(spec),
-        *_respelled_labels(spec, subjects),
+        *_respelled_labels(spec, datasets),
     ]
 
 
-def _respelled_labels(spec: Spec, subjects: Subjects) -> Iterator[str]:
+def _respelled_labels(spec: Spec, datasets: DescribedDatasets) -> Iterator[str]:
     for index, coupling in enumerate(spec.couplings):
-        labels: list[Any] = [factor_of(member, subjects).labels for member in coupling.members]
-        if not (isinstance(coupling, ExactCoupling | PartialCoupling) and matches_by_label(coupling, labels)):
+        labels: list[Any] = [factor_of(member, datasets).labels for member in coupling.members]
+        if not matches_by_label(coupling.matching, labels):
             continue
-        if pairs := respellings(labels, labels_to_match(coupling, labels)):
+        if pairs := respellings(labels, labels_to_match(coupling.matching, labels)):
             yield (
                 f"Coupling {index} matched labels that differ only in spacing or case: "
                 f"{spellings_text(pairs)}. If they are not the same, set its 'match' to 'verbatim'."
             )
 
 
-def _high_rank(subject: Subject) -> Iterator[str]:
-    smallest = min(subject.factors, key=lambda factor: factor.size)
+def _high_rank(described: DescribedDataset) -> Iterator[str]:
+    smallest = min(described.factors, key=lambda factor: factor.size)
     if smallest.size < smallest.rank:
         yield (
             f"The rank ({smallest.rank}) is above the size of {smallest} ({counted(smallest.size, 'row')}), "
@@ -53,56 +55,58 @@ def _high_rank(subject: Subject) -> Iterator[str]:
         )
 
 
-def _non_convex(subject: Subject) -> Iterator[str]:
+def _non_convex(described: DescribedDataset) -> Iterator[str]:
     kinds = dict.fromkeys(
         f"'{constraint.type}'"
-        for constraint in subject.dataset.constraints
-        if constraint.type in _NON_CONVEX and getattr(constraint, "strength", None) != 0
+        for constraint in described.dataset.constraints
+        if not constraint.traits.convex and not constraint.is_idle
     )
     if kinds:
         yield (
-            f"'{subject.name}' has a non-convex constraint ({', '.join(kinds)}), so a start is more likely "
+            f"'{described.name}' has a non-convex constraint ({', '.join(kinds)}), so a start is more likely "
             "to end in a local minimum; check that several starts reach the same objective."
         )
 
 
-def _wrong_sign(subject: Subject) -> Iterator[str]:
-    if any(_sizes(factor).bounds.lower < 0 for factor in subject.factors):
+def _wrong_sign(described: DescribedDataset) -> Iterator[str]:
+    if any(_sizes(factor).bounds.lower < 0 for factor in described.factors):
         return
-    if any(step.type in CENTRING for step in subject.dataset.preprocess):
+    if described.dataset.centring:
         cause = "centring makes much of the data negative"
-    elif (subject.description.maximum or 0) <= 0:
+    elif (described.description.maximum or 0) <= 0:
         cause = "the data has no positive entry"
     else:
         return
-    yield f"Every mode of '{subject.name}' is non-negative, but {cause}, which such a model cannot fit."
+    yield f"Every mode of '{described.name}' is non-negative, but {cause}, which such a model cannot fit."
 
 
 def _idle_couplings(spec: Spec) -> Iterator[str]:
     for index, coupling in enumerate(spec.couplings):
-        if coupling.type == "partial":
+        if isinstance(coupling, PartialCoupling):
             columns = [column for member in coupling.members for column in member.components]
             if len(set(columns)) == len(columns):
                 yield f"Coupling {index} has no effect: no two members name the same column of Δ."
 
 
-def _escapable_penalties(spec: Spec, subjects: Subjects) -> Iterator[str]:
+def _escapable_penalties(spec: Spec, datasets: DescribedDatasets) -> Iterator[str]:
     """Look for log-scales of the factors that leave every model as it is and shrink a penalised factor."""
-    factors = [factor for subject in subjects.values() for factor in subject.factors]
+    factors = [factor for described in datasets.values() for factor in described.factors]
     if not any(map(_shrinking_penalties, factors)):
         return
     from scipy.optimize import linprog  # slow to import, and seldom needed
 
     unit = dict(zip(factors, np.eye(len(factors)), strict=True))
-    balances = [sum(unit[factor] for factor in subject.factors) for subject in subjects.values()]
+    balances = [sum(unit[factor] for factor in described.factors) for described in datasets.values()]
     for coupling in spec.couplings:
-        first, *others = (unit[factor_of(member, subjects)] for member in coupling.members)
+        first, *others = (unit[factor_of(member, datasets)] for member in coupling.members)
         balances += [first - other for other in others]
     limits = [_rescaling_limits(factor) for factor in factors]
     for factor in filter(_shrinking_penalties, factors):
         escape = linprog(unit[factor], A_eq=np.array(balances), b_eq=np.zeros(len(balances)), bounds=limits)
         if escape.x is not None and escape.x @ unit[factor] < -1e-6:
-            free = factors[int(np.argmax(escape.x * [other.subject is factor.subject for other in factors]))]
+            free = factors[
+                int(np.argmax(escape.x * [other.described is factor.described for other in factors]))
+            ]
             yield (
                 f"Rescaling can escape the penalty ({', '.join(_shrinking_penalties(factor))}) on {factor}: "
                 f"that factor can shrink while mode {free.mode}, which is neither bounded nor penalised, "
@@ -112,8 +116,8 @@ def _escapable_penalties(spec: Spec, subjects: Subjects) -> Iterator[str]:
 
 def _shrinking_penalties(factor: Factor) -> list[str]:
     """Those that fall as the factor shrinks."""
-    penalties = (constraint for _, constraint in factor.constraints if getattr(constraint, "strength", 0))
-    return list(dict.fromkeys(f"'{penalty.type}'" for penalty in penalties if penalty.type != "l0"))
+    penalties = (part for _, part in factor.constraints if isinstance(part, Penalty) and not part.is_idle)
+    return list(dict.fromkeys(f"'{penalty.type}'" for penalty in penalties if not penalty.traits.scale_free))
 
 
 def _rescaling_limits(factor: Factor) -> tuple[int, int]:
@@ -136,4 +140,4 @@ def _rescaling_limits(factor: Factor) -> tuple[int, int]:
 def _sizes(factor: Factor) -> Demands:
     """The demands that need no matrix."""
     constraints = (constraint for _, constraint in factor.constraints)
-    return Demands.of((c for c in constraints if not isinstance(c, Fixed | Quadratic | Temporal)), np.array)
+    return demands_of((part for part in constraints if not part.traits.needs_one_length), np.array)

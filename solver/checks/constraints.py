@@ -2,31 +2,34 @@
 
 from collections.abc import Iterator
 
+from solver.checks.described import DescribedDataset, Factor
 from solver.checks.matrices import Matrices, is_positive_semidefinite
-from solver.checks.subjects import Factor, Subject
 from solver.common.errors import Fault
 from solver.common.text import counted, shape_text
 from solver.spec import Constraint
-from solver.spec.constraints import Fixed, Quadratic, Temporal
+from solver.spec.constraints import Fixed, Quadratic
+from solver.spec.constraints.hard import Box, Orthonormal
 from solver.spec.demands import Matrix
+from solver.spec.sources import source_fields
 
-_MATRIX_FIELDS = {"fixed": "values", "quadratic": "matrix", "temporal": "transition"}
 _LARGEST_BOUND = 1e30
 
 
-def constraint_faults(subject: Subject, matrices: Matrices) -> Iterator[Fault]:
-    for index, constraint in enumerate(subject.dataset.constraints):
+def constraint_faults(described: DescribedDataset, matrices: Matrices) -> Iterator[Fault]:
+    """Modes that do not exist, and constraints that do not suit their factor's size."""
+    for index, constraint in enumerate(described.dataset.constraints):
         for position, mode in enumerate(constraint.modes or []):
-            if mode >= subject.order:
-                yield subject.fault(
-                    "constraints", index, "modes", position, detail=subject.no_such_mode(mode)
+            if mode >= described.order:
+                yield described.fault(
+                    "constraints", index, "modes", position, detail=described.no_such_mode(mode)
                 )
-        if isinstance(constraint, Temporal) and subject.roles is None:
+        if constraint.traits.acts_on == "slices" and described.roles is None:
             detail = (
-                f"'temporal' needs the varying mode of 'parafac2'; the model is '{subject.dataset.model}'"
+                f"'{constraint.type}' needs the varying mode of 'parafac2'; "
+                f"the model is '{described.dataset.model}'"
             )
-            yield subject.fault("constraints", index, detail=detail)
-    for factor in subject.factors:
+            yield described.fault("constraints", index, detail=detail)
+    for factor in described.factors:
         for place, constraint in factor.constraints:
             for field, detail in _misfits(constraint, factor, matrices):
                 yield Fault(f"{place}/{field}" if field else place, detail)
@@ -35,26 +38,27 @@ def constraint_faults(subject: Subject, matrices: Matrices) -> Iterator[Fault]:
 def _misfits(constraint: Constraint, factor: Factor, matrices: Matrices) -> Iterator[tuple[str, str]]:
     """Each as the field at fault (or none) and the reason."""
     hint = "" if constraint.modes else "; without 'modes' it acts on every mode"
-    if constraint.type == "orthonormal" and factor.size < factor.rank:
+    if isinstance(constraint, Orthonormal) and factor.size < factor.rank:
         yield (
             "",
             f"{factor} has too few rows ({factor.size}) for {factor.rank} orthonormal columns{hint}",
         )
-    elif constraint.type == "box":
+    elif isinstance(constraint, Box):
         for field, sign in (("lower", 1), ("upper", -1)):
             if sign * (getattr(constraint, field) or 0) > _LARGEST_BOUND:
                 yield field, f"'{field}' forces magnitudes above 1e30; change the data's units"
-    elif isinstance(constraint, Temporal) and not factor.varies:
-        if roles := factor.subject.roles:
-            yield "modes", f"'temporal' is for the varying mode, which is {roles.varying}, not for {factor}"
-    elif isinstance(constraint, Fixed | Quadratic | Temporal):
+    elif constraint.traits.acts_on == "slices" and not factor.varies:
+        if roles := factor.described.roles:
+            where = f"the varying mode, which is {roles.varying}, not for {factor}"
+            yield "modes", f"'{constraint.type}' is for {where}"
+    elif constraint.traits.needs_one_length:
         yield from _matrix_misfits(constraint, factor, matrices, hint)
 
 
 def _matrix_misfits(
-    constraint: Fixed | Quadratic | Temporal, factor: Factor, matrices: Matrices, hint: str
+    constraint: Constraint, factor: Factor, matrices: Matrices, hint: str
 ) -> Iterator[tuple[str, str]]:
-    field = _MATRIX_FIELDS[constraint.type]
+    (field,) = source_fields(type(constraint))
     source = getattr(constraint, field)
     if factor.size != max(factor.lengths):
         lengths = f"from {factor.size} to {max(factor.lengths)} rows"
@@ -76,7 +80,7 @@ def _matrix_misfits(
 
 def _fixed_misfits(constraint: Fixed, factor: Factor, values: Matrix, hint: str) -> Iterator[tuple[str, str]]:
     rows, columns = values.shape
-    components, rank = constraint.components, f"the rank of '{factor.subject.name}' is {factor.rank}"
+    components, rank = constraint.components, f"the rank of '{factor.described.name}' is {factor.rank}"
     if rows != factor.size:
         yield "values", f"'values' has {counted(rows, 'row')} but {factor} has {factor.size}{hint}"
     if components is None:

@@ -9,26 +9,26 @@ from math import inf
 
 import numpy as np
 
-from solver.checks.subjects import Factor, Placed, Subjects, factor_of
+from solver.checks.described import DescribedDatasets, Factor, Placed, factor_of
 from solver.common.arrays import Floats
 from solver.common.errors import Fault
 from solver.data.matching import labels_to_match, matches_by_label
-from solver.spec import Spec
-from solver.spec.constraints import Fixed
-from solver.spec.couplings import ExactCoupling, PartialCoupling
-from solver.spec.demands import ANY, Demands, Interval, MatrixReader, fixed_columns
+from solver.spec import Coupling, Spec
+from solver.spec.constraints import Fixed, Penalty
+from solver.spec.demands import ANY, Demands, Interval, MatrixReader
 
 _SLACK = 1e-6
 
 
-def contradictions(spec: Spec, subjects: Subjects, matrix: MatrixReader) -> Iterator[Fault]:
-    groups = {factor: [factor] for subject in subjects.values() for factor in subject.factors}
+def contradictions(spec: Spec, datasets: DescribedDatasets, matrix: MatrixReader) -> Iterator[Fault]:
+    """For each group of equal factors, the first constraint that cannot join the others."""
+    groups = {factor: [factor] for described in datasets.values() for factor in described.factors}
     overlapping = []
     for coupling in spec.couplings:
-        if isinstance(coupling, ExactCoupling | PartialCoupling):
-            factors = [factor_of(member, subjects) for member in coupling.members]
+        if coupling.selects:
+            factors = [factor_of(member, datasets) for member in coupling.members]
             overlapping += _overlapping_pairs(coupling, factors)
-            if coupling.type == "exact" and _rows_align(coupling, factors):
+            if coupling.equates and _rows_align(coupling, factors):
                 merged = list(dict.fromkeys(equal for factor in factors for equal in groups[factor]))
                 groups |= dict.fromkeys(merged, merged)
     faults = [
@@ -42,23 +42,17 @@ def contradictions(spec: Spec, subjects: Subjects, matrix: MatrixReader) -> Iter
     )
 
 
-def _rows_align(coupling: ExactCoupling | PartialCoupling, factors: list[Factor]) -> bool:
+def _rows_align(coupling: Coupling, factors: list[Factor]) -> bool:
     labels = [factor.labels for factor in factors]
-    return not matches_by_label(coupling, labels) or all(names == labels[0] for names in labels)
+    return not matches_by_label(coupling.matching, labels) or all(names == labels[0] for names in labels)
 
 
-def _overlapping_pairs(
-    coupling: ExactCoupling | PartialCoupling, factors: list[Factor]
-) -> list[list[Factor]]:
+def _overlapping_pairs(coupling: Coupling, factors: list[Factor]) -> list[list[Factor]]:
     """The members that have an entry in common."""
-    labels = [factor.labels for factor in factors]
-    columns = [set(getattr(member, "components", [0])) for member in coupling.members]
-    rows = list(
-        map(
-            set,
-            labels_to_match(coupling, labels) if matches_by_label(coupling, labels) else [[""]] * len(labels),
-        )
-    )
+    labels, matching = [factor.labels for factor in factors], coupling.matching
+    columns = [set(m.shared_columns(f.rank) or []) for m, f in zip(coupling.members, factors, strict=True)]
+    names = labels_to_match(matching, labels) if matches_by_label(matching, labels) else [[""]] * len(labels)
+    rows = list(map(set, names))
     return [
         [factors[first], factors[second]]
         for second in range(len(factors))
@@ -69,7 +63,7 @@ def _overlapping_pairs(
 
 def _bounds(factors: list[Factor]) -> list[Placed]:
     placed = (placed for factor in factors for placed in factor.constraints)
-    return [(place, constraint) for place, constraint in placed if constraint.type in ("nonnegative", "box")]
+    return [(place, constraint) for place, constraint in placed if constraint.traits.acts_on == "entries"]
 
 
 def _first_clash(factors: list[Factor], placed: list[Placed], matrix: MatrixReader) -> Iterator[Fault]:
@@ -77,10 +71,10 @@ def _first_clash(factors: list[Factor], placed: list[Placed], matrix: MatrixRead
     demands = Demands()
     earlier: list[str] = []
     for place, constraint in placed:
-        if hasattr(constraint, "strength"):
+        if isinstance(constraint, Penalty):
             continue
         reason = _refixed(demands, constraint, matrix) if isinstance(constraint, Fixed) else None
-        demands.add(constraint, matrix)
+        constraint.add_to(demands, matrix)
         if reason := reason or next(_reasons(demands, factors[0]), None):
             others = f" together with {' and '.join(dict.fromkeys(earlier))}" if earlier else ""
             where = " coupled to ".join(map(str, factors))
@@ -90,7 +84,7 @@ def _first_clash(factors: list[Factor], placed: list[Placed], matrix: MatrixRead
 
 
 def _refixed(demands: Demands, constraint: Fixed, matrix: MatrixReader) -> str | None:
-    for component, column in fixed_columns(constraint, matrix).items():
+    for component, column in constraint.columns(matrix).items():
         if not np.array_equal(demands.fixed.get(component, column), column):
             return f"component {component} is fixed to two different columns"
     return None

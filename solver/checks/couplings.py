@@ -4,21 +4,19 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from solver.checks.described import DescribedDatasets, Factor, factor_of
 from solver.checks.matrices import Matrices
-from solver.checks.subjects import Factor, Subjects, factor_of
 from solver.common.errors import Fault, pointer
 from solver.common.text import counted, suggestion
 from solver.data.matching import labels_to_match, matches_by_label
 from solver.spec import Coupling, Spec
 from solver.spec.couplings import (
-    ExactCoupling,
-    GeneralCoupling,
-    LinearCoupling,
     LinearMember,
     Member,
     PartialCoupling,
 )
 from solver.spec.demands import MatrixReader
+from solver.spec.sources import source_fields
 
 _BY_POSITION = '"match": "position" pairs rows in order instead'
 _Faults = Iterator[tuple[tuple[str | int, ...], str]]
@@ -39,42 +37,45 @@ _COLUMNS = _Link("right", "shared_right", 0, "column")
 _ENTRIES = _Link("transform", "shared_transform", 1, "element")
 
 
-def coupling_faults(spec: Spec, subjects: Subjects, matrices: Matrices) -> Iterator[Fault]:
+def coupling_faults(spec: Spec, datasets: DescribedDatasets, matrices: Matrices) -> Iterator[Fault]:
+    """Members that cannot be coupled at all, or else sizes and labels on which they disagree."""
     for index, coupling in enumerate(spec.couplings):
-        faults = list(_member_faults(coupling.members, subjects, matrices))
-        for path, detail in faults or _agreement_faults(coupling, subjects, matrices):
+        faults = list(_member_faults(coupling.members, datasets, matrices))
+        for path, detail in faults or _agreement_faults(coupling, datasets, matrices):
             yield Fault(pointer("couplings", index, *path), detail)
 
 
-def _member_faults(members: Sequence[Member], subjects: Subjects, matrices: Matrices) -> _Faults:
+def _member_faults(members: Sequence[Member], datasets: DescribedDatasets, matrices: Matrices) -> _Faults:
     seen = set()
     for index, member in enumerate(members):
-        if member.dataset not in subjects:
-            hint = suggestion(member.dataset, subjects)
+        if member.dataset not in datasets:
+            hint = suggestion(member.dataset, datasets)
             yield ("members", index, "dataset"), f"there is no dataset '{member.dataset}'; {hint}"
-        elif member.mode >= subjects[member.dataset].order:
-            yield ("members", index, "mode"), subjects[member.dataset].no_such_mode(member.mode)
-        elif (factor := factor_of(member, subjects)).varies:
+        elif member.mode >= datasets[member.dataset].order:
+            yield ("members", index, "mode"), datasets[member.dataset].no_such_mode(member.mode)
+        elif (factor := factor_of(member, datasets)).varies:
             why = "is PARAFAC2's varying mode, which cannot be coupled; modes are the axes as uploaded"
             yield ("members", index, "mode"), f"{factor} {why}"
         elif factor in seen:
             yield ("members", index), f"{factor} is in this coupling twice"
         else:
             seen.add(factor)
-        for field in (name for link in (_ROWS, _COLUMNS, _ENTRIES) for name in (link.own, link.shared)):
-            source = getattr(member, field, None)
+        for field in sorted(source_fields(type(member))):
+            source = getattr(member, field)
             if source is not None and (defect := matrices.defect(source)):
                 yield ("members", index, field), f"'{field}' {defect}"
 
 
-def _agreement_faults(coupling: Coupling, subjects: Subjects, matrices: Matrices) -> _Faults:
-    factors = [factor_of(member, subjects) for member in coupling.members]
-    if isinstance(coupling, LinearCoupling | GeneralCoupling):
+def _agreement_faults(coupling: Coupling, datasets: DescribedDatasets, matrices: Matrices) -> _Faults:
+    factors = [factor_of(member, datasets) for member in coupling.members]
+    if not coupling.selects:
         yield from list(_equation_faults(coupling.members, factors, matrices.read)) or _shared_faults(
             coupling.members, factors, matrices.read
         )
         return
-    yield from _column_faults(coupling, factors) if coupling.type == "partial" else _rank_faults(factors)
+    yield from (
+        _column_faults(coupling, factors) if isinstance(coupling, PartialCoupling) else _rank_faults(factors)
+    )
     yield from _row_faults(coupling, factors)
 
 
@@ -82,7 +83,7 @@ def _rank_faults(factors: list[Factor]) -> _Faults:
     first = factors[0]
     for index, factor in enumerate(factors):
         if factor.rank != first.rank:
-            sides = " but ".join(f"'{side.subject.name}' has rank {side.rank}" for side in (first, factor))
+            sides = " but ".join(f"'{side.described.name}' has rank {side.rank}" for side in (first, factor))
             yield ("members", index), f"{sides}; a 'partial' coupling shares only some components"
 
 
@@ -104,16 +105,18 @@ def _column_faults(coupling: PartialCoupling, factors: list[Factor]) -> _Faults:
         )
 
 
-def _row_faults(coupling: ExactCoupling | PartialCoupling, factors: list[Factor]) -> _Faults:
-    if matches_by_label(coupling, [factor.labels for factor in factors]):
-        yield from _label_faults(factors, labels_to_match(coupling, [factor.labels for factor in factors]))
+def _row_faults(coupling: Coupling, factors: list[Factor]) -> _Faults:
+    if matches_by_label(coupling.matching, [factor.labels for factor in factors]):
+        yield from _label_faults(
+            factors, labels_to_match(coupling.matching, [factor.labels for factor in factors])
+        )
         return
     unlabelled = next((factor for factor in factors if factor.labels is None), None)
-    if coupling.match in ("label", "verbatim"):
+    if coupling.matching in ("label", "verbatim"):
         yield ("match",), f"{unlabelled} has no labels to match by"
         return
     first = factors[0]
-    partly_labelled = coupling.match is None and any(factor.labels for factor in factors)
+    partly_labelled = coupling.matching is None and any(factor.labels for factor in factors)
     hint = f"; rows could be matched by label if {unlabelled} had labels" if partly_labelled else ""
     for index, factor in enumerate(factors):
         if factor.size != first.size:

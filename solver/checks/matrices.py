@@ -1,15 +1,15 @@
-"""The matrices that constraints and couplings name."""
+"""Whether what a constraint or a coupling names can serve as its matrix."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import cast
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from solver.common.text import shape_text
-from solver.data.tensors import Sparse, Tensor
+from solver.data.matrices import read_matrix
+from solver.data.tensors import Tensor
 from solver.spec.demands import Matrix
 from solver.spec.sources import FileSource, MatrixSource
 
@@ -22,6 +22,7 @@ class Matrices:
 
     def __init__(self, load: Callable[[str], Tensor]) -> None:
         self._load = cache(load)
+        self.read = partial(read_matrix, self._load)
 
     def defect(self, source: MatrixSource) -> str | None:
         """Why it cannot serve as a matrix, as the end of a sentence."""
@@ -38,15 +39,6 @@ class Matrices:
         if np.isnan(largest):
             return "has missing entries, but all must be known"
         return f"has an entry of magnitude {largest:.3g}, above 1e100" if largest > _LARGEST_ENTRY else None
-
-    def read(self, source: MatrixSource) -> Matrix:
-        if not isinstance(source, str):
-            return np.array(source, dtype=np.float64)
-        tensor = self._load(source)
-        if isinstance(tensor, Sparse):
-            shape = cast(tuple[int, int], tensor.shape)
-            return sparse.csr_array((tensor.values, tuple(tensor.coordinates)), shape=shape)
-        return tensor.values
 
 
 def is_positive_semidefinite(matrix: Matrix) -> bool:

@@ -3,6 +3,7 @@
 from solver.common.algebra import leverages
 from solver.common.arrays import Floats, Indices, Slices, offsets_of
 from solver.common.errors import DataError, Fault, SolverError, SpecError, pointer
+from solver.common.graphs import connected_components
 from solver.common.text import counted, first_few, shape_text, suggestion
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Slices",
     "SolverError",
     "SpecError",
+    "connected_components",
     "counted",
     "first_few",
     "leverages",

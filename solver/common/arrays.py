@@ -18,18 +18,23 @@ def offsets_of(lengths: ArrayLike) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Slices:
-    """Matrices of one width, packed end to end. It reads like a list of them."""
+    """Matrices of one width. It reads like a list of them.
+
+    `packed` holds them end to end, and `offsets` the row at which each starts, and then the total.
+    """
 
     packed: Floats
     offsets: Indices
 
     @classmethod
     def of(cls, matrices: Iterable[ArrayLike]) -> "Slices":
+        """Pack a list of `matrices`."""
         arrays = [np.asarray(matrix, dtype=np.float64) for matrix in matrices]
         return cls(np.concatenate(arrays), offsets_of([len(array) for array in arrays]))
 
     @property
     def lengths(self) -> Indices:
+        """The number of rows of each matrix."""
         return np.diff(self.offsets)
 
     def __len__(self) -> int:

@@ -20,7 +20,7 @@ class Fault(NamedTuple):
 
 
 class SpecError(SolverError):
-    """A spec that is malformed or does not fit its data."""
+    """A spec that is malformed or does not fit its data. `faults` has a pointer and a reason for each."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:
         self.faults = list(faults)

@@ -17,6 +17,8 @@ _CHUNK = 1 << 16
 
 
 class Groups(Protocol):
+    """One grouping of one tensor's entries."""
+
     shape: tuple[int, ...]
     """Of an array with one number for each group."""
 
@@ -37,12 +39,14 @@ class Groups(Protocol):
 
 
 def groups_of(tensor: Tensor, kept: Collection[int]) -> Groups:
+    """One group for each combination of the `kept` modes' indices."""
     if isinstance(tensor, Dense):
         return _DenseGroups(tensor.values, kept)
     return _RaggedGroups(tensor, kept) if isinstance(tensor, Ragged) else _SparseGroups(tensor, kept)
 
 
 def fold(groups: Groups, operation: np.ufunc, start: float, term: Callable[[Floats, Any], Any]) -> Floats:
+    """For each group, `operation` over the `term` of its entries, from `start`."""
     totals = np.full(groups.shape, start)
     for values, where in groups.chunks():
         groups.accumulate(operation, totals, where, term(values, where))

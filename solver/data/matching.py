@@ -8,12 +8,12 @@ import numpy as np
 from solver.common.arrays import Indices
 from solver.data.spelling import spelled_alike
 from solver.data.tensors import ModeLabels
-from solver.spec.couplings import ExactCoupling, PartialCoupling
+from solver.spec.couplings import Match
 
 
 @dataclass(frozen=True, eq=False)
 class RowMatch:
-    """How the rows of a coupling's members pair up."""
+    """The rows of Δ, and where each member's lie among them."""
 
     rows: list[Indices]
     """For each member, the row of Δ that each of its rows is."""
@@ -24,27 +24,25 @@ class RowMatch:
     by: Literal["label", "position"]
 
 
-def matches_by_label(coupling: ExactCoupling | PartialCoupling, labels: list[ModeLabels]) -> bool:
+def matches_by_label(matching: Match, labels: list[ModeLabels]) -> bool:
     """Whether the members' rows pair up by their labels, and not by their positions."""
-    return coupling.match != "position" and all(names is not None for names in labels)
+    return matching != "position" and all(names is not None for names in labels)
 
 
-def labels_to_match(coupling: ExactCoupling | PartialCoupling, labels: list[ModeLabels]) -> list[list[str]]:
+def labels_to_match(matching: Match, labels: list[ModeLabels]) -> list[list[str]]:
     """The members' labels, spelled so that those of one row of Δ are equal."""
     lists = cast(list[list[str]], labels)
-    return lists if coupling.match == "verbatim" else spelled_alike(lists)
+    return lists if matching == "verbatim" else spelled_alike(lists)
 
 
-def match_rows(
-    coupling: ExactCoupling | PartialCoupling, labels: list[ModeLabels], sizes: list[int]
-) -> RowMatch:
+def match_rows(matching: Match, labels: list[ModeLabels], sizes: list[int]) -> RowMatch:
     """`labels` and `sizes` have one entry for each member. Δ's rows are in order of first appearance."""
-    if not matches_by_label(coupling, labels):
+    if not matches_by_label(matching, labels):
         return RowMatch([np.arange(size) for size in sizes], max(sizes), None, min(sizes), "position")
     places: dict[str, int] = {}
     rows = [
         np.array([places.setdefault(name, len(places)) for name in names], dtype=np.int64)
-        for names in labels_to_match(coupling, labels)
+        for names in labels_to_match(matching, labels)
     ]
     matched = np.count_nonzero(np.bincount(np.concatenate(rows)) == len(rows))
     return RowMatch(rows, len(places), list(places), int(matched), "label")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +9,9 @@ from solver.common.arrays import Floats, Slices
 from solver.common.errors import DataError
 from solver.data.groups import Groups, groups_of, means, scaled_squares
 from solver.data.tensors import Sparse, Tensor
-from solver.spec.datasets import Dataset, Step
+from solver.spec.base import kinds_of
+from solver.spec.datasets import Dataset
+from solver.spec.steps import BaseStep, EntryStep, ModeStep, Step
 
 _ROUNDING = 4 * np.finfo(np.float64).eps
 _SMALLEST_EXACT_SUM = 1e-250
@@ -24,10 +25,17 @@ class AppliedStep:
     ragged mode cannot; it has one column for each slice.
     """
 
-    type: Literal["center", "scale", "standardize", "log1p"]
+    type: str
     mode: int | None = None
     offset: Floats | Slices | None = None
     divisor: Floats | None = None
+
+    @property
+    def stated(self) -> Step:
+        """The step as a spec gives it."""
+        return kinds_of(BaseStep)[self.type](
+            type=self.type, **({} if self.mode is None else {"mode": self.mode})
+        )
 
 
 def preprocess(tensor: Tensor, dataset: Dataset) -> tuple[list[AppliedStep], float]:
@@ -55,8 +63,8 @@ def repeat(
     """
     steps = []
     for step in learnt:
-        if new_mode is not None and is_per_sample(step, new_mode):
-            steps.append(_learn(tensor, step))
+        if new_mode is not None and is_per_sample(step.stated, new_mode):
+            steps.append(_learn(tensor, step.stated))
         else:
             _apply(tensor, step)
             steps.append(step)
@@ -64,62 +72,55 @@ def repeat(
     return steps
 
 
-def is_per_sample(step: Step | AppliedStep, sample_mode: int) -> bool:
+def is_per_sample(step: Step, sample_mode: int) -> bool:
     """Whether the step treats each sample by itself, so that what it learnt says nothing of new ones."""
-    if step.type == "log1p":
-        return False
-    return (step.mode == sample_mode) != (step.type == "center")
+    return isinstance(step, ModeStep) and step.groups_by(sample_mode)
 
 
 def undo(tensor: Tensor, steps: Sequence[AppliedStep]) -> None:
     """Take preprocessed values back to the data's own units."""
     for step in reversed(steps):
-        if step.type == "log1p":
-            with np.errstate(over="ignore"):
-                np.expm1(tensor.values, out=tensor.values)
+        if isinstance(stated := step.stated, EntryStep):
+            stated.undo(tensor.values)
             continue
-        groups = _groups_for(tensor, step)
+        groups = _groups_for(tensor, stated)
         if step.divisor is not None:
             _combine(groups, np.multiply, groups.adopt(step.divisor))
         if step.offset is not None:
             _combine(groups, np.add, groups.adopt(step.offset))
 
 
-def obstacle(step: Step | AppliedStep, shape: Sequence[int | None], sparse: bool) -> str | None:
+def obstacle(step: ModeStep, shape: Sequence[int | None], sparse: bool) -> str | None:
     """Why the step cannot be applied to data of this form, if it cannot."""
-    if step.type == "log1p" or step.mode is None:
-        return None
     if step.mode >= len(shape):
         return f"the data has modes 0 to {len(shape) - 1}, so '{step.type}' cannot act on mode {step.mode}"
-    if sparse and step.type != "scale":
+    if sparse and step.traits.centres:
         return f"'{step.type}' would make sparse data dense; use 'scale' or 'log1p', or upload it dense"
-    if step.type == "center" and None in shape and step.mode == 2:
+    if step.across and None in shape and step.mode == 2:
         return "slices of different lengths have no mean across mode 2; 'standardize' the variables instead"
-    if step.type != "center" and shape[step.mode] is None:
+    if not step.across and shape[step.mode] is None:
         return f"mode {step.mode} is ragged, so '{step.type}' has no common indices to act on"
     return None
 
 
-def _groups_for(tensor: Tensor, step: Step | AppliedStep) -> Groups:
+def _groups_for(tensor: Tensor, step: ModeStep) -> Groups:
     if reason := obstacle(step, tensor.shape, isinstance(tensor, Sparse)):
         raise DataError(reason)
-    named: Any = getattr(step, "mode", None)
-    others = [mode for mode in range(len(tensor.shape)) if mode != named]
-    return groups_of(tensor, others if step.type == "center" else [named])
+    return groups_of(tensor, list(filter(step.groups_by, range(len(tensor.shape)))))
 
 
-def _learn(tensor: Tensor, step: Step | AppliedStep) -> AppliedStep:
-    if step.type == "log1p":
-        _log1p(tensor.values)
-        return AppliedStep("log1p")
+def _learn(tensor: Tensor, step: Step) -> AppliedStep:
+    if isinstance(step, EntryStep):
+        _transform(tensor.values, step)
+        return AppliedStep(step.type)
     groups = _groups_for(tensor, step)
     offset: Floats | Slices | None = None
     divisor: Floats | None = None
-    if step.type != "scale":
+    if step.traits.centres:
         centres = means(groups)
         _subtract(groups, centres)
         offset = groups.publish(centres)
-    if step.type != "center":
+    if step.traits.scales:
         spreads = _root_mean_squares(groups)
         _combine(groups, np.divide, spreads)
         divisor = np.asarray(groups.publish(spreads))
@@ -127,10 +128,10 @@ def _learn(tensor: Tensor, step: Step | AppliedStep) -> AppliedStep:
 
 
 def _apply(tensor: Tensor, step: AppliedStep) -> None:
-    if step.type == "log1p":
-        _log1p(tensor.values)
+    if isinstance(stated := step.stated, EntryStep):
+        _transform(tensor.values, stated)
         return
-    groups = _groups_for(tensor, step)
+    groups = _groups_for(tensor, stated)
     if step.offset is not None:
         _subtract(groups, _stored(groups, step.offset, step))
     if step.divisor is not None:
@@ -147,11 +148,12 @@ def _stored(groups: Groups, published: Floats | Slices, step: AppliedStep) -> Fl
     return numbers
 
 
-def _log1p(values: Floats) -> None:
-    lowest = np.fmin.reduce(values, axis=None, initial=0.0)
-    if lowest <= -1:
-        raise DataError(f"'log1p' needs values above -1 but meets {lowest:g}; apply it before any centring")
-    np.log1p(values, out=values)
+def _transform(values: Floats, step: EntryStep) -> None:
+    lowest = np.fmin.reduce(values, axis=None, initial=np.inf)
+    if lowest <= step.above:
+        needs = f"'{step.type}' needs values above {step.above:g}"
+        raise DataError(f"{needs} but meets {lowest:g}; apply it before any centring")
+    step.apply(values)
 
 
 def _subtract(groups: Groups, centres: Floats) -> None:

@@ -33,13 +33,18 @@ class Annotations:
 
 @dataclass(frozen=True, eq=False)
 class Dense(Annotations):
-    """A matrix or a tensor of any order, memory-mapped or not. NaN marks a missing entry."""
+    """A matrix or a tensor of any order, memory-mapped or not.
+
+    NaN in `values` marks a missing entry. `labels` has, for each mode, a name for each index or None.
+    `mode_names` has a name or None for each mode, and `metadata` columns with a value for each index.
+    """
 
     values: Floats
     labels: list[ModeLabels] | None = None
 
     @property
     def shape(self) -> Shape:
+        """The size of each mode."""
         return self.values.shape
 
 
@@ -47,7 +52,8 @@ class Dense(Annotations):
 class Ragged(Annotations):
     """Matrices that differ in their number of rows (`ragged_mode` 0) or columns (1); mode 2 counts them.
 
-    `slices` always runs along the ragged mode, so with `ragged_mode` 1 it holds the transposes.
+    `slices` always runs along the ragged mode, so with `ragged_mode` 1 it holds the transposes. `labels`,
+    `mode_names` and `metadata` are as for `Dense`, with one list for each slice in the ragged mode.
     """
 
     slices: Slices
@@ -56,23 +62,28 @@ class Ragged(Annotations):
 
     @property
     def values(self) -> Floats:
+        """All slices, end to end."""
         return self.slices.packed
 
     @property
     def slice_lengths(self) -> Indices:
+        """The size of the ragged mode in each slice."""
         return self.slices.lengths
 
     @property
     def shape(self) -> Shape:
+        """The size of each mode; None for the ragged one."""
         width, count = self.values.shape[1], len(self.slices)
         return (None, width, count) if self.ragged_mode == 0 else (width, None, count)
 
 
 @dataclass(frozen=True, eq=False)
 class Sparse(Annotations):
-    """Non-zero entries; all others are observed zeros. `coordinates` is order × entries, with no repeats.
+    """Non-zero `values`; all other entries are observed zeros.
 
-    A ragged one is of order 3, has None for mode 0 or 1 in `shape`, and gives `slice_lengths` along mode 2.
+    `coordinates` is order × entries, with no repeats. A ragged one is of order 3, has None for mode 0 or 1
+    in `shape`, and gives `slice_lengths` along mode 2. `labels`, `mode_names` and `metadata` are as for
+    `Dense`.
     """
 
     coordinates: NDArray[np.signedinteger[Any]]

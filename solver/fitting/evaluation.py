@@ -16,20 +16,20 @@ from solver.fitting.canonical.ordering import arrange
 from solver.fitting.problem import Problem
 from solver.results.factorization import DatasetFactors, Factor, Factorization, Result, SharedFactor
 from solver.results.metrics import CouplingMetrics, DatasetMetrics, Feasibility, Metrics, StartMetrics
+from solver.results.reconstruction import matrix_of
 
 
 def evaluate(problem: Problem, factors: Factors, **course: Any) -> Result:
     """The result of one start. `course` has the fields of `StartMetrics` that tell how it went."""
-    terms = problem.formulation.terms
+    formulation, terms = problem.formulation, problem.formulation.terms
+    _require_finite(sum(float(np.vdot(factor, factor)) for own in factors.values() for factor in own))
+    returned = _as_returned(problem, factors)
+    factors = {name: solver_factors(fitted) for name, fitted in returned.datasets.items()}
     datasets = {name: _dataset_metrics(term, factors[name]) for name, term in terms.items()}
     objective = sum(terms[name].weight * own.loss + own.penalty for name, own in datasets.items())
-    if not np.isfinite(objective):
-        raise SolverError(
-            "the fit left the range of floating point; normalize the data, and give weights, strengths and "
-            "bounds of a similar size"
-        )
-    measured = [_measure(coupling, factors) for coupling in problem.formulation.couplings]
-    feasibility = feasibility_of(problem.formulation, factors)
+    _require_finite(objective)
+    couplings = [_measure(coupling, factors)[1] for coupling in formulation.couplings]
+    feasibility = _feasibility(formulation, factors, couplings)
     start = StartMetrics(objective=objective, seconds=0.0, feasibility=feasibility, **course)
     metrics = Metrics(
         objective=objective,
@@ -38,31 +38,50 @@ def evaluate(problem: Problem, factors: Factors, **course: Any) -> Result:
         seconds=0.0,
         feasibility=feasibility,
         datasets=datasets,
-        couplings=[figures for _, figures in measured],
+        couplings=couplings,
         best_start=start.index,
         starts=[start],
         history=start.history,
         warnings=[],
     )
-    fitted = {name: _dataset_factors(problem, name, factors[name]) for name in terms}
-    factorization = Factorization(fitted, [shared for shared, _ in measured])
-    is_free = not any(term.frozen for term in terms.values())
-    if is_free:
-        factorization = arrange(problem.spec, balance(problem.spec, factorization))
-    return Result(factorization, metrics)
+    return Result(returned, metrics)
+
+
+def solver_factors(fitted: DatasetFactors) -> list[Floats]:
+    """A result's factors in the solver's own layout, rank × length."""
+    return [np.ascontiguousarray(matrix_of(factor).T) for factor in fitted.factors]
 
 
 def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
-    gaps = Feasibility()
+    """How far the factors are from the constraints, the couplings and PARAFAC2's equal cross-products."""
+    return _feasibility(formulation, factors, [_measure(own, factors)[1] for own in formulation.couplings])
+
+
+def _as_returned(problem: Problem, factors: Factors) -> Factorization:
+    fitted = {name: _dataset_factors(problem, name, own) for name, own in factors.items()}
+    shared = [_measure(coupling, factors)[0] for coupling in problem.formulation.couplings]
+    factorization = Factorization(fitted, shared)
+    if any(term.frozen for term in problem.formulation.terms.values()):
+        return factorization
+    return arrange(problem.spec, balance(problem.spec, factorization))
+
+
+def _require_finite(figure: float) -> None:
+    if not np.isfinite(figure):
+        raise SolverError(
+            "the fit left the range of floating point; normalize the data, and give weights, strengths and "
+            "bounds of a similar size"
+        )
+
+
+def _feasibility(formulation: Formulation, factors: Factors, couplings: list[CouplingMetrics]) -> Feasibility:
+    gaps = Feasibility(couplings=max((coupling.gap for coupling in couplings), default=0.0))
     for name, mode in formulation.factor_keys():
         term, factor = formulation.terms[name], factors[name][mode]
         offsets = term.data.offsets(mode)
         gaps.constraints = max(gaps.constraints, term.constraints[mode].violation(factor, offsets))
         if term.data.is_varying(mode):
             gaps.parafac2 = max(gaps.parafac2, _cross_product_spread(factor, offsets))
-    gaps.couplings = max(
-        (_measure(coupling, factors)[1].gap for coupling in formulation.couplings), default=0.0
-    )
     return gaps
 
 
@@ -80,12 +99,12 @@ def _measure(coupling: Coupling, factors: Factors) -> tuple[SharedFactor, Coupli
 
 
 def _dataset_metrics(term: Term, factors: list[Floats]) -> DatasetMetrics:
-    residual = term.data.residual_energy(factors)
-    loss = residual if term.beta is None else Divergence(term, factors).loss() / term.weight
+    residual = term.data.residual_sum_of_squares(factors)
+    loss = residual if term.loss.traits.quadratic else Divergence(term, factors).loss() / term.weight
     penalty = sum(
         term.constraints[mode].penalty(factors[mode], term.data.offsets(mode)) for mode in term.data.modes
     )
-    return DatasetMetrics(fit=100 * (1 - residual / term.data.energy), loss=loss, penalty=penalty)
+    return DatasetMetrics(fit=100 * (1 - residual / term.data.sum_of_squares), loss=loss, penalty=penalty)
 
 
 def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> DatasetFactors:
@@ -104,5 +123,5 @@ def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> Data
         roles=data.roles,
         ragged=problem.ragged[name],
         preprocessing=packed.preprocessing,
-        shares=(100 * data.model_gram(factors).diagonal() / data.energy).tolist(),
+        shares=(100 * data.model_gram(factors).diagonal() / data.sum_of_squares).tolist(),
     )

@@ -15,7 +15,7 @@ from solver.spec import EarlierJob, Spec
 def fit(
     spec: Spec | Mapping[str, Any], data: Mapping[str, Any], earlier: Factorization | None = None
 ) -> Result:
-    """Fit a spec, one start after another.
+    """Fit a `spec`, one start after another.
 
     `data` maps each dataset's name, or the id in its `data` field, to an array, a list of arrays (the
     slices), a SciPy sparse array or a `Tensor`. NaN marks a missing entry. `earlier` is a result's factors
@@ -30,6 +30,7 @@ def fit(
 
 
 def solve(problem: Problem) -> Result:
+    """Run the starts one after another, as far as the time limit allows, and conclude."""
     options = problem.spec.options
     deadline = monotonic() + (options.time_limit or float("inf"))
     results: list[Result] = []

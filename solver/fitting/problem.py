@@ -2,32 +2,31 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from solver.aoadmm.couplings.base import Coupling, Key
 from solver.aoadmm.couplings.building import build_coupling
 from solver.aoadmm.formulation import Formulation, Term
 from solver.aoadmm.layout.packing import Packed, pack
 from solver.aoadmm.prox import combine
-from solver.checks import advise, check
+from solver.checks import advise, check, check_earlier
 from solver.common.arrays import Floats
 from solver.common.errors import DataError, Fault, SpecError
 from solver.data.description import Description, describe
-from solver.data.tensors import Sparse, Tensor, as_tensor, labels_of
+from solver.data.matrices import read_matrix
+from solver.data.tensors import Tensor, as_tensor, labels_of
 from solver.fitting.relaxation import Relaxation
 from solver.results.factorization import Factorization
-from solver.spec import Constraint, Spec, with_mode_numbers
 from solver.spec import Coupling as StatedCoupling
-from solver.spec.constraints import Nonnegative
-from solver.spec.datasets import BetaLoss, Dataset
-from solver.spec.sources import MatrixSource
+from solver.spec import Spec, with_mode_numbers
 
 
 class Problem:
+    """What all starts of a job read and none changes."""
+
     def __init__(
         self,
         spec: Spec,
@@ -44,6 +43,7 @@ class Problem:
         spec = _with_known_sources(spec, data)
         self.earlier = earlier
         self._tensors: dict[str, Tensor] = {}
+        self._matrix = partial(read_matrix, self._tensors.__getitem__)
         self.descriptions: dict[str, Description] = {}
         for source in dict.fromkeys(map(str, spec.sources().values())):
             with _naming(source):
@@ -53,6 +53,8 @@ class Problem:
         names = {name: self.descriptions[source].mode_names for name, source in datasets.items()}
         self.spec = spec = with_mode_numbers(spec, names)
         check(spec, self.descriptions, self._tensors.__getitem__)
+        if earlier is not None:
+            check_earlier(spec, self.descriptions, earlier)
         self.labels = {name: labels_of(self._tensors[source]) for name, source in datasets.items()}
         self.ragged = {name: None in self._tensors[source].shape for name, source in datasets.items()}
         self.packed = {name: self._pack(name, source) for name, source in datasets.items()}
@@ -60,7 +62,7 @@ class Problem:
         self.formulation = Formulation(
             terms, [self._coupling(coupling, terms) for coupling in spec.couplings]
         )
-        self.relaxations = {name: Relaxation(term, self._matrix) for name, term in terms.items()}
+        self.relaxations = {name: Relaxation(term) for name, term in terms.items()}
 
     @cached_property
     def advice(self) -> list[str]:
@@ -74,16 +76,15 @@ class Problem:
 
     def _term(self, name: str, frozen: Mapping[tuple[str, int], Floats]) -> Term:
         dataset, data = self.spec.datasets[name], self.packed[name].data
-        shape, beta = self._tensors[str(dataset.data)].shape, _beta(dataset)
-        implied: list[Constraint] = [] if beta is None else [Nonnegative(type="nonnegative")]
-        stated = [dataset.constraints_on(mode, shape) + implied for mode in data.modes]
+        shape = self._tensors[str(dataset.data)].shape
+        stated = [dataset.constraints_on(mode, shape) + dataset.implied_constraints for mode in data.modes]
         constraints = [
             combine(stated[mode], dataset.rank, data.sizes[mode], self._matrix) for mode in data.modes
         ]
         given = {
             mode: np.array(frozen[name, mode].T, order="C") for mode in data.modes if (name, mode) in frozen
         }
-        return Term(data, dataset.rank, self.spec.weight_of(name), beta, stated, constraints, given)
+        return Term(data, dataset.rank, self.spec.weight_of(name), dataset.loss, constraints, given)
 
     def _coupling(self, coupling: StatedCoupling, terms: dict[str, Term]) -> Coupling:
         keys = [Key(member.dataset, member.mode) for member in coupling.members]
@@ -91,15 +92,6 @@ class Problem:
         return build_coupling(
             coupling, shapes, [self.labels[name][mode] for name, mode in keys], self._matrix
         )
-
-    def _matrix(self, source: MatrixSource) -> Any:
-        if isinstance(source, list):
-            return np.array(source, dtype=np.float64)
-        tensor = self._tensors[str(source)]
-        if isinstance(tensor, Sparse):
-            rows, columns = (size or 0 for size in tensor.shape)
-            return sparse.csr_array((tensor.values, tuple(tensor.coordinates)), shape=(rows, columns))
-        return np.array(tensor.values, dtype=np.float64)
 
 
 def _with_known_sources(spec: Spec, data: Mapping[str, Any]) -> Spec:
@@ -129,9 +121,3 @@ def _naming(name: str) -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(f"'{name}': {error}") from None
-
-
-def _beta(dataset: Dataset) -> float | None:
-    if isinstance(dataset.loss, BetaLoss):
-        return dataset.loss.beta
-    return {"frobenius": None, "kl": 1.0, "itakura_saito": 0.0}[dataset.loss.type]

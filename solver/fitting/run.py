@@ -15,7 +15,7 @@ from solver.common.arrays import Floats
 from solver.fitting.evaluation import evaluate, feasibility_of
 from solver.fitting.problem import Problem
 from solver.fitting.starts.kinds import begin_trial, start_for
-from solver.fitting.starts.settling import settle
+from solver.fitting.starts.normalising import normalise_start
 from solver.results.factorization import Result
 from solver.results.metrics import StopReason
 
@@ -42,6 +42,8 @@ class _Progress(BaseModel):
 
 
 class Run:
+    """Start number `index` of a `problem`, from its beginning or from a `checkpoint`."""
+
     def __init__(self, problem: Problem, index: int, checkpoint: Mapping[str, NDArray] | None = None) -> None:
         self._problem, self._index, self._options = problem, index, problem.spec.options
         self._start = start_for(problem, index)
@@ -163,7 +165,7 @@ class Run:
 
     def _begin_fit(self, fits: Factors) -> Stepper:
         factors = self._start.guess(self._problem, fits, self._rng(0))
-        settle(self._problem.formulation, factors)
+        normalise_start(self._problem.formulation, factors)
         return Stepper(self._problem.formulation, factors, self._options.feasibility_tolerance)
 
     def _end_trial(self, stepper: Stepper) -> None:

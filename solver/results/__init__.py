@@ -5,7 +5,7 @@ from solver.results.diagnostics import Agreement, ModeInfluence
 from solver.results.factorization import DatasetFactors, Factorization, Result
 from solver.results.metrics import Metrics, StartMetrics
 from solver.results.projections import ProjectionMetrics, Scored
-from solver.results.reconstruction import entries_of, fill_missing, matrix_of, reconstruct
+from solver.results.reconstruction import entries_of, fill_missing, matrix_of, reconstruct, shape_of
 from solver.results.studies import Evidence, Recommendation
 
 __all__ = [
@@ -25,5 +25,6 @@ __all__ = [
     "from_arrays",
     "matrix_of",
     "reconstruct",
+    "shape_of",
     "to_arrays",
 ]

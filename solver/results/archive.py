@@ -28,6 +28,8 @@ def to_arrays(factorization: Factorization) -> dict[str, NDArray[Any]]:
 
 
 def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Factorization:
+    """The inverse of `to_arrays`. Fields that an older archive lacks get their defaults."""
+
     def decode(value: Any) -> Any:
         if value is None:
             return None

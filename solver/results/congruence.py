@@ -1,4 +1,4 @@
-"""How alike components are, each seen as the whole tensor that it makes.
+"""Tucker congruence and factor match: how alike components are, each seen as the whole tensor that it makes.
 
 That view is blind to how scale and sign are spread over the modes, and to the sign of a PARAFAC2 slice.
 """
@@ -28,6 +28,7 @@ def factor_match(one: list[Floats], other: list[Floats]) -> float:
 
 
 def most_opposed(model: list[Floats]) -> Pair | None:
+    """The two components whose `directions` have the lowest congruence; None at rank 1."""
     congruences = _congruences(model, model)
     if len(congruences) < 2:
         return None

@@ -15,6 +15,8 @@ class Agreement(BaseModel):
 
 
 class Pair(BaseModel):
+    """Two components of one dataset."""
+
     components: tuple[int, int]
     congruence: float = Field(description="The cosine between them as tensors: −1 cancels, 1 repeats.")
 
@@ -36,6 +38,8 @@ class ModeInfluence(BaseModel):
 
 
 class DatasetDiagnostics(BaseModel):
+    """Whether one dataset's components can be trusted, and which of its indices stand out."""
+
     shares: list[float] = Field(description="Each component's sum of squares, in percent of the data's.")
     core_consistency: float | None = Field(
         description="100 when components do not interact. Null for a matrix, and where the core is not "
@@ -47,6 +51,8 @@ class DatasetDiagnostics(BaseModel):
 
 
 class Presence(BaseModel):
+    """A component of one dataset, and its share of that dataset in percent."""
+
     component: int
     share: float
 
@@ -60,6 +66,8 @@ class SharedComponent(BaseModel):
 
 
 class Diagnostics(BaseModel):
+    """Whether the result can be trusted."""
+
     starts: Agreement
     datasets: dict[str, DatasetDiagnostics]
     shared: list[SharedComponent]

@@ -49,11 +49,15 @@ class SharedFactor:
 
 @dataclass(frozen=True, eq=False)
 class Factorization:
+    """All fitted factors: `datasets` has each dataset's by its name, and `couplings` each coupling's Δ."""
+
     datasets: dict[str, DatasetFactors]
     couplings: list[SharedFactor] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """A fit: its `factors`, and its `metrics`, which are what the service's `/result` serves."""
+
     factors: Factorization
     metrics: Metrics

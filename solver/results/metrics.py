@@ -23,12 +23,16 @@ class Feasibility(BaseModel):
 
 
 class HistoryPoint(BaseModel):
+    """One point in the course of a start."""
+
     iteration: int
     objective: float
     gap: float = Field(description="The largest relative gap between the solver's split variables.")
 
 
 class StartMetrics(BaseModel):
+    """How one start went, and where it ended."""
+
     index: int = Field(description="The start's number, from which its seed derives.")
     objective: float
     iterations: int
@@ -40,6 +44,8 @@ class StartMetrics(BaseModel):
 
 
 class DatasetMetrics(BaseModel):
+    """How well one dataset is fitted."""
+
     fit: float = Field(
         description="100 × (1 − residual² / data²) over observed entries, after preprocessing."
     )
@@ -48,6 +54,8 @@ class DatasetMetrics(BaseModel):
 
 
 class CouplingMetrics(BaseModel):
+    """How well one coupling holds, and how its rows were paired."""
+
     gap: float
     match: Literal["label", "position"]
     rows: int = Field(description="Rows of the shared variable.")

@@ -20,5 +20,7 @@ class Scored(BaseModel):
 
 
 class ProjectionMetrics(BaseModel):
+    """Each given dataset's new samples, and the datasets that were predicted from them."""
+
     datasets: dict[str, Scored]
     predicted: list[str] = Field(description="Datasets that were not given; download their reconstructions.")

@@ -8,6 +8,8 @@ from solver.results.metrics import StopReason
 
 
 class DatasetEvidence(BaseModel):
+    """One dataset's part of a point's evidence."""
+
     fit: float
     heldout_error: float | None
     replicability: float | None
@@ -44,6 +46,8 @@ class Evidence(BaseModel):
 
 
 class Recommendation(BaseModel):
+    """The point that the rule chooses, and why."""
+
     point: int = Field(description="An index into `points`.")
     values: dict[str, int | float]
     confidence: Literal["strong", "weak"]

@@ -7,6 +7,7 @@ from solver.spec.datasets import Dataset, Roles
 from solver.spec.job import EarlierJob, Options, Spec
 from solver.spec.mode_names import mode_number, with_mode_numbers
 from solver.spec.sources import FileSource, ReaderOptions
+from solver.spec.steps import ModeStep
 
 __all__ = [
     "Constraint",
@@ -18,6 +19,7 @@ __all__ = [
     "LinearMember",
     "Member",
     "Mode",
+    "ModeStep",
     "Options",
     "Part",
     "PartialMember",

@@ -1,7 +1,9 @@
 """The base of every part of a spec, and parsing that points at what is wrong."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Self
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -47,11 +49,13 @@ Component = Annotated[int, Field(ge=0, le=9999)]
 
 
 class Part(BaseModel):
+    """Any part of a request. It is immutable, and refuses unknown fields by suggesting the nearest."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
     @classmethod
     def parse(cls, document: Any) -> Self:
-        """Validate a JSON document, or raise a `SpecError` with a pointer for each fault."""
+        """Validate a JSON `document`, or raise a `SpecError` with a pointer for each fault."""
         try:
             return cls.model_validate(document)
         except ValidationError as error:
@@ -66,6 +70,19 @@ class Part(BaseModel):
                     context = {"field": str(name), "hint": suggestion(str(name), cls.model_fields)}
                     raise PydanticCustomError("unknown_field", "unknown field '{field}'; {hint}", context)
         return document
+
+
+def kinds_of(base: type[Part]) -> dict[str, Any]:
+    """Every class below `base` that has a `type` of its own, by that type, in order of definition."""
+    kinds: dict[str, Any] = {}
+    for kind in base.__subclasses__():
+        kinds |= dict.fromkeys(get_args(kind.model_fields["type"].annotation), kind) | kinds_of(kind)
+    return kinds
+
+
+def any_kind_of(base: type[Part]) -> Any:
+    """The annotation that accepts each of those classes, so that defining one is all it takes to add it."""
+    return Annotated[reduce(or_, kinds_of(base).values()), Field(discriminator="type")]
 
 
 def _fault(document: Any, error: Mapping[str, Any]) -> Fault:

@@ -1,37 +1,17 @@
 """One dataset of a spec: its data, model, loss and preprocessing."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from solver.spec.base import Mode, ModeOfThree, Part
-from solver.spec.constraints import Constraint, Temporal
+from solver.spec.base import ModeOfThree, Part
+from solver.spec.constraints import Constraint, Nonnegative
+from solver.spec.losses import Frobenius, Loss
 from solver.spec.sources import Source
+from solver.spec.steps import Step
 
 ModelName = Literal["matrix", "cp", "parafac2"]
-
-
-class ModeStep(Part):
-    type: Literal["center", "scale", "standardize"]
-    mode: Mode
-
-
-class Log1p(Part):
-    type: Literal["log1p"]
-
-
-class NamedLoss(Part):
-    type: Literal["frobenius", "kl", "itakura_saito"]
-
-
-class BetaLoss(Part):
-    type: Literal["beta"]
-    beta: float = Field(ge=-3, le=5)
-
-
-Step = Annotated[ModeStep | Log1p, Field(discriminator="type")]
-Loss = Annotated[NamedLoss | BetaLoss, Field(discriminator="type")]
 
 
 class Roles(NamedTuple):
@@ -43,8 +23,10 @@ class Roles(NamedTuple):
 
 
 class Dataset(Part):
+    """Data, how it is prepared, and the model that is fitted to it."""
+
     data: Source | None = Field(None, description="Only a library call may leave it out.")
-    model: ModelName
+    model: ModelName = Field(description="`matrix` for 2 modes, `cp` for 3 or more, `parafac2` for 3.")
     rank: int = Field(ge=1, le=1000, description="Number of components.")
     slice_mode: ModeOfThree | None = Field(None, description="PARAFAC2 only. Default 2.")
     varying_mode: ModeOfThree | None = Field(
@@ -52,9 +34,9 @@ class Dataset(Part):
     )
     weight: float | None = Field(None, ge=1e-30, le=1e30, description="Default 1 / number of datasets.")
     normalize: bool = Field(True, description="Scale to Frobenius norm 1 after preprocessing.")
-    preprocess: list[Step] = []
-    loss: Loss = NamedLoss(type="frobenius")
-    constraints: list[Constraint] = []
+    preprocess: list[Step] = Field([], description="Steps, run in order.")
+    loss: Loss = Field(Frobenius(type="frobenius"), description="What the misfit of an entry costs.")
+    constraints: list[Constraint] = Field([], description="Hard constraints and penalties.")
 
     def roles(self, shape: Sequence[int | None]) -> Roles | None:
         """None unless the model is PARAFAC2. A default gives way to a mode that the spec names."""
@@ -79,6 +61,16 @@ class Dataset(Part):
             if (
                 mode in constraint.modes
                 if constraint.modes
-                else varying or not isinstance(constraint, Temporal)
+                else varying or constraint.traits.acts_on != "slices"
             )
         ]
+
+    @property
+    def implied_constraints(self) -> list[Constraint]:
+        """What the loss asks of every factor."""
+        return [Nonnegative(type="nonnegative")] if self.loss.traits.nonnegative_factors else []
+
+    @property
+    def centring(self) -> Step | None:
+        """The first step that subtracts means, if there is one."""
+        return next((step for step in self.preprocess if step.traits.centres), None)

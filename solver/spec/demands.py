@@ -1,6 +1,6 @@
 """All that a list of constraints asks of one factor, merged: strengths add, and bounds intersect."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any, NamedTuple
@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.common.arrays import Floats
-from solver.spec import Constraint
-from solver.spec import constraints as stated
 from solver.spec.sources import MatrixSource
 
 Matrix = Any
 """A NumPy array or a SciPy sparse array."""
 MatrixReader = Callable[[MatrixSource], Matrix]
+"""Gives the matrix that a constraint or a coupling names."""
 
 
 class Interval(NamedTuple):
+    """The numbers from `lower` to `upper`; `&` intersects two."""
+
     lower: float = -inf
     upper: float = inf
 
@@ -32,10 +33,14 @@ class Interval(NamedTuple):
 
 ANY = Interval()
 NONNEGATIVE = Interval(0.0, inf)
+CONES = {1: NONNEGATIVE, 0: ANY, -1: Interval(-inf, 0.0)}
+"""The entries that have each `Demands.sign`."""
 
 
 @dataclass
 class Demands:
+    """The terms in which every constraint states itself. Checks, starts and operators read only these."""
+
     bounds: Interval = ANY
     norms: dict[tuple[str, int], Interval] = field(default_factory=dict)
     """By ("columns" or "rows", 1 or 2). A simplex and a sphere have a lower end; a ball has none."""
@@ -47,57 +52,30 @@ class Demands:
     quadratics: list[tuple[float, Matrix]] = field(default_factory=list)
     transitions: list[tuple[float, Matrix]] = field(default_factory=list)
 
-    @classmethod
-    def of(cls, constraints: Iterable[Constraint], matrix: MatrixReader) -> "Demands":
-        demands = cls()
-        for constraint in constraints:
-            demands.add(constraint, matrix)
-        return demands
+    @property
+    def sign(self) -> int:
+        """1 if no entry may be negative, −1 if none may be positive, else 0."""
+        return 1 if self.bounds.lower >= 0 else -1 if self.bounds.upper <= 0 else 0
 
-    def add(self, constraint: Constraint, matrix: MatrixReader) -> None:
-        match constraint:
-            case stated.Nonnegative():
-                self.bounds &= NONNEGATIVE
-            case stated.Box(lower=lower, upper=upper):
-                self.bounds &= Interval(-inf if lower is None else lower, inf if upper is None else upper)
-            case stated.Simplex(total=total):
-                self.bounds &= NONNEGATIVE
-                self._limit_norm(constraint.along, 1, Interval(total, total))
-            case stated.Ball(type=kind, radius=radius):
-                sizes = Interval(radius if kind == "l2_sphere" else -inf, radius)
-                self._limit_norm(constraint.along, 1 if kind == "l1_ball" else 2, sizes)
-            case stated.Monotone():
-                self.shapes.add(constraint.direction)
-            case stated.Unimodal() | stated.Orthonormal():
-                self.shapes.add(constraint.type)
-            case stated.Fixed():
-                self.fixed |= fixed_columns(constraint, matrix)
-            case _ if constraint.strength > 0:
-                self._add_penalty(constraint, matrix)
+    @property
+    def has_penalty(self) -> bool:
+        """Whether anything adds to the objective."""
+        return bool(self.strengths or self.quadratics or self.transitions)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the factor is wholly free."""
+        return self.bounds == ANY and not (self.norms or self.shapes or self.fixed or self.has_penalty)
+
+    def limit_norm(self, along: str, order: int, sizes: Interval) -> None:
+        """Keep the l1 or l2 norm of each column or row within `sizes` too."""
+        self.norms[along, order] = self.norms.get((along, order), ANY) & sizes
 
     def hard(self) -> "Demands":
         """The same without the penalties."""
         return replace(self, strengths={}, quadratics=[], transitions=[])
 
-    def _limit_norm(self, along: str, order: int, sizes: Interval) -> None:
-        self.norms[along, order] = self.norms.get((along, order), ANY) & sizes
-
-    def _add_penalty(
-        self, penalty: stated.Penalty | stated.Quadratic | stated.Temporal, matrix: MatrixReader
-    ) -> None:
-        if isinstance(penalty, stated.Quadratic):
-            self.quadratics.append((penalty.strength, matrix(penalty.matrix)))
-        elif isinstance(penalty, stated.Temporal) and penalty.transition is not None:
-            self.transitions.append((penalty.strength, matrix(penalty.transition)))
-        else:
-            self.strengths[penalty.type] = self.strengths.get(penalty.type, 0.0) + penalty.strength
-
-
-def fixed_columns(constraint: stated.Fixed, matrix: MatrixReader) -> dict[int, Floats]:
-    """The known column of each component that it names."""
-    columns = dense(matrix(constraint.values)).T
-    return dict(zip(constraint.components or range(len(columns)), columns, strict=True))
-
 
 def dense(matrix: Matrix) -> Floats:
+    """As a NumPy array of floats."""
     return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=np.float64)

@@ -1,7 +1,8 @@
 """How a spec names its data and its matrices."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from functools import cache
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
@@ -89,3 +90,13 @@ MatrixSource = Annotated[
         custom_error_message='give a matrix as nested lists, a tensor id or {"file": name}',
     ),
 ]
+
+
+@cache
+def source_fields(kind: type[Part]) -> frozenset[str]:
+    """The fields of a `kind` of part that can name a tensor or a file."""
+
+    def admits_file(annotation: Any) -> bool:
+        return annotation is FileSource or any(map(admits_file, get_args(annotation)))
+
+    return frozenset(name for name, field in kind.model_fields.items() if admits_file(field.annotation))

@@ -85,6 +85,10 @@ REFUSED = [
     (one("huge", normalize=False), f"{A}/normalize", "1e+150"),
     (one("tiny", normalize=False), f"{A}/normalize", "1e-150"),
     (one("signed", **step("log1p")), f"{A}/preprocess/0", "goes down to -2"),
+    *(
+        (one("counts", preprocess=[{"type": kind, "mode": 0}, {"type": "log1p"}]), f"{A}/preprocess/1", kind)
+        for kind in ("center", "standardize")
+    ),
     (one("constant", **step("center", 0)), f"{A}/preprocess/0", "is constant"),
     (one("ragged", **step("center", 2)), f"{A}/preprocess/0", "different lengths"),
     (one("ragged", **step("scale", 0)), f"{A}/preprocess/0", "ragged"),
@@ -270,5 +274,5 @@ def test_memory_follows_what_is_stored():
 
 
 def test_checking_needs_no_compiler():
-    program = "import sys, solver.checks, solver.data.matching; sys.exit('numba' in sys.modules)"
+    program = "import sys, solver.analysis, solver.checks; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

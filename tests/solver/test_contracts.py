@@ -9,7 +9,8 @@ from solver.aoadmm.layout.matrices import DenseMatrix
 from solver.aoadmm.models import model_for
 from solver.fitting.problem import Problem
 from solver.fitting.starts.kinds import EarlierStart, RandomStart, StagedStart, SvdStart
-from solver.fitting.starts.settling import settle
+from solver.fitting.starts.normalising import normalise_start
+from tests.support.couplings import COUPLINGS, coupling_of
 from tests.support.fits import NONNEGATIVE, exact, varying_factor
 
 _rng = np.random.default_rng(0)
@@ -25,14 +26,6 @@ MODELS = {
     },
     "kl": (GAPPY, {"model": "cp", "loss": {"type": "kl"}}),
     "beta": (CUBE[0], {"model": "matrix", "loss": {"type": "beta", "beta": -0.5}}),
-}
-COUPLINGS = {
-    "exact": ("exact", {}, {}),
-    "partial": ("partial", {"components": [0, 1]}, {"components": [2, 0]}),
-    "rows": ("linear", {"left": _rng.random((3, 5))}, {"left": _rng.random((3, 5))}),
-    "components": ("linear", {"right": _rng.random((2, 2))}, {}),
-    "both sides": ("linear", {"left": _rng.random((5, 5))}, {"shared_right": _rng.random((2, 2))}),
-    "general": ("general", {"transform": _rng.random((4, 10))}, {"shared_transform": _rng.random((10, 4))}),
 }
 
 
@@ -60,20 +53,18 @@ def test_a_models_normal_equations_have_the_slope_of_its_loss(case):
 
 
 @pytest.mark.parametrize("case", COUPLINGS)
-def test_a_coupling_projects_orthogonally_onto_factors_that_obey_it(case):
-    kind, *fields = COUPLINGS[case]
-    members = [{"dataset": name, "mode": 0, **own} for name, own in zip("xy", fields, strict=True)]
+def test_a_couplings_prox_gives_the_nearest_factors_that_obey_it(case):
     datasets, data = {name: {"model": "cp"} for name in "xy"}, dict.fromkeys("xy", CUBE)
-    coupling = problem_of(datasets, data, [{"type": kind, "members": members}]).formulation.couplings[0]
+    coupling = problem_of(datasets, data, [coupling_of(case)]).formulation.couplings[0]
     weights, (given, others) = [1.0, 16.0], np.random.default_rng(2).standard_normal((2, 2, 2, 5))
-    nearest, feasible = coupling.project(list(given), weights), coupling.project(list(others), weights)
+    nearest, feasible = coupling.prox(list(given), weights), coupling.prox(list(others), weights)
     assert coupling.measure(list(given))[1].gap > 1e-2
     assert coupling.measure(nearest)[1].gap < 1e-8
     assert np.einsum("m,mri,mri->", weights, given - nearest, feasible) == pytest.approx(0, abs=1e-7)
 
 
 @pytest.mark.parametrize("start", [RandomStart(), SvdStart(), StagedStart(2), EarlierStart(True)])
-def test_a_start_depends_on_its_generator_alone_and_settling_keeps_its_model(start):
+def test_a_start_depends_on_its_generator_alone_and_normalising_keeps_its_model(start):
     ball = {"type": "l2_ball", "radius": 0.1, "modes": [1]}
     datasets = {"x": {"model": "parafac2", "constraints": [ball]}, "y": {"model": "matrix"}}
     data = {"x": CUBE, "y": CUBE[:, 0]}
@@ -81,10 +72,12 @@ def test_a_start_depends_on_its_generator_alone_and_settling_keeps_its_model(sta
     earlier = solver.fit({**spec, "options": {"starts": 1, "max_iterations": 5}}, data).factors
     problem = problem_of(datasets, data, [exact(("x", 0), ("y", 0))], earlier)
     guess, again = (start.guess(problem, {}, np.random.default_rng(3)) for _ in range(2))
-    settle(problem.formulation, again)
+    normalise_start(problem.formulation, again)
     for name, term in problem.formulation.terms.items():
         assert [factor.shape for factor in guess[name]] == [(2, size) for size in term.data.sizes]
-        assert term.data.residual_energy(again[name]) == pytest.approx(term.data.residual_energy(guess[name]))
+        assert term.data.residual_sum_of_squares(again[name]) == pytest.approx(
+            term.data.residual_sum_of_squares(guess[name])
+        )
     assert problem.formulation.terms["x"].constraints[1].violation(again["x"][1], np.arange(0, 25, 6)) < 1e-12
 
 
@@ -93,5 +86,5 @@ def test_a_start_depends_on_its_generator_alone_and_settling_keeps_its_model(sta
 def test_dense_products_agree_with_numpy(shape, rank):
     rng = np.random.default_rng(4)
     values, rows, columns = rng.random(shape), rng.random((rank, shape[0])), rng.random((rank, shape[1]))
-    np.testing.assert_allclose(DenseMatrix(values, 0.5).project(columns), 0.5 * columns @ values.T)
-    np.testing.assert_allclose(DenseMatrix(values, 0.5).accumulate(rows), 0.5 * rows @ values)
+    np.testing.assert_allclose(DenseMatrix(values, 0.5).contract_columns(columns), 0.5 * columns @ values.T)
+    np.testing.assert_allclose(DenseMatrix(values, 0.5).contract_rows(rows), 0.5 * rows @ values)

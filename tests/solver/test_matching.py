@@ -10,13 +10,13 @@ def coupling(count, **fields):
 
 
 def test_labelled_rows_are_matched_in_order_of_first_appearance():
-    match = match_rows(coupling(3), LABELS, [3, 3, 2])
+    match = match_rows(coupling(3).matching, LABELS, [3, 3, 2])
     assert [rows.tolist() for rows in match.rows] == [[0, 1, 2], [3, 2, 0], [2, 3]]
     assert (match.size, match.labels, match.matched, match.by) == (4, ["ann", "bo", "cy", "dee"], 1, "label")
 
 
 def test_rows_pair_by_position_when_asked_or_when_a_member_has_no_labels():
     for fields, labels in (({"match": "position"}, LABELS[:2]), ({}, [LABELS[0], None])):
-        match = match_rows(coupling(2, **fields), labels, [3, 3])
+        match = match_rows(coupling(2, **fields).matching, labels, [3, 3])
         assert [rows.tolist() for rows in match.rows] == [[0, 1, 2]] * 2
         assert (match.size, match.labels, match.matched, match.by) == (3, None, 3, "position")

@@ -30,6 +30,7 @@ def axes_for(fitted: DatasetFactors, new: Description, mode: int) -> list[int]:
 
 
 def transposed(fitted: DatasetFactors, axes: list[int]) -> DatasetFactors:
+    """The same model with its modes in the order of `axes`."""
     if axes == sorted(axes) or fitted.roles is None:
         return fitted
 

@@ -4,7 +4,10 @@ Most ask the same. The others speak of whole columns, that is, of the training s
 """
 
 from solver.spec import Constraint, Spec
-from solver.spec.constraints import Ball, Nonnegative, Penalty, Simplex
+from solver.spec.constraints import Nonnegative, Penalty
+from solver.spec.constraints.hard import L1Ball, L2Ball, L2Sphere, Simplex
+
+Ball = L1Ball | L2Ball | L2Sphere
 
 
 def carried_over(constraint: Constraint, spec: Spec, growth: float) -> list[Constraint]:
@@ -22,8 +25,8 @@ def carried_over(constraint: Constraint, spec: Spec, growth: float) -> list[Cons
 def _bound(constraint: Ball | Simplex, growth: float) -> Ball:
     size = constraint.total if isinstance(constraint, Simplex) else constraint.radius
     if constraint.type in ("simplex", "l1_ball"):
-        return Ball(type="l1_ball", radius=min(size * growth, 1e30))
-    return Ball(type="l2_ball", radius=min(size * growth**0.5, 1e30))
+        return L1Ball(type="l1_ball", radius=min(size * growth, 1e30))
+    return L2Ball(type="l2_ball", radius=min(size * growth**0.5, 1e30))
 
 
 def _has_penalty(spec: Spec) -> bool:

@@ -20,6 +20,7 @@ _MAD_EFFICIENCY = 0.37
 
 
 def compare(training: DatasetFactors, new: DatasetFactors, mode: int) -> Scored:
+    """The new samples along `mode`, judged by their residuals and by Hotelling's T²."""
     observed = np.isfinite(training.residuals[mode])
     residuals, residual_limit = new.residuals[mode], _residual_limit(training, mode)
     scores = matrix_of(training.factors[mode])[observed]

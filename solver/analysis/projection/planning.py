@@ -12,7 +12,7 @@ from solver.analysis.projection.alignment import (
     orders_for,
     transposed,
 )
-from solver.analysis.projection.carrying import carried_over
+from solver.analysis.projection.carrying import Ball, carried_over
 from solver.analysis.projection.request import Projection
 from solver.common.errors import DataError, Fault, SpecError, pointer
 from solver.common.text import suggestion
@@ -21,10 +21,10 @@ from solver.data.preprocessing import is_per_sample
 from solver.results.factorization import DatasetFactors, Factorization
 from solver.results.reconstruction import shape_of
 from solver.spec import Constraint, Coupling, Spec
-from solver.spec.constraints import Ball
-from solver.spec.samples import pairs_rows, sample_mode
+from solver.spec.constraints import Penalty
+from solver.spec.couplings import PartialCoupling
+from solver.spec.steps import EntryStep, ModeStep
 
-_TIED_TO_A_LENGTH = {"fixed", "quadratic", "temporal"}
 _TOLERANCE = 1e-10
 
 
@@ -77,7 +77,11 @@ class Plan:
     def matrices(self) -> set[str]:
         """The ids of the model's matrices that scoring and predicting read."""
         kept = [source for place, source in self.spec.sources().items() if not place.endswith("/data")]
-        members = [m for coupling in filter(pairs_rows, self.model_spec.couplings) for m in coupling.members]
+        members = [
+            m
+            for coupling in (coupling for coupling in self.model_spec.couplings if coupling.pairs_rows)
+            for m in coupling.members
+        ]
         transforms = [getattr(member, side, None) for member in members for side in ("right", "shared_right")]
         return {source for source in [*kept, *transforms] if isinstance(source, str)}
 
@@ -86,7 +90,7 @@ class Plan:
         """Without centring and scaling, which would seem to leave nothing of a single sample."""
         datasets = {}
         for name, dataset in self.spec.datasets.items():
-            steps = list(takewhile(lambda step: step.type == "log1p", dataset.preprocess))
+            steps = list(takewhile(lambda step: isinstance(step, EntryStep), dataset.preprocess))
             datasets[name] = dataset.model_copy(update={"preprocess": steps})
         return self.spec.model_copy(update={"datasets": datasets})
 
@@ -104,7 +108,7 @@ class Plan:
             yield Fault(pointer("datasets", name, "mode"), f"new samples can lie along mode {listed} only")
             return
         try:
-            mode = sample_mode(self.model_spec, name, fitted.roles) if mode is None else mode
+            mode = self.model_spec.sample_mode(name, fitted.roles) if mode is None else mode
             self.targets[name] = _target(fitted, new, mode)
         except DataError as error:
             yield Fault(pointer("datasets", name, "data"), str(error))
@@ -116,10 +120,7 @@ class Plan:
             "weight": self.model_spec.weight_of(name),
             "slice_mode": roles and roles.slice,
             "varying_mode": roles and roles.varying,
-            "preprocess": [
-                {"type": step.type} | ({} if step.mode is None else {"mode": step.mode})
-                for step in target.fitted.preprocessing
-            ],
+            "preprocess": [step.stated.model_dump() for step in target.fitted.preprocessing],
             "constraints": [
                 constraint.model_dump() | {"modes": [mode]} for mode, constraint in self._kept(name, target)
             ],
@@ -136,7 +137,7 @@ class Plan:
             varying = target.fitted.roles.varying
             same_length = target.new.shape[varying] == shape_of(target.fitted)[varying] is not None
             for constraint in self.constraints_on(name, target.axes[varying]):
-                if same_length or constraint.type not in _TIED_TO_A_LENGTH:
+                if same_length or not constraint.traits.needs_one_length:
                     yield varying, constraint
                 else:
                     self._note(constraint, name, "needs slices of the training length, so it was not applied")
@@ -149,10 +150,10 @@ class Plan:
         """Its own constraints, and the hard ones of absent datasets that have the very same scores."""
         found = self.constraints_on(name, mode)
         for coupling in self.model_spec.couplings:
-            if coupling.type == "exact" and (name, mode) in [(m.dataset, m.mode) for m in coupling.members]:
+            if coupling.equates and (name, mode) in [(m.dataset, m.mode) for m in coupling.members]:
                 absent = [member for member in coupling.members if member.dataset not in self.targets]
                 theirs = [c for member in absent for c in self.constraints_on(member.dataset, member.mode)]
-                found += [constraint for constraint in theirs if not hasattr(constraint, "strength")]
+                found += [constraint for constraint in theirs if not isinstance(constraint, Penalty)]
         return found
 
     def _note_set_wide(self, constraint: Constraint, name: str, bounded: bool) -> None:
@@ -168,18 +169,18 @@ class Plan:
             for member in coupling.members
             if self.is_new(member.dataset, member.mode)
         ]
-        if members and not pairs_rows(coupling):
+        if members and not coupling.pairs_rows:
             self.notes.append(
                 f"A {coupling.type} coupling mixes the training samples, so it was not applied."
             )
-        if len(members) < 2 or not pairs_rows(coupling):
+        if len(members) < 2 or not coupling.pairs_rows:
             return None
-        if coupling.type == "partial":
+        if isinstance(coupling, PartialCoupling):
             used = sorted({column for member in members for column in member["components"]})
             members = [
                 m | {"components": [used.index(column) for column in m["components"]]} for m in members
             ]
-        match = {"match": self._request.match} if self._request.match and coupling.type != "linear" else {}
+        match = {"match": self._request.match} if self._request.match and coupling.selects else {}
         return coupling.model_dump() | {"members": members} | match
 
 
@@ -195,9 +196,10 @@ def _target(fitted: DatasetFactors, new: Description, mode: int) -> Target:
 
 def _check_lengths(target: Target, varying: int) -> None:
     length = shape_of(target.fitted)[varying]
-    for step in target.fitted.preprocessing:
-        by_position = step.type == "center" or step.mode == varying
-        if by_position and not is_per_sample(step, target.mode) and target.new.shape[varying] != length:
+    for step in (applied.stated for applied in target.fitted.preprocessing):
+        if not isinstance(step, ModeStep) or is_per_sample(step, target.mode):
+            continue
+        if step.groups_by(varying) and target.new.shape[varying] != length:
             raise DataError(
                 f"the model's '{step.type}' step on mode {step.mode} learnt a value for each position in a "
                 f"slice, so new slices must have {length} positions too"

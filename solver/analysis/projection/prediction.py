@@ -17,15 +17,16 @@ from solver.data.matching import match_rows
 from solver.data.tensors import ModeLabels
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import matrix_of
-from solver.spec.couplings import ExactCoupling, LinearMember, PartialMember
-from solver.spec.demands import MatrixReader
-from solver.spec.samples import pairs_rows
+from solver.spec.couplings import LinearMember, PartialMember
+from solver.spec.demands import MatrixReader, dense
 
 _Node = tuple[str | int, int]
 """A dataset and its mode, or a coupling's index and 0 for its Δ."""
 
 
 class Predicted(NamedTuple):
+    """The scores of a dataset that was not given."""
+
     name: str
     mode: int
     scores: Floats
@@ -42,6 +43,7 @@ class _Link(NamedTuple):
 
 
 def predict(plan: Plan, scored: Mapping[str, DatasetFactors], matrix: MatrixReader) -> Iterator[Predicted]:
+    """For each absent dataset that couplings join to a `scored` one."""
     links = list(_links(plan, matrix))
     nodes = [node for link in links for node in link[:2]]
     for cohort in connected_components(nodes, [(link.member, link.shared) for link in links]):
@@ -55,13 +57,14 @@ def predict(plan: Plan, scored: Mapping[str, DatasetFactors], matrix: MatrixRead
 def _links(plan: Plan, matrix: MatrixReader) -> Iterator[_Link]:
     for index, coupling in enumerate(plan.model_spec.couplings):
         width = plan.model.couplings[index].shared.shape[1]
-        for member in coupling.members if pairs_rows(coupling) else []:
+        for member in coupling.members if coupling.pairs_rows else []:
             right, shared_right = np.eye(plan.model_spec.datasets[member.dataset].rank), np.eye(width)
             if isinstance(member, PartialMember):
                 shared_right = shared_right[:, member.components]
             elif isinstance(member, LinearMember):
-                right = right if member.right is None else matrix(member.right)
-                shared_right = shared_right if member.shared_right is None else matrix(member.shared_right)
+                right = right if member.right is None else dense(matrix(member.right))
+                if member.shared_right is not None:
+                    shared_right = dense(matrix(member.shared_right))
             yield _Link((member.dataset, member.mode), (index, 0), right, shared_right)
 
 
@@ -105,13 +108,8 @@ def _known_scores(
     """A row for each new sample that any given dataset has; NaN where a score is not known."""
     factors = [matrix_of(scored[name].factors[plan.targets[name].mode]) for name, _ in given]
     labels = [scored[name].labels[plan.targets[name].mode] for name, _ in given]
-    by_position = len(given) == 1 or any(
-        getattr(c, "match", "position") == "position" for c in plan.spec.couplings
-    )
-    pairing = ExactCoupling.model_construct(
-        type="exact", members=[], match="position" if by_position else None
-    )
-    match = match_rows(pairing, labels, [len(factor) for factor in factors])
+    by_position = len(given) == 1 or any(coupling.matching == "position" for coupling in plan.spec.couplings)
+    match = match_rows("position" if by_position else None, labels, [len(factor) for factor in factors])
     known = np.full((match.size, width), np.nan)
     for node, rows, factor in zip(given, match.rows, factors, strict=True):
         known[rows, spans[node]] = factor

@@ -8,6 +8,8 @@ from solver.spec.sources import Source
 
 
 class NewSamples(Part):
+    """New data for one of the model's datasets."""
+
     data: Source
     mode: Mode | None = Field(
         None,

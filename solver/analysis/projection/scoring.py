@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from solver.aoadmm.prox import combine
 from solver.common.arrays import Floats, Slices, offsets_of
 from solver.common.errors import DataError
 from solver.common.text import named
+from solver.data.matrices import read_matrix
 from solver.data.preprocessing import is_per_sample, repeat
 from solver.data.tensors import Dense, Ragged, Sparse, Tensor, annotations_of, copy_of, labels_of
 from solver.fitting.diagnostics.cautions import cautions
@@ -48,7 +49,7 @@ class Scoring:
                 if part.target.has_new_slices
             }
         )
-        self._data = data
+        self._matrix = partial(read_matrix, data.__getitem__)
 
     def conclude(self, start: Result) -> Result:
         plan, terms = self._plan, self.problem.formulation.terms
@@ -96,7 +97,9 @@ class Scoring:
         if len(new_modes(fitted, mode)) > 1:
             notes.append(f"'{name}' cannot be predicted: each of its slices has profiles of its own.")
             return None
-        unknown = [index for index, step in enumerate(fitted.preprocessing) if is_per_sample(step, mode)]
+        unknown = [
+            index for index, step in enumerate(fitted.preprocessing) if is_per_sample(step.stated, mode)
+        ]
         steps = fitted.preprocessing[max(unknown, default=-1) + 1 :]
         if unknown:
             last = fitted.preprocessing[unknown[-1]].type
@@ -114,14 +117,6 @@ class Scoring:
         return replace(
             fitted, factors=factors, labels=labels, metadata=metadata, preprocessing=steps, residuals={}
         )
-
-    def _matrix(self, source: Any) -> Floats:
-        tensor = Dense(np.array(source)) if isinstance(source, list) else self._data[source]
-        if not isinstance(tensor, Sparse):
-            return tensor.values
-        matrix = np.zeros([size or 0 for size in tensor.shape])
-        matrix[tuple(tensor.coordinates)] = tensor.values
-        return matrix
 
 
 class _Part:

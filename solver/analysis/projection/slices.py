@@ -31,7 +31,9 @@ def first_guess(term: Term, training: DatasetFactors) -> DatasetFactors:
     typical = _typical_rows(matrix_of(training.factors[roles.slice]))
     weights = np.tile(typical[0], (len(offsets) - 1, 1))
     if len(typical) > 1:
-        grams = slice_grams(np.ascontiguousarray(data.matrix.project(shared)), offsets).transpose(2, 0, 1)
+        grams = slice_grams(np.ascontiguousarray(data.matrix.contract_columns(shared)), offsets).transpose(
+            2, 0, 1
+        )
         tried = [_descend(row, grams, common, common * (shared @ shared.T)) for row in typical]
         best = np.argmin([losses for _, losses in tried], axis=0)
         weights = np.array([rows for rows, _ in tried])[best, np.arange(len(best))]

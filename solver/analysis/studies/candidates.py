@@ -8,6 +8,7 @@ from solver.analysis.studies.request import Values, point_text
 from solver.results.congruence import DEGENERATE
 from solver.results.studies import Evidence
 from solver.spec import Spec
+from solver.spec.constraints import Penalty
 
 REPLICABLE, WELL_REPLICABLE = 0.8, 0.9
 CONSISTENT = 90.0
@@ -21,6 +22,8 @@ _ROUNDING_GAIN = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A point of the grid whose fit succeeded."""
+
     index: int
     values: Values
     spec: Spec
@@ -40,7 +43,7 @@ class Candidate:
     @property
     def complexity(self) -> tuple[int, float]:
         constraints = [part for dataset in self.spec.datasets.values() for part in dataset.constraints]
-        return self.components, -sum(getattr(part, "strength", 0.0) for part in constraints)
+        return self.components, -sum(part.strength for part in constraints if isinstance(part, Penalty))
 
     @property
     def has_tensor(self) -> bool:
@@ -86,7 +89,9 @@ class Gain:
         return f"{abs(self.size):.3g} {side} (lower in {self._wins} of {self._repeats} repeats)"
 
 
-class Duel:
+class Comparison:
+    """Whether the repeats speak for a challenger, against the point that would otherwise be chosen."""
+
     def __init__(self, challenger: Candidate, holder: Candidate) -> None:
         self.heldout = Gain(holder.evidence.heldout_errors, challenger.evidence.heldout_errors)
         self.unexplained = Gain(holder.evidence.unexplained, challenger.evidence.unexplained)
@@ -95,7 +100,7 @@ class Duel:
 
     @property
     def won(self) -> bool:
-        if Duel(self._holder, self._challenger)._finds_faint_components:
+        if Comparison(self._holder, self._challenger)._finds_faint_components:
             return False
         return self._finds_faint_components or self._counts(self.heldout)
 

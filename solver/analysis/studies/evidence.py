@@ -21,12 +21,15 @@ _EXACT = 1e-6
 
 
 class RepeatFit(NamedTuple):
+    """One of a point's fits on part of the data."""
+
     fold: Fold
     result: Result | None
     """None if its fit failed."""
 
 
 def gather_evidence(spec: Spec, full: Metrics, repeats: Sequence[RepeatFit]) -> Evidence:
+    """From the `full` fit of `spec`, and its `repeats`."""
     assert full.diagnostics is not None
     errors = [(result and result.metrics.heldout_errors) or {} for _, result in repeats]
     matches = _replicabilities(spec, repeats)

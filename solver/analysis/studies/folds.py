@@ -19,15 +19,15 @@ from solver.data.preprocessing import repeat
 from solver.data.spelling import spelled_alike
 from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, labels_of
 from solver.results.factorization import DatasetFactors
-from solver.results.reconstruction import energy_of, model_at
+from solver.results.reconstruction import model_at, sum_of_squares_of
 from solver.spec import Spec
-from solver.spec.couplings import ExactCoupling, PartialCoupling
-from solver.spec.samples import pairs_rows
 
 Flags = NDArray[np.bool_]
 
 
 class Fold(BaseModel):
+    """All that decides which samples and entries one repeat does not see."""
+
     index: int
     repeats: int
     holdout: float
@@ -74,7 +74,7 @@ def heldout_errors(
             # The fit saw data thinned by this factor. Held-out zeros look like any others to it.
             thinning = 1 - fold.holdout
             predicted /= thinning
-            at_zeros = fold.holdout * _energy_at_zeros(tensor, model) / thinning**2
+            at_zeros = fold.holdout * _squares_at_zeros(tensor, model) / thinning**2
         with np.errstate(all="ignore"):
             error = 100 * (((values - predicted) ** 2).sum() + at_zeros) / (values**2).sum()
         errors[name] = float(error) if np.isfinite(error) else None
@@ -102,11 +102,10 @@ def _cohorts(
 ) -> list[tuple[list[str], bool]]:
     """The sets of datasets that describe the same samples, and whether labels say which is which."""
     links, by_position = [], set()
-    for coupling in filter(pairs_rows, spec.couplings):
+    for coupling in (coupling for coupling in spec.couplings if coupling.pairs_rows):
         names = [m.dataset for m in coupling.members if m.mode == fold.sample_modes[m.dataset]]
-        links += [(names[0], name) for name in names]
-        matching = isinstance(coupling, ExactCoupling | PartialCoupling)
-        if not (matching and matches_by_label(coupling, [samples[name][1] for name in names])):  # type: ignore[arg-type]
+        links.append(names)
+        if not matches_by_label(coupling.matching, [samples[name][1] for name in names]):
             by_position.update(names)
     cohorts = connected_components(spec.datasets, links)
     return [(names, len(names) > 1 and by_position.isdisjoint(names)) for names in cohorts]
@@ -144,6 +143,6 @@ def _coordinates(tensor: Tensor, places: tuple[Indices, ...]) -> Indices:
     return np.array([along, across, slices] if tensor.ragged_mode == 0 else [across, along, slices])
 
 
-def _energy_at_zeros(tensor: Sparse, model: DatasetFactors) -> float:
+def _squares_at_zeros(tensor: Sparse, model: DatasetFactors) -> float:
     stored = model_at(model, tensor.coordinates.astype(np.int64))
-    return max(energy_of(model) - float(stored @ stored), 0.0)
+    return max(sum_of_squares_of(model) - float(stored @ stored), 0.0)

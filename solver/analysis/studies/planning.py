@@ -8,7 +8,6 @@ from solver.common.errors import Fault, SpecError, pointer
 from solver.common.text import suggestion
 from solver.data.description import Description
 from solver.spec import EarlierJob, Spec
-from solver.spec.samples import sample_mode
 
 _MOST_STARTS = 3
 _TOLERANCE = 1e-6
@@ -20,7 +19,7 @@ def folds_for(spec: Spec, validation: Validation, descriptions: Mapping[str, Des
     if faults := list(_mode_faults(spec, validation, shapes)):
         raise SpecError(faults)
     usual = {
-        name: sample_mode(spec, name, dataset.roles(shapes[name])) for name, dataset in spec.datasets.items()
+        name: spec.sample_mode(name, dataset.roles(shapes[name])) for name, dataset in spec.datasets.items()
     }
     modes = usual | validation.sample_modes
     return [

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from solver.common.errors import Fault, SpecError, pointer
 from solver.common.text import suggestion
 from solver.spec import Part, Spec
-from solver.spec.base import Mode
-from solver.spec.constraints import PENALTY_TYPES
+from solver.spec.base import Mode, kinds_of
+from solver.spec.constraints import Penalty
 
 MOST_POINTS = 200
 
@@ -115,7 +115,7 @@ def _completed(name: str, dataset: Mapping[str, Any], grid: Mapping[str, Any]) -
 
     constraints = [
         stand_in("constraints", index, "strength") | constraint
-        if constraint.get("type") in PENALTY_TYPES
+        if constraint.get("type") in kinds_of(Penalty)
         else constraint
         for index, constraint in enumerate(dataset.get("constraints", []))
     ]

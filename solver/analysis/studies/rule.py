@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from solver.analysis.studies import candidates as limits
-from solver.analysis.studies.candidates import Candidate, Duel
+from solver.analysis.studies.candidates import Candidate, Comparison
 from solver.analysis.studies.request import Values, point_text
 from solver.results.studies import Recommendation
 
@@ -22,7 +22,7 @@ def recommend(candidates: Sequence[Candidate], failed: Sequence[Values] = ()) ->
     """`failed` are the points that have no evidence."""
     ranked = sorted(candidates, key=lambda candidate: (candidate.complexity, candidate.error))
     field = [candidate for candidate in ranked if candidate.flaw is None] or ranked
-    unbeaten = (holder for holder in field if not any(Duel(other, holder).won for other in field))
+    unbeaten = (holder for holder in field if not any(Comparison(other, holder).won for other in field))
     chosen = next(unbeaten, min(field, key=lambda candidate: candidate.error))
     rivals = [candidate for candidate in ranked if candidate is not chosen]
     caveats = [
@@ -56,13 +56,13 @@ def _summary(chosen: Candidate) -> str:
 def _against(rival: Candidate, chosen: Candidate) -> str:
     if rival.evidence.heldout_error is None:
         return f"At {rival}: {rival.flaw}."
-    duel = Duel(rival, chosen)
-    clauses = [f"held-out error is {duel.heldout}"]
+    comparison = Comparison(rival, chosen)
+    clauses = [f"held-out error is {comparison.heldout}"]
     if rival.flaw:
         clauses.append(rival.flaw)
-    elif rival.components < chosen.components and not Duel(chosen, rival).heldout.is_steady:
-        clauses.append(f"the unexplained error is {duel.unexplained}")
-    elif duel.heldout.is_steady and not duel.won:
+    elif rival.components < chosen.components and not Comparison(chosen, rival).heldout.is_steady:
+        clauses.append(f"the unexplained error is {comparison.unexplained}")
+    elif comparison.heldout.is_steady and not comparison.won:
         clauses.append("that gain is slight, and core consistency or replicability does not support it")
     return f"At {rival}: {'; '.join(clauses)}."
 
@@ -87,7 +87,7 @@ def _doubts_from(rivals: list[Candidate], chosen: Candidate) -> Iterator[str]:
     if not rivals:
         yield "There was no other point to compare with."
     for rival in rivals:
-        gain, reverse = Duel(rival, chosen).heldout, Duel(chosen, rival)
+        gain, reverse = Comparison(rival, chosen).heldout, Comparison(chosen, rival)
         is_as_simple = rival.flaw is None and rival.complexity <= chosen.complexity
         if is_as_simple and reverse.won and not reverse.heldout.is_steady:
             yield f"The further components at {chosen} are faint: {rival} predicts about as well or better."

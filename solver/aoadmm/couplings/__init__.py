@@ -1,1 +1,1 @@
-"""Couplings: each projects its members' factors onto those that obey it."""
+"""Couplings: the prox of each gives the nearest factors that obey it."""

@@ -15,13 +15,15 @@ class Key(NamedTuple):
 
 
 class Coupling(Protocol):
+    """A linear subspace in which the members' factors must lie together."""
+
     members: list[Key]
     labels: list[str] | None
     """Of Δ's rows."""
     columns: list[Indices] | None
     """The column of Δ that each component follows; None if the coupling mixes components."""
 
-    def project(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
+    def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
         """The factors that obey the coupling at the least weighted squared distance from these."""
 
     def measure(self, factors: Sequence[Floats]) -> tuple[Floats, CouplingMetrics]:

@@ -13,6 +13,7 @@ from solver.common.arrays import Indices
 from solver.data.matching import match_rows
 from solver.data.tensors import ModeLabels
 from solver.spec import couplings as stated
+from solver.spec.demands import MatrixReader
 from solver.spec.sources import MatrixSource
 
 Shapes = list[tuple[int, int]]
@@ -20,8 +21,10 @@ Shapes = list[tuple[int, int]]
 
 
 def build_coupling(
-    coupling: stated.Coupling, shapes: Shapes, labels: list[ModeLabels], matrix: Callable[[MatrixSource], Any]
+    coupling: stated.Coupling, shapes: Shapes, labels: list[ModeLabels], matrix: MatrixReader
 ) -> Coupling:
+    """`shapes` and `labels` are those of the members' factors."""
+
     def or_identity(source: MatrixSource | None, size: int) -> Any:
         return sparse.eye_array(size, format="csr") if source is None else sparse.csr_array(matrix(source))
 
@@ -30,11 +33,9 @@ def build_coupling(
         return _linear(coupling, members, shapes, or_identity)
     if isinstance(coupling, stated.GeneralCoupling):
         return _general(coupling, members, shapes, or_identity)
-    match = match_rows(coupling, labels, [rows for rows, _ in shapes])
-    if isinstance(coupling, stated.PartialCoupling):
-        columns = [np.array(member.components) for member in coupling.members]
-    else:
-        columns = [np.arange(rank) for _, rank in shapes]
+    match = match_rows(coupling.matching, labels, [rows for rows, _ in shapes])
+    pairs = zip(coupling.members, shapes, strict=True)
+    columns = [np.array(member.shared_columns(rank)) for member, (_, rank) in pairs]
     return Selection(members, match.rows, columns, labels=match.labels)
 
 

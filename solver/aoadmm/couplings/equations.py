@@ -1,4 +1,4 @@
-"""Projection onto the solutions of linear equations Aᵢ fᵢ = Sᵢ δ, with δ free."""
+"""The nearest solution of linear equations Aᵢ fᵢ = Sᵢ δ, with δ free, from their KKT system."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -31,7 +31,7 @@ class Equations:
         self._cuts = np.cumsum([matrix.shape[0] for matrix in own])
         self._solver = lru_cache(maxsize=4)(self._factorise)
 
-    def project(self, vectors: Sequence[Floats], weights: Sequence[float]) -> tuple[list[Floats], Floats]:
+    def nearest(self, vectors: Sequence[Floats], weights: Sequence[float]) -> tuple[list[Floats], Floats]:
         """The nearest fᵢ, and their δ. Each column of the `vectors` is a problem of its own."""
         softness = tuple(min(weights) / weight for weight in weights)
         images = [matrix @ vector for matrix, vector in zip(self._products, vectors, strict=True)]

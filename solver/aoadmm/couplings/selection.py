@@ -12,6 +12,8 @@ from solver.results.metrics import CouplingMetrics
 
 
 class Selection:
+    """`rows` and `columns` say, for each member, where its factor lies in Δ."""
+
     def __init__(
         self,
         members: list[Key],
@@ -51,7 +53,7 @@ class Selection:
             total[columns[:, None, None], columns[:, None], [0] if alike else rows] += gram
         return total
 
-    def project(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
+    def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
         weighted = self.total([weight * factor for weight, factor in zip(weights, factors, strict=True)])
         totals = self.total([np.full(f.shape, weight) for weight, f in zip(weights, factors, strict=True)])
         return self.parts(weighted / np.where(totals > 0, totals, 1.0))

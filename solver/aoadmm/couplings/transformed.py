@@ -23,6 +23,8 @@ class Transforms(NamedTuple):
 
 
 class Transformed:
+    """A coupling that is split off, because its members are no plain parts of Δ."""
+
     labels: list[str] | None = None
 
     def __init__(
@@ -35,13 +37,13 @@ class Transformed:
         self._equations = Equations(*zip(*transforms, strict=True))
         self._pairs = {(0, 1): self._equations} if len(members) == 2 else {}
 
-    def project(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
-        nearest, _ = self._equations.project([self._laid_out(factor) for factor in factors], weights)
+    def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
+        nearest, _ = self._equations.nearest([self._laid_out(factor) for factor in factors], weights)
         return [self._restored(vector, factor.shape) for vector, factor in zip(nearest, factors, strict=True)]
 
     def measure(self, factors: Sequence[Floats]) -> tuple[Floats, CouplingMetrics]:
         vectors = [self._laid_out(factor) for factor in factors]
-        nearest, shared = self._equations.project(vectors, [1.0] * len(vectors))
+        nearest, shared = self._equations.nearest(vectors, [1.0] * len(vectors))
         gap = max(map(_gap, self._transforms, vectors, nearest, [shared] * len(vectors)))
         rows = self._shape[0]
         metrics = CouplingMetrics(gap=gap, match="position", rows=rows, matched=rows)
@@ -61,7 +63,7 @@ class Transformed:
                 *zip(self._transforms[first], self._transforms[second], strict=True)
             )
         vectors = [self._laid_out(factor) for factor in pair]
-        nearest, _ = self._pairs[first, second].project(vectors, [1.0, 1.0])
+        nearest, _ = self._pairs[first, second].nearest(vectors, [1.0, 1.0])
         return (np.concatenate(vectors) - np.concatenate(nearest)).ravel()
 
     def _laid_out(self, factor: Floats) -> Floats:

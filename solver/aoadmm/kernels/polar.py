@@ -1,4 +1,4 @@
-"""The orthonormal matrices of a PARAFAC2 model, from rank × rank cross-products alone."""
+"""PARAFAC2's orthogonal Procrustes problems, solved from rank × rank cross-products alone."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from solver.common.arrays import Floats, Indices
 
 
 @kernel(reorder_sums=True)
-def project_dense(matrix: Floats, factor: Floats) -> Floats:
+def contract_columns_dense(matrix: Floats, factor: Floats) -> Floats:
     """factor · Xᵀ, in tiles of three components by four rows. At the edges a tile repeats its last one."""
     length, width = matrix.shape
     rank, quarter = len(factor), (length + 3) // 4
@@ -36,7 +36,7 @@ def project_dense(matrix: Floats, factor: Floats) -> Floats:
 
 
 @kernel(reorder_sums=True)
-def accumulate_dense(matrix: Floats, rows: Floats) -> Floats:
+def contract_rows_dense(matrix: Floats, rows: Floats) -> Floats:
     """rows · X, a row from each eighth at a time."""
     length, width = matrix.shape
     out, eighth = np.zeros((len(rows), width)), uint64(length // 8)
@@ -59,7 +59,7 @@ def accumulate_dense(matrix: Floats, rows: Floats) -> Floats:
 
 
 @kernel(reorder_sums=True)
-def project_sparse(starts: Indices, columns: Indices, values: Floats, factor: Floats) -> Floats:
+def contract_columns_sparse(starts: Indices, columns: Indices, values: Floats, factor: Floats) -> Floats:
     """factorᵀ Xᵀ for X in compressed rows. Here the factor is columns × rank."""
     rank = factor.shape[1]
     out, total = np.empty((rank, len(starts) - 1)), np.empty(rank)
@@ -76,7 +76,9 @@ def project_sparse(starts: Indices, columns: Indices, values: Floats, factor: Fl
 
 
 @kernel(reorder_sums=True)
-def accumulate_sparse(starts: Indices, columns: Indices, values: Floats, rows: Floats, width: int) -> Floats:
+def contract_rows_sparse(
+    starts: Indices, columns: Indices, values: Floats, rows: Floats, width: int
+) -> Floats:
     """(rows X)ᵀ for X in compressed rows: columns × rank."""
     rank = len(rows)
     out, weights = np.zeros((width, rank)), np.empty(rank)

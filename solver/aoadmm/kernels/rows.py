@@ -73,7 +73,7 @@ def _substitute(lower: Floats, count: int, vector: Floats) -> None:
 
 @kernel(reorder_sums=True)
 def solve_rows(grams: Floats, rhs: Floats, values: Floats) -> None:
-    """Move `values` to the minimum. Solving for the correction keeps the damping from biasing the result."""
+    """Least squares by Cholesky. Solving for a correction to `values` keeps the damping from biasing them."""
     rank, length = values.shape
     lanes = min(_LANES, length)
     gram, lower = np.empty((rank, rank, lanes)), np.empty((rank, rank, lanes))
@@ -112,7 +112,10 @@ def _sweep(gram: Floats, limits: Floats, count: int, x: Floats, slope: Floats, m
 
 @kernel(reorder_sums=True)
 def descend_rows(grams: Floats, rhs: Floats, limits: Floats, values: Floats) -> None:
-    """Coordinate descent from `values`. `limits` stacks lower bounds, upper bounds and l1 strengths."""
+    """NNLS, box and lasso problems by coordinate descent (HALS) from `values`.
+
+    `limits` stacks lower bounds, upper bounds and l1 strengths.
+    """
     rank, length = values.shape
     lanes = min(_LANES, length)
     gram, local = np.empty((rank, rank, lanes)), np.empty((3, rank, lanes))

@@ -18,35 +18,35 @@ def scale_slices(values: Floats, offsets: Indices, scales: Floats, out: Floats) 
 
 
 @kernel(reorder_sums=True)
-def add_reflection(feasible: Floats, point: Floats, offsets: Indices, stiffness: Floats, out: Floats) -> None:
-    """Add stiffness[r, k] × (2 feasible − point): the pull of an ADMM split."""
+def add_reflection(feasible: Floats, point: Floats, offsets: Indices, rho: Floats, out: Floats) -> None:
+    """Add rho[r, k] × (2 feasible − point): an ADMM split's ρ (Z − U)."""
     for r in range(len(out)):
         for k in range(len(offsets) - 1):
-            scale = stiffness[r, k]
+            scale = rho[r, k]
             for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
                 out[r, j] += scale * (2 * feasible[r, j] - point[r, j])
 
 
 @kernel(reorder_sums=True)
-def advance_split(
-    values: Floats, feasible: Floats, offsets: Indices, stiffness: Floats, point: Floats
+def dual_step(
+    values: Floats, feasible: Floats, offsets: Indices, rho: Floats, point: Floats
 ) -> tuple[float, float, float]:
-    """Add the gap between `values` and `feasible` to `point`.
+    """The ADMM dual update: add the gap between `values` and `feasible` to `point`.
 
-    Returns three sums weighted by the stiffness: of squared values, of squared gaps, and of gap × dual.
+    Returns three sums weighted by the rho: of squared values, of squared gaps, and of gap × dual.
     """
-    size = tension = alignment = 0.0
+    size = primal_residual = alignment = 0.0
     for r in range(len(values)):
         for k in range(len(offsets) - 1):
-            weight = stiffness[r, k]
+            weight = rho[r, k]
             for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
                 gap = values[r, j] - feasible[r, j]
                 size += weight * values[r, j] * values[r, j]
-                tension += weight * gap * gap
+                primal_residual += weight * gap * gap
                 alignment += weight * gap * (point[r, j] - feasible[r, j])
         for j in range(values.shape[1]):
             point[r, j] += values[r, j] - feasible[r, j]
-    return size, tension, alignment
+    return size, primal_residual, alignment
 
 
 @kernel(reorder_sums=True)

@@ -26,14 +26,14 @@ def principal_part(matrix: Matrix, width: int) -> LowRankMatrix:
     else:
         basis = rng.standard_normal((min(width, matrix.shape[1]), matrix.shape[1]))
         for _ in range(_POWER_ITERATIONS):
-            basis = np.linalg.qr(sample.accumulate(sample.project(basis)).T).Q.T.copy()
-    scores = matrix.project(basis)
+            basis = np.linalg.qr(sample.contract_rows(sample.contract_columns(basis)).T).Q.T.copy()
+    scores = matrix.contract_columns(basis)
     rotation = np.linalg.eigh(scores @ scores.T).eigenvectors[:, ::-1].T.copy()
     return LowRankMatrix(rotation @ scores, rotation @ basis)
 
 
 def compress(data: Unfolding, principal: LowRankMatrix, rank: int) -> Unfolding:
-    """The data cut down to `principal`. The energy stays, so that objectives remain comparable.
+    """The data cut down to `principal`. The sum of squares stays, so that objectives remain comparable.
 
     PARAFAC2 slices also become square, which changes nothing for a model whose varying mode is free.
     """

@@ -8,24 +8,31 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aoadmm.kernels.products import accumulate_dense, accumulate_sparse, project_dense, project_sparse
+from solver.aoadmm.kernels.products import (
+    contract_columns_dense,
+    contract_columns_sparse,
+    contract_rows_dense,
+    contract_rows_sparse,
+)
 from solver.common.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 1 << 15
 _NARROW = 64
 """Shorter rows go to BLAS in chunks, which it multiplies without repacking them."""
 _FEW_COMPONENTS = 9
-"""Beyond this (twice this, for a projection) the arithmetic dominates, and BLAS is faster."""
+"""Beyond this (twice this, for the columns) the arithmetic dominates, and BLAS is faster."""
 
 
 class Matrix(Protocol):
+    """Dense, sparse or compressed data; also the mask of its observed entries."""
+
     @property
     def shape(self) -> tuple[int, ...]: ...
 
-    def project(self, factor: Floats) -> Floats:
+    def contract_columns(self, factor: Floats) -> Floats:
         """factor · Xᵀ, from rank × columns to rank × rows."""
 
-    def accumulate(self, rows: Floats) -> Floats:
+    def contract_rows(self, rows: Floats) -> Floats:
         """rows · X, from rank × rows to rank × columns."""
 
 
@@ -46,7 +53,7 @@ class DenseMatrix:
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
-    def project(self, factor: Floats) -> Floats:
+    def contract_columns(self, factor: Floats) -> Floats:
         factor = self.gain * factor
         if self.shape[1] < _NARROW:
             out, upright = np.empty((len(factor), self.shape[0])), factor.T.copy()
@@ -54,14 +61,14 @@ class DenseMatrix:
                 out[:, chunk] = np.dot(self.values[chunk], upright).T
             return out
         if len(factor) <= 2 * _FEW_COMPONENTS:
-            return project_dense(self._read_only(), factor)
+            return contract_columns_dense(self._read_only(), factor)
         return factor @ self.values.T
 
-    def accumulate(self, rows: Floats) -> Floats:
+    def contract_rows(self, rows: Floats) -> Floats:
         if self.shape[1] < _NARROW:
             total = reduce(np.add, [rows[:, chunk] @ self.values[chunk] for chunk in row_chunks(self.shape)])
         elif len(rows) <= _FEW_COMPONENTS:
-            total = accumulate_dense(self._read_only(), rows)
+            total = contract_rows_dense(self._read_only(), rows)
         else:
             total = rows @ self.values
         return self.gain * total
@@ -86,13 +93,13 @@ class Mask:
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
-    def project(self, factor: Floats) -> Floats:
+    def contract_columns(self, factor: Floats) -> Floats:
         out = np.empty((len(factor), self.shape[0]))
         for chunk in row_chunks(self.shape):
             out[:, chunk] = factor @ self.values[chunk].astype(np.float64).T
         return out
 
-    def accumulate(self, rows: Floats) -> Floats:
+    def contract_rows(self, rows: Floats) -> Floats:
         out = np.zeros((len(rows), self.shape[1]))
         for chunk in row_chunks(self.shape):
             out += rows[:, chunk] @ self.values[chunk].astype(np.float64)
@@ -116,11 +123,11 @@ class SparseMatrix:
         starts = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=shape[0]))])
         return cls(starts, columns[order].astype(np.int64), values[order], shape)
 
-    def project(self, factor: Floats) -> Floats:
-        return project_sparse(self.starts, self.columns, self.values, factor.T.copy())
+    def contract_columns(self, factor: Floats) -> Floats:
+        return contract_columns_sparse(self.starts, self.columns, self.values, factor.T.copy())
 
-    def accumulate(self, rows: Floats) -> Floats:
-        return accumulate_sparse(self.starts, self.columns, self.values, rows, self.shape[1]).T.copy()
+    def contract_rows(self, rows: Floats) -> Floats:
+        return contract_rows_sparse(self.starts, self.columns, self.values, rows, self.shape[1]).T.copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +141,8 @@ class LowRankMatrix:
     def shape(self) -> tuple[int, ...]:
         return self.scores.shape[1], self.basis.shape[1]
 
-    def project(self, factor: Floats) -> Floats:
+    def contract_columns(self, factor: Floats) -> Floats:
         return (factor @ self.basis.T) @ self.scores
 
-    def accumulate(self, rows: Floats) -> Floats:
+    def contract_rows(self, rows: Floats) -> Floats:
         return (rows @ self.scores.T) @ self.basis

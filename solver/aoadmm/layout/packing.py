@@ -14,6 +14,8 @@ from solver.spec import Dataset, Roles
 
 @dataclass(frozen=True, eq=False)
 class Packed:
+    """A dataset ready for the solver, with what is needed to get its own units back."""
+
     data: Unfolding
     preprocessing: list[AppliedStep]
     scale: float
@@ -32,14 +34,14 @@ def pack(tensor: Tensor, dataset: Dataset, has_missing: bool) -> Packed:
     if not has_missing and (usable := _usable_as_it_is(tensor, dataset, order)):
         values, norm = usable
         scale = norm if dataset.normalize else 1.0
-        matrix, energy = DenseMatrix(values, 1 / scale), (norm / scale) ** 2
+        matrix, sum_of_squares = DenseMatrix(values, 1 / scale), (norm / scale) ** 2
     else:
         values, view = _private_copy(tensor, order)
         steps, scale = preprocess(view, dataset)
         observed = _take_out_missing(values) if has_missing else None
-        matrix, energy = DenseMatrix(values), float(np.vdot(values, values))
+        matrix, sum_of_squares = DenseMatrix(values), float(np.vdot(values, values))
     return Packed(
-        Unfolding(matrix, observed, energy, sizes, order[-1], row_index, roles, offsets), steps, scale
+        Unfolding(matrix, observed, sum_of_squares, sizes, order[-1], row_index, roles, offsets), steps, scale
     )
 
 
@@ -67,7 +69,7 @@ def _usable_as_it_is(
     """The unfolded matrix as a view, and its norm, if nothing calls for a copy."""
     values = np.asarray(tensor.values if isinstance(tensor, Ragged) else tensor.values.transpose(order))
     is_packed = values.flags.c_contiguous and values.flags.aligned and values.dtype == np.float64
-    if dataset.preprocess or dataset.loss.type != "frobenius" or not is_packed:
+    if dataset.preprocess or not dataset.loss.traits.quadratic or not is_packed:
         return None
     with np.errstate(all="ignore"):
         norm = float(np.sqrt(np.vdot(values, values)))
@@ -134,8 +136,8 @@ def _unfold_sparse(tensor: Sparse, order: list[int], roles: Roles | None) -> Unf
         rows, firsts = _occupied_rows(tensor, order[:-1])
         row_index, count = {mode: places[mode, firsts].astype(np.int64) for mode in order[:-1]}, len(firsts)
     matrix = SparseMatrix.of(rows, places[order[-1]], tensor.values, (count, sizes[order[-1]]))
-    energy = float(np.vdot(tensor.values, tensor.values))
-    return Unfolding(matrix, None, energy, sizes, order[-1], row_index, roles, offsets)
+    sum_of_squares = float(np.vdot(tensor.values, tensor.values))
+    return Unfolding(matrix, None, sum_of_squares, sizes, order[-1], row_index, roles, offsets)
 
 
 def _occupied_rows(tensor: Sparse, modes: list[int]) -> tuple[Indices, Indices]:

@@ -1,7 +1,7 @@
 """Every dataset as one tall matrix: a mode runs along its columns, and all other modes along its rows.
 
 Each model then reads X ≈ rowsᵀ · factor, where `factor` belongs to the column mode and `rows` is the
-entrywise product of the other factors.
+Khatri-Rao product of the other factors.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,11 +19,12 @@ from solver.spec import Roles
 
 @dataclass(frozen=True, eq=False)
 class Unfolding:
+    """One dataset's matrix, and which indices of the tensor each of its rows stands for."""
+
     matrix: Matrix
     """Missing entries are zeros here."""
     observed: Mask | None
-    energy: float
-    """The sum of squares."""
+    sum_of_squares: float
     sizes: tuple[int, ...]
     """The length of each mode's factor; for a varying mode, of all its slices together."""
     column_mode: int
@@ -45,8 +46,8 @@ class Unfolding:
             return self.slice_offsets
         return np.array([0, self.sizes[mode]])
 
-    def rows(self, factors: Sequence[Floats], without: int | None = None) -> Floats:
-        """The entrywise product of the row modes' factors."""
+    def khatri_rao(self, factors: Sequence[Floats], without: int | None = None) -> Floats:
+        """The Khatri-Rao product of the row modes' factors, at the rows that the data has."""
         product = None
         for mode, index in self.row_index.items():
             if mode != without:
@@ -54,30 +55,38 @@ class Unfolding:
                 product = spread if product is None else product * spread
         return np.ones((len(factors[0]), self.matrix.shape[0])) if product is None else product
 
-    def reduce(self, projection: Floats, factors: Sequence[Floats], mode: int) -> Floats:
-        """From a matrix's product with the column factor to its product with all factors but a row mode's."""
+    def finish_mttkrp(self, contracted: Floats, factors: Sequence[Floats], mode: int) -> Floats:
+        """A row mode's MTTKRP, from the matrix's product with the column factor, which all of them share."""
         if len(self.row_index) > 1:
-            projection = projection * self.rows(factors, without=mode)
+            contracted = contracted * self.khatri_rao(factors, without=mode)
         index = self.row_index[mode]
-        return projection if index is None else sum_by_index(projection, index, self.sizes[mode])
+        return contracted if index is None else sum_by_index(contracted, index, self.sizes[mode])
 
-    def contract(self, matrix: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
-        """The product of `matrix`, laid out like the data, with every factor but that of `mode`."""
+    def mttkrp(self, matrix: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
+        """MTTKRP: `matrix`, laid out like the data, times the Khatri-Rao product of all other factors."""
         if mode == self.column_mode:
-            return matrix.accumulate(self.rows(factors))
-        return self.reduce(matrix.project(factors[self.column_mode]), factors, mode)
+            return matrix.contract_rows(self.khatri_rao(factors))
+        return self.finish_mttkrp(matrix.contract_columns(factors[self.column_mode]), factors, mode)
 
     def weighted_grams(self, weights: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
         """The Gram matrix of each row of a mode, when entries count by `weights`: rank × rank × length."""
         pairs = [pair_products(factor) for factor in factors]
-        return unpack_pairs(self.contract(weights, pairs, mode))
+        return unpack_pairs(self.mttkrp(weights, pairs, mode))
 
     def entries(self, factors: Sequence[Floats]) -> Iterator[tuple[slice, Floats, Floats]]:
         """Dense data and its model, a run of rows at a time."""
         assert isinstance(self.matrix, DenseMatrix)
-        rows, columns = self.rows(factors), factors[self.column_mode]
+        rows, columns = self.khatri_rao(factors), factors[self.column_mode]
         for chunk in row_chunks(self.matrix.shape):
             yield chunk, self.matrix.part(chunk), rows[:, chunk].T @ columns
+
+    def residuals(self, factors: Sequence[Floats]) -> Iterator[tuple[slice, Floats]]:
+        """Dense data less its model, a run of rows at a time; zero at missing entries."""
+        for chunk, values, model in self.entries(factors):
+            residuals = np.subtract(values, model, out=model)
+            if self.observed is not None:
+                residuals *= self.observed.values[chunk]
+            yield chunk, residuals
 
     def model_gram(self, factors: Sequence[Floats]) -> Floats:
         """The inner products of the components, over observed entries."""
@@ -86,30 +95,26 @@ class Unfolding:
             grams = self.weighted_grams(self.observed, factors, self.column_mode)
             return np.einsum("rsi,ri,si->rs", grams, columns, columns)
         # A sparse CP dataset lists only the rows that hold something, but its model spans all of them.
-        parts = [self.rows(factors), factors[self.column_mode]] if self.roles else factors
+        parts = [self.khatri_rao(factors), factors[self.column_mode]] if self.roles else factors
         return np.prod([part @ part.T for part in parts], axis=0)
 
-    def residual_energy(self, factors: Sequence[Floats]) -> float:
+    def residual_sum_of_squares(self, factors: Sequence[Floats]) -> float:
         """The sum of squared residuals; entry by entry where inner products would cancel too far."""
-        overlap = np.vdot(self.contract(self.matrix, factors, self.column_mode), factors[self.column_mode])
+        overlap = np.vdot(self.mttkrp(self.matrix, factors, self.column_mode), factors[self.column_mode])
         gram = self.model_gram(factors)
-        expanded = max(float(self.energy - 2 * overlap + gram.sum()), 0.0)
-        if not isinstance(self.matrix, DenseMatrix) or expanded > 1e-5 * (self.energy + np.abs(gram).sum()):
+        expanded = max(float(self.sum_of_squares - 2 * overlap + gram.sum()), 0.0)
+        if not isinstance(self.matrix, DenseMatrix) or expanded > 1e-5 * (
+            self.sum_of_squares + np.abs(gram).sum()
+        ):
             return expanded
-        total = 0.0
-        for chunk, data, residual in self.entries(factors):
-            residual -= data
-            if self.observed is not None:
-                residual *= self.observed.values[chunk]
-            total += float(np.vdot(residual, residual))
-        return total
+        return sum(float(np.vdot(residuals, residuals)) for _, residuals in self.residuals(factors))
 
     def unobserved(self, mode: int) -> Indices:
         """The indices of a mode at which every entry is missing."""
         if self.observed is None:
             return np.empty(0, dtype=np.int64)
         ones = [np.ones((1, size)) for size in self.sizes]
-        return np.flatnonzero(self.contract(self.observed, ones, mode)[0] == 0)
+        return np.flatnonzero(self.mttkrp(self.observed, ones, mode)[0] == 0)
 
 
 def pair_products(factor: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Extrapolation of the outer iteration."""
+"""Anderson acceleration of the outer iteration, with momentum to fall back on."""
 
 from enum import IntEnum
 

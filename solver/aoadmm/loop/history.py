@@ -10,6 +10,8 @@ _MOST_POINTS = 100
 
 
 class History(BaseModel):
+    """Iteration, objective and gap, at most 100 times."""
+
     kept: list[tuple[int, float, float]] = []
     latest: tuple[int, float, float] | None = None
     spacing: int = 1

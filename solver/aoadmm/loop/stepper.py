@@ -1,4 +1,4 @@
-"""The outer loop, one iteration at a time, over state that can be saved and restored."""
+"""The outer loop of AO-ADMM, one iteration at a time, over state that can be saved and restored."""
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
@@ -14,7 +14,7 @@ from solver.common.arrays import Floats
 
 _RETUNE_EVERY = 5
 _REVIEW_EVERY = 20
-_MAX_BOOST = 2.0**30
+_MAX_RHO_MULTIPLE = 2.0**30
 _RUNAWAY_GROWTH = 1e8
 _SMALLEST_OBJECTIVE = 1e-6
 """Relative to the data. Below it, changes count as absolute: rounding would swamp relative ones."""
@@ -22,6 +22,8 @@ _SMALLEST_OBJECTIVE = 1e-6
 
 @dataclass
 class Status:
+    """Where the outer loop stands after its latest step."""
+
     iterations: int = 0
     steps: int = 0
     objective: float = np.inf
@@ -29,13 +31,15 @@ class Status:
     """Of the objective in the last step, relative."""
     gap: float = np.inf
     """The largest of the splittings'."""
-    merit: float = np.inf
+    lagrangian: float = np.inf
     """The augmented Lagrangian. Unlike the objective, it does not reward leaving the feasible set."""
-    tension: float = 0.0
+    primal_residual: float = 0.0
     reviewed_objective: float = np.inf
 
 
 class Stepper:
+    """Runs the updates in turn from a `start`, extrapolates them, and keeps each ρ in tune."""
+
     def __init__(self, formulation: Formulation, start: Factors, feasibility_tolerance: float) -> None:
         self.status = Status()
         self._terms = formulation.terms
@@ -51,20 +55,20 @@ class Stepper:
         self._accelerator = Accelerator(self._inputs)
         self._reviewed_gaps = np.full(len(self._splittings), np.inf)
         self._closed_gap = 0.1 * feasibility_tolerance
-        energies = [term.weight * term.data.energy for term in self._terms.values()]
-        self._smallest_objective = _SMALLEST_OBJECTIVE * sum(energies)
-        self._negligible = 1e-3 * _SMALLEST_OBJECTIVE * min(energies)
+        null_losses = [term.weight * term.data.sum_of_squares for term in self._terms.values()]
+        self._smallest_objective = _SMALLEST_OBJECTIVE * sum(null_losses)
+        self._negligible = 1e-3 * _SMALLEST_OBJECTIVE * min(null_losses)
         self._ceilings = {name: _RUNAWAY_GROWTH * self._peaks(name).max() for name in self._terms}
 
     def step(self, extrapolate: bool = True) -> None:
         """One outer iteration; two if the first, from an extrapolated point, made things worse."""
         status = self.status
         before = status.objective
-        # While a gap is open the merit may rightly rise, by as much as the dual step adds.
-        limit = status.merit + status.tension + 1e-9 * self._smallest_objective
+        # While a gap is open the lagrangian may rightly rise, by as much as the dual step adds.
+        limit = status.lagrangian + status.primal_residual + 1e-9 * self._smallest_objective
         extrapolated = extrapolate and self._accelerator.extrapolate()
         self._iterate(moved=extrapolated)
-        if extrapolated and not status.merit <= limit:
+        if extrapolated and not status.lagrangian <= limit:
             self._accelerator.retreat()
             self._iterate(moved=True)
         self._accelerator.record()
@@ -75,7 +79,7 @@ class Stepper:
         is_due = bool(self._splittings) and (
             status.steps < _RETUNE_EVERY or status.steps % _RETUNE_EVERY == 0
         )
-        if (is_due or not np.isfinite(status.merit)) and (self._drop_runaways() or self._retune()):
+        if (is_due or not np.isfinite(status.lagrangian)) and (self._drop_runaways() or self._retune()):
             self._accelerator.forget()
 
     def factors(self) -> Factors:
@@ -83,7 +87,7 @@ class Stepper:
         factors = {name: [factor.copy() for factor in model.factors] for name, model in self._models.items()}
         for splitting in reversed(self._splittings):
             if isinstance(splitting, ConstraintSplitting) and splitting.is_tuned:
-                splitting.project()
+                splitting.prox()
                 name, mode = splitting.splits[0].key
                 factors[name][mode] = splitting.splits[0].feasible.copy()
         for name, term in self._terms.items():
@@ -104,8 +108,8 @@ class Stepper:
 
     def _state(self) -> list[Floats]:
         arrays = [*self._inputs, *(factor for model in self._models.values() for factor in model.factors)]
-        arrays += [split.stiffness for split in self._splits]
-        arrays += [splitting.boost for splitting in self._splittings]
+        arrays += [split.rho for split in self._splits]
+        arrays += [splitting.rho_multiple for splitting in self._splittings]
         arrays += [self._reviewed_gaps, *self._accelerator.state()]
         return list({id(array): array for array in arrays}.values())
 
@@ -119,11 +123,11 @@ class Stepper:
         status.objective = sum([model.loss() for model in self._models.values()])
         status.objective += sum([update.penalty() for update in self._updates])
         status.objective += sum([splitting.penalty() for splitting in self._splittings])
-        status.gap, status.tension, status.merit = 0.0, 0.0, status.objective
+        status.gap, status.primal_residual, status.lagrangian = 0.0, 0.0, status.objective
         for splitting in self._splittings:
             status.gap = max(status.gap, splitting.gap(self._negligible))
-            status.tension += splitting.tension
-            status.merit += splitting.tension + splitting.dual_term
+            status.primal_residual += splitting.primal_residual
+            status.lagrangian += splitting.primal_residual + splitting.dual_term
 
     def _forget_products(self) -> None:
         for model in self._models.values():
@@ -139,13 +143,13 @@ class Stepper:
         return retuned
 
     def _review(self) -> None:
-        """Stiffen each splitting whose gap stays open although the objective has stopped falling."""
+        """Double ρ in each splitting whose gap stays open although the objective has stopped falling."""
         fall = (self.status.reviewed_objective - self.status.objective) / _REVIEW_EVERY
         for index, splitting in enumerate(self._splittings):
             gap = splitting.gap(self._negligible)
             stalled = gap > max(0.5 * self._reviewed_gaps[index], self._closed_gap)
-            if stalled and fall < splitting.tension and splitting.boost[0] < _MAX_BOOST:
-                splitting.boost *= 2
+            if stalled and fall < splitting.primal_residual and splitting.rho_multiple[0] < _MAX_RHO_MULTIPLE:
+                splitting.rho_multiple *= 2
             self._reviewed_gaps[index] = gap
         self.status.reviewed_objective = self.status.objective
 

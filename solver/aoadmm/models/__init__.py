@@ -11,6 +11,7 @@ __all__ = ["Divergence", "Model", "Multilinear", "Normals", "Parafac2", "model_f
 
 
 def model_for(term: Term, factors: list[Floats]) -> Model:
+    """The model of a term, which works on these `factors` in place."""
     if term.data.roles:
         return Parafac2(term, factors)
-    return Multilinear(term, factors) if term.beta is None else Divergence(term, factors)
+    return Multilinear(term, factors) if term.loss.traits.quadratic else Divergence(term, factors)

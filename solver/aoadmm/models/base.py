@@ -27,6 +27,8 @@ class Normals(NamedTuple):
 
 
 class Model(Protocol):
+    """One dataset's loss as a function of its factors."""
+
     factors: list[Floats]
     """Updated in place; `changed` must hear of it."""
 

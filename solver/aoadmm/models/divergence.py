@@ -1,7 +1,6 @@
-"""Matrix and CP models under a β-divergence: Kullback-Leibler is β = 1, Itakura-Saito β = 0."""
+"""Matrix and CP models under a loss that is not quadratic, such as a β-divergence."""
 
 import numpy as np
-from scipy.special import xlogy
 
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.kernels.slices import sum_by_index
@@ -11,27 +10,15 @@ from solver.common.arrays import Floats
 
 _FLOOR = 1e-12
 """Of the model, relative to the typical entry: it keeps logarithms and negative powers finite."""
-_LEAST_CURVATURE = 1e-3
-
-
-def divergence(data: Floats, model: Floats, beta: float) -> Floats:
-    """Entry by entry; `model` is positive."""
-    if beta == 1:
-        return xlogy(data, data / model) - data + model
-    if beta == 0:
-        ratio = data / model
-        return ratio - np.log(ratio) - 1
-    power = model ** (beta - 1)
-    return (data**beta + power * ((beta - 1) * model - beta * data)) / (beta * (beta - 1))
 
 
 class Divergence:
     """Its normal equations are a Newton step's, which the update shortens where they promise too much."""
 
     def __init__(self, term: Term, factors: list[Floats]) -> None:
-        assert term.beta is not None and isinstance(term.data.matrix, DenseMatrix)
+        assert isinstance(term.data.matrix, DenseMatrix)
         self.factors = factors
-        self._data, self._weight, self._beta = term.data, term.weight, term.beta
+        self._data, self._weight, self._loss = term.data, term.weight, term.loss
         values, observed = term.data.matrix.values, term.data.observed
         self._typical = float(values.sum() / (observed.values.sum() if observed else values.size))
         self._floor = _FLOOR * min(self._typical, float(values.min(where=values > 0, initial=np.inf)) * 1e6)
@@ -43,12 +30,14 @@ class Divergence:
     def normals(self, mode: int) -> Normals:
         slopes, curvatures = np.empty(self._data.matrix.shape), np.empty(self._data.matrix.shape)
         for chunk, data, model in self._data.entries(self.factors):
-            slopes[chunk], curvatures[chunk] = self._derivatives(data, self._lifted(model))
+            slopes[chunk], curvatures[chunk] = self._loss.derivatives(
+                data, self._lifted(model), self._typical
+            )
         if self._data.observed:
             slopes *= self._data.observed.values
             curvatures *= self._data.observed.values
         gram = 0.5 * self._weight * self._data.weighted_grams(DenseMatrix(curvatures), self.factors, mode)
-        slope = 0.5 * self._weight * self._data.contract(DenseMatrix(slopes), self.factors, mode)
+        slope = 0.5 * self._weight * self._data.mttkrp(DenseMatrix(slopes), self.factors, mode)
         return Normals(gram, np.einsum("rsi,si->ri", gram, self.factors[mode]) - slope)
 
     def loss(self) -> float:
@@ -70,7 +59,7 @@ class Divergence:
             model = self._lifted(model)
             if self._data.observed:
                 data = np.where(self._data.observed.values[chunk], data, model)
-            losses = divergence(data, model, self._beta)
+            losses = self._loss.terms(data, model)
             by_row[chunk] = losses.sum(axis=1)
             by_column += losses.sum(axis=0)
         return self._weight * by_row, self._weight * by_column
@@ -78,14 +67,3 @@ class Divergence:
     def _lifted(self, model: Floats) -> Floats:
         """The floor is added, not clipped to: on a flat floor no step would pay, and a zero would stay."""
         return np.maximum(model, 0) + self._floor
-
-    def _derivatives(self, data: Floats, model: Floats) -> tuple[Floats, Floats]:
-        """The slope, and a positive curvature: the true one wherever the loss is convex enough."""
-        beta = self._beta
-        expected = model ** (beta - 2)
-        curvature = expected * np.maximum(
-            (beta - 1) + (2 - beta) * data / model, 0 if 1 <= beta <= 2 else 0.5
-        )
-        # At a zero of the data the curvature vanishes or has no bound, and either would stall the step.
-        at_zero = max(beta - 1, _LEAST_CURVATURE) * np.maximum(model, 0.1 * self._typical) ** (beta - 2)
-        return expected * (model - data), np.where(data > 0, curvature, at_zero)

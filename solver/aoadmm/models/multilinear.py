@@ -16,14 +16,14 @@ class Multilinear:
     def __init__(self, term: Term, factors: list[Floats]) -> None:
         self.factors = factors
         self._data, self._weight = term.data, term.weight
-        self._projections: tuple[Floats, Floats | None] | None = None
+        self._products: tuple[Floats, Floats | None] | None = None
         self._latest: tuple[int, Normals] | None = None
         self._cross_products: dict[int, Floats] = {}
 
     def changed(self, mode: int) -> None:
         self._cross_products.pop(mode, None)
         if mode == self._data.column_mode:
-            self._projections = None
+            self._products = None
         if self._latest and self._latest[0] != mode:
             self._latest = None
 
@@ -36,22 +36,22 @@ class Multilinear:
         """From the latest normal equations, at no further pass over the data."""
         mode, normals = self._latest or (self._data.column_mode, self.normals(self._data.column_mode))
         factor = self.factors[mode]
-        return self._weight * self._data.energy + float(
+        return self._weight * self._data.sum_of_squares + float(
             np.vdot(normals.times(factor) - 2 * normals.rhs, factor)
         )
 
-    def _project(self) -> tuple[Floats, Floats | None]:
+    def _column_products(self) -> tuple[Floats, Floats | None]:
         """The column factor's product with the data, and that of its pairs with the mask."""
-        if self._projections is None:
+        if self._products is None:
             data, columns = self._data, self.factors[self._data.column_mode]
-            masked = data.observed.project(pair_products(columns)) if data.observed else None
-            self._projections = data.matrix.project(columns), masked
-        return self._projections
+            masked = data.observed.contract_columns(pair_products(columns)) if data.observed else None
+            self._products = data.matrix.contract_columns(columns), masked
+        return self._products
 
     def _rhs(self, mode: int) -> Floats:
         if mode == self._data.column_mode:
-            return self._data.contract(self._data.matrix, self.factors, mode)
-        return self._data.reduce(self._project()[0], self.factors, mode)
+            return self._data.mttkrp(self._data.matrix, self.factors, mode)
+        return self._data.finish_mttkrp(self._column_products()[0], self.factors, mode)
 
     def _grams(self, mode: int) -> Floats:
         data = self._data
@@ -59,9 +59,11 @@ class Multilinear:
             return self._complete_gram(mode)[:, :, None]
         if mode == data.column_mode:
             return data.weighted_grams(data.observed, self.factors, mode)
-        masked = self._project()[1]
+        masked = self._column_products()[1]
         assert masked is not None
-        return unpack_pairs(data.reduce(masked, [pair_products(factor) for factor in self.factors], mode))
+        return unpack_pairs(
+            data.finish_mttkrp(masked, [pair_products(factor) for factor in self.factors], mode)
+        )
 
     def _complete_gram(self, mode: int) -> Floats:
         return reduce(

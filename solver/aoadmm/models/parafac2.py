@@ -28,14 +28,14 @@ class Parafac2(Multilinear):
 
     def slice_targets(self, out: Floats) -> None:
         """The right-hand side of the varying mode. The model stands in for missing entries."""
-        projection, masked = self._project()
+        contracted, masked = self._column_products()
         if masked is not None:
-            projection = projection + self._imputed(masked)
+            contracted = contracted + self._imputed(masked)
         weights = self._weight * self.factors[self.roles.slice]
         if not weights.all():
             # A zero weight would leave that direction of Pₖ arbitrary, and the weight could never recover.
             weights[weights == 0] = _NEARLY_ZERO * np.abs(weights).max()
-        scale_slices(projection, self.offsets, weights, out)
+        scale_slices(contracted, self.offsets, weights, out)
 
     def slice_curvature(self) -> Floats:
         """The diagonal of each slice's Gram matrix: rank × slices."""
@@ -47,7 +47,7 @@ class Parafac2(Multilinear):
         return self._weight * self._complete_gram(self.roles.varying)
 
     def _imputed(self, masked: Floats) -> Floats:
-        rows = self._data.rows(self.factors)
+        rows = self._data.khatri_rao(self.factors)
         product = self._cross_product(self.roles.shared) @ rows
         for component, places in enumerate(pair_places(len(rows))):
             product[component] -= np.einsum("sn,sn->n", masked[places], rows)
@@ -56,10 +56,10 @@ class Parafac2(Multilinear):
     def _rhs(self, mode: int) -> Floats:
         varying = self.factors[self.roles.varying]
         if mode == self.roles.slice:
-            return slice_dots(self._project()[0], varying, self.offsets)
+            return slice_dots(self._column_products()[0], varying, self.offsets)
         rows = np.empty_like(varying)
         scale_slices(varying, self.offsets, self.factors[self.roles.slice], rows)
-        return self._data.matrix.accumulate(rows)
+        return self._data.matrix.contract_rows(rows)
 
     def _standing_for(self, mode: int) -> Floats:
         return self.common if mode == self.roles.varying else self.factors[mode]

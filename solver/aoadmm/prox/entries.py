@@ -55,6 +55,7 @@ class Budget(Separable):
 
 
 def l1_penalty(strength: float, values: Floats) -> float:
+    """strength × Σ |x|."""
     return strength * float(np.abs(values).sum()) if strength else 0.0
 
 

@@ -32,6 +32,7 @@ def split(demands: Demands, length: int) -> list[Operator]:
 
 
 def pin_of(demands: Demands) -> Pin:
+    """The operator that sets the fixed columns."""
     return Pin(np.array(list(demands.fixed)), np.array(list(demands.fixed.values())))
 
 

@@ -1,4 +1,4 @@
-"""Monotone and unimodal regression, by pooling adjacent violators."""
+"""Monotone and unimodal regression, by pooling adjacent violators (PAVA)."""
 
 from dataclasses import dataclass
 

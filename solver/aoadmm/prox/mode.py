@@ -8,6 +8,7 @@ from solver.aoadmm.prox.grouping import pin_of, split
 from solver.common.algebra import relative_gap
 from solver.common.arrays import Floats, Indices
 from solver.spec import Constraint
+from solver.spec.constraints import demands_of
 from solver.spec.demands import NONNEGATIVE, Demands, Interval, MatrixReader
 
 _CLOSED = 1e-13
@@ -23,8 +24,8 @@ class ModeConstraints:
         self.operators = split(demands, length)
         self.entrywise = _entrywise(demands, rank, length)
         self.convex = all(operator.convex for operator in self.operators)
-        self._demands = demands
-        self._projections = split(demands.hard(), length)
+        self.demands = demands
+        self._hard_operators = split(demands.hard(), length)
 
     def penalty(self, values: Floats, offsets: Indices) -> float:
         ridge = self.ridge * float(np.vdot(values, values)) if self.ridge else 0.0
@@ -33,49 +34,52 @@ class ModeConstraints:
     def violation(self, values: Floats, offsets: Indices) -> float:
         """The largest relative distance to a hard constraint."""
         return max(
-            (relative_gap(values, _project(operator, values, offsets)) for operator in self._projections),
+            (
+                relative_gap(values, _unit_prox(operator, values, offsets))
+                for operator in self._hard_operators
+            ),
             default=0.0,
         )
 
     def enforce(self, values: Floats, offsets: Indices) -> Floats:
         """A nearby point where the hard constraints hold together; bounds and fixed columns exactly."""
-        if not (self._demands.norms or self._demands.shapes) or not np.isfinite(np.vdot(values, values)):
+        if not (self.demands.norms or self.demands.shapes) or not np.isfinite(np.vdot(values, values)):
             return self._bounded(values)
-        if "l0" in self._demands.strengths:
+        if "l0" in self.demands.strengths:
             # The smallest entry costs as much as any other, so zeros stay if they can.
             sparse = self._alternate(values, offsets, support=values != 0)
             if self.violation(sparse, offsets) <= _FEASIBLE:
                 return sparse
         nearby = self._alternate(values, offsets)
-        if self.convex or len(self._projections) == 1 or self.violation(nearby, offsets) <= _FEASIBLE:
+        if self.convex or len(self._hard_operators) == 1 or self.violation(nearby, offsets) <= _FEASIBLE:
             return nearby
         further = self._alternate(self._reflect(nearby, offsets), offsets)
         return further if self.violation(further, offsets) <= _FEASIBLE else nearby
 
     def _reflect(self, values: Floats, offsets: Indices) -> Floats:
         """Douglas-Rachford iterations, which leave the traps that non-convex sets lay for alternation."""
-        copies = np.array([values] * len(self._projections))
+        copies = np.array([values] * len(self._hard_operators))
         for _ in range(_MOST_ROUNDS):
             values = copies.mean(axis=0)
-            projected = np.array(
+            nearest = np.array(
                 [
-                    _project(on, 2 * values - copy, offsets)
-                    for on, copy in zip(self._projections, copies, strict=True)
+                    _unit_prox(on, 2 * values - copy, offsets)
+                    for on, copy in zip(self._hard_operators, copies, strict=True)
                 ]
             )
-            if max(relative_gap(values, point) for point in projected) <= _FEASIBLE:
+            if max(relative_gap(values, point) for point in nearest) <= _FEASIBLE:
                 break
-            copies += projected - values
+            copies += nearest - values
         return values
 
     def _alternate(
         self, values: Floats, offsets: Indices, support: NDArray[np.bool_] | None = None
     ) -> Floats:
-        """Project on each set in turn, until a whole round leaves the point where it was."""
+        """Move to each set in turn, until a whole round leaves the point where it was."""
         for _ in range(_MOST_ROUNDS):
             before = values
-            for operator in reversed(self._projections):
-                values = _project(operator, values, offsets)
+            for operator in reversed(self._hard_operators):
+                values = _unit_prox(operator, values, offsets)
             if support is not None:
                 values = np.where(support, values, 0.0)
             if relative_gap(before, values) <= _CLOSED:
@@ -83,13 +87,13 @@ class ModeConstraints:
         return self._bounded(values)
 
     def _bounded(self, values: Floats) -> Floats:
-        values = np.clip(values, *self._demands.bounds, order="C")
-        return pin_of(self._demands).applied_to(values) if self._demands.fixed else values
+        values = np.clip(values, *self.demands.bounds, order="C")
+        return pin_of(self.demands).applied_to(values) if self.demands.fixed else values
 
 
 def combine(constraints: list[Constraint], rank: int, length: int, matrix: MatrixReader) -> ModeConstraints:
     """`length` counts the rows of all slices. `matrix` reads a matrix that a constraint names."""
-    return ModeConstraints(Demands.of(constraints, matrix), rank, length)
+    return ModeConstraints(demands_of(constraints, matrix), rank, length)
 
 
 def compile_kernels() -> None:
@@ -101,7 +105,7 @@ def compile_kernels() -> None:
         Demands(NONNEGATIVE),
     ):
         for operator in split(demands, 4):
-            _project(operator, np.ones((2, 4)), np.array([0, 2, 4]))
+            _unit_prox(operator, np.ones((2, 4)), np.array([0, 2, 4]))
 
 
 def _entrywise(demands: Demands, rank: int, length: int) -> Entrywise | None:
@@ -115,5 +119,5 @@ def _entrywise(demands: Demands, rank: int, length: int) -> Entrywise | None:
     return Entrywise(lower, upper, l1)
 
 
-def _project(operator: Operator, values: Floats, offsets: Indices) -> Floats:
+def _unit_prox(operator: Operator, values: Floats, offsets: Indices) -> Floats:
     return operator.prox(np.ascontiguousarray(values), offsets, np.ones((len(values), len(offsets) - 1)))

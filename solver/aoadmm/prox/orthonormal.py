@@ -8,6 +8,8 @@ from solver.common.arrays import Floats, Indices
 
 
 class Orthonormal(Separable):
+    """The orthogonal Procrustes solution."""
+
     convex = False
     ties_components = True
 

@@ -17,6 +17,8 @@ from solver.common.arrays import Floats, Indices
 
 @dataclass(eq=False)
 class Smooth(Separable):
+    """strength × Σ (xᵢ₊₁ − xᵢ)², a Whittaker smoother."""
+
     strength: float
     _factored: tuple[bytes, Floats, Floats] | None = field(default=None, init=False, repr=False)
 

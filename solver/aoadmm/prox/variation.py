@@ -13,6 +13,8 @@ _PLACE, _SLOPE, _INTERCEPT = range(3)
 
 @dataclass(eq=False)
 class TotalVariation(Separable):
+    """strength × Σ |xᵢ₊₁ − xᵢ|, the fused lasso."""
+
     strength: float
 
     def prox(self, values: Floats, offsets: Indices, steps: Floats) -> Floats:

@@ -1,8 +1,11 @@
 """ADMM splittings, in Douglas-Rachford form.
 
 A constraint or coupling gets its own copy Z of each factor X it acts on, with a scaled dual U. Their sum,
-the `point`, is all that must be kept, because Z = prox(point). One inner iteration is `project`, then a
-least-squares step that `pull` draws towards Z − U, then `advance`.
+the `point`, is all that must be kept, because Z = prox(point). One inner iteration is `prox`, then a
+least-squares step with `add_to_rhs`, then `update_dual`.
+
+This is the inner ADMM of Schenker, Wang and Acar. Like the loss, the augmented term ρ ‖X − Z + U‖² has no ½,
+so their ρ is twice `rho`.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.aoadmm.couplings.base import Coupling, Key
-from solver.aoadmm.kernels.slices import add_reflection, advance_split, scale_slices
+from solver.aoadmm.kernels.slices import add_reflection, dual_step, scale_slices
 from solver.aoadmm.prox import Operator
 from solver.common.arrays import Floats, Indices
 
@@ -27,42 +30,44 @@ class Split:
     offsets: Indices
     point: Floats
     feasible: Floats
-    stiffness: Floats
+    rho: Floats
     """ρ for each component and slice; zero until it is first tuned."""
 
     @classmethod
     def of(cls, key: Key, values: Floats, offsets: Indices) -> "Split":
         return cls(key, values, offsets, values.copy(), values, np.zeros((len(values), len(offsets) - 1)))
 
-    def pull(self, rhs: Floats) -> None:
-        add_reflection(self.feasible, self.point, self.offsets, self.stiffness, rhs)
+    def add_to_rhs(self, rhs: Floats) -> None:
+        add_reflection(self.feasible, self.point, self.offsets, self.rho, rhs)
 
-    def restiffen(self, stiffness: Floats) -> None:
+    def set_rho(self, rho: Floats) -> None:
         """The dual never grows: it would feed the growing factor that made the curvature fall."""
         self.point -= self.feasible
-        scale_slices(self.point, self.offsets, np.minimum(self.stiffness / stiffness, 1.0), self.point)
+        scale_slices(self.point, self.offsets, np.minimum(self.rho / rho, 1.0), self.point)
         self.point += self.feasible
-        self.stiffness[...] = stiffness
+        self.rho[...] = rho
 
 
 class Splitting(ABC):
+    """One prox, with its copies of the factors, their duals and their ρ."""
+
     def __init__(self, splits: list[Split]) -> None:
         self.splits = splits
-        self.boost = np.ones(1)
-        """Multiplies the stiffness; the outer loop raises it while the gap will not close."""
+        self.rho_multiple = np.ones(1)
+        """Multiplies the rho; the outer loop raises it while the gap will not close."""
         self.size = 0.0
         """Σ ρ ‖X‖²."""
-        self.tension = 0.0
-        """Σ ρ ‖X − Z‖²."""
+        self.primal_residual = 0.0
+        """Σ ρ ‖X − Z‖², the squared primal residual."""
         self.dual_term = 0.0
         """Σ 2ρ ⟨U, X − Z⟩."""
 
     @property
     def is_tuned(self) -> bool:
-        return bool(self.splits[0].stiffness[0, 0])
+        return bool(self.splits[0].rho[0, 0])
 
     @abstractmethod
-    def project(self) -> None:
+    def prox(self) -> None:
         """Set each split's `feasible` from its point."""
 
     @abstractmethod
@@ -70,80 +75,86 @@ class Splitting(ABC):
         """At the feasible copies."""
 
     @abstractmethod
-    def _admissible(self, stiffness: Floats) -> Floats:
-        """The nearest stiffness that the proximal operator can work with."""
+    def _admissible(self, rho: Floats) -> Floats:
+        """The nearest rho that the proximal operator can work with."""
 
     def tune(self, curvatures: dict[Key, Floats]) -> bool:
         """Follow the loss's curvature, but only in large steps: each one disturbs the extrapolation."""
-        wanted = [self._admissible(self.boost * _positive(curvatures[split.key])) for split in self.splits]
+        wanted = [
+            self._admissible(self.rho_multiple * _positive(curvatures[split.key])) for split in self.splits
+        ]
         pairs = list(zip(self.splits, wanted, strict=True))
         if not self.is_tuned:
-            for split, stiffness in pairs:
-                split.stiffness[...] = stiffness
+            for split, rho in pairs:
+                split.rho[...] = rho
             # A start's distance from the constraints says little about the dual, which begins at zero.
-            self.project()
+            self.prox()
             for split in self.splits:
                 split.point[...] = split.feasible
             return True
-        if not any(_has_drifted(stiffness / split.stiffness) for split, stiffness in pairs):
+        if not any(_has_drifted(rho / split.rho) for split, rho in pairs):
             return False
-        self.project()
-        for split, stiffness in pairs:
-            split.restiffen(stiffness)
+        self.prox()
+        for split, rho in pairs:
+            split.set_rho(rho)
         return True
 
-    def advance(self) -> None:
-        self.size = self.tension = self.dual_term = 0.0
+    def update_dual(self) -> None:
+        self.size = self.primal_residual = self.dual_term = 0.0
         for split in self.splits:
-            size, tension, alignment = advance_split(
-                split.values, split.feasible, split.offsets, split.stiffness, split.point
+            size, primal_residual, alignment = dual_step(
+                split.values, split.feasible, split.offsets, split.rho, split.point
             )
             self.size += size
-            self.tension += tension
+            self.primal_residual += primal_residual
             self.dual_term += 2 * alignment
 
     def gap(self, negligible: float) -> float:
-        """‖X − Z‖ / ‖X‖, weighted by stiffness so that no component can hide behind a small scale."""
-        return (self.tension / max(self.size, self.tension, negligible)) ** 0.5
+        """‖X − Z‖ / ‖X‖, weighted by rho so that no component can hide behind a small scale."""
+        return (self.primal_residual / max(self.size, self.primal_residual, negligible)) ** 0.5
 
 
 class ConstraintSplitting(Splitting):
+    """For one operator on one factor."""
+
     def __init__(self, split: Split, operator: Operator) -> None:
         super().__init__([split])
         self._split, self._operator = split, operator
 
-    def project(self) -> None:
+    def prox(self) -> None:
         split = self._split
-        split.feasible = self._operator.prox(split.point, split.offsets, 0.5 / split.stiffness)
+        split.feasible = self._operator.prox(split.point, split.offsets, 0.5 / split.rho)
 
     def penalty(self) -> float:
         return self._operator.penalty(self._split.feasible, self._split.offsets)
 
-    def _admissible(self, stiffness: Floats) -> Floats:
+    def _admissible(self, rho: Floats) -> Floats:
         if self._operator.ties_components:
-            stiffness[...] = stiffness.mean(axis=0)
+            rho[...] = rho.mean(axis=0)
         if self._operator.ties_slices:
-            stiffness[...] = stiffness.mean(axis=1, keepdims=True)
-        return stiffness
+            rho[...] = rho.mean(axis=1, keepdims=True)
+        return rho
 
 
 class CouplingSplitting(Splitting):
+    """For one coupling, with a split for each member."""
+
     def __init__(self, splits: list[Split], coupling: Coupling) -> None:
         super().__init__(splits)
         self._coupling = coupling
 
-    def project(self) -> None:
-        weights = [float(split.stiffness[0, 0]) for split in self.splits]
-        nearest = self._coupling.project([split.point for split in self.splits], weights)
+    def prox(self) -> None:
+        weights = [float(split.rho[0, 0]) for split in self.splits]
+        nearest = self._coupling.prox([split.point for split in self.splits], weights)
         for split, feasible in zip(self.splits, nearest, strict=True):
             split.feasible = feasible
 
     def penalty(self) -> float:
         return 0.0
 
-    def _admissible(self, stiffness: Floats) -> Floats:
+    def _admissible(self, rho: Floats) -> Floats:
         # Powers of four repeat, so the coupling can keep its factorisation.
-        return np.full_like(stiffness, 4.0 ** np.round(np.log2(stiffness.mean()) / 2))
+        return np.full_like(rho, 4.0 ** np.round(np.log2(rho.mean()) / 2))
 
 
 def _has_drifted(ratios: Floats) -> bool:
@@ -153,5 +164,5 @@ def _has_drifted(ratios: Floats) -> bool:
 
 
 def _positive(curvature: Floats) -> Floats:
-    """A component that has collapsed has no curvature, but its splittings still need a stiffness."""
+    """A component that has collapsed has no curvature, but its splittings still need a rho."""
     return np.maximum(curvature, 1e-9 * curvature.max() or 1.0)

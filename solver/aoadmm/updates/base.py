@@ -24,6 +24,8 @@ class Variable:
 
 
 class Update(Protocol):
+    """One block of the alternating optimisation."""
+
     splittings: list[Splitting]
 
     def inputs(self) -> list[Floats]:

@@ -9,10 +9,15 @@ from solver.aoadmm.updates.newton import NewtonUpdate
 from solver.aoadmm.updates.regular import RegularUpdate
 from solver.aoadmm.updates.stack import Stack
 from solver.aoadmm.updates.varying import VaryingUpdate
+from solver.common.graphs import connected_components
 
 
 def plan_updates(formulation: Formulation, models: dict[str, Model]) -> list[Update]:
-    """Varying modes come first, because the others rely on their common cross-product."""
+    """Varying modes come first, because the others rely on their common cross-product.
+
+    Column modes come last, so that one product over the data serves all others. Within each of those two
+    stages, coupled factors follow the free ones, in the order of their couplings.
+    """
     updates: list[Update] = []
     regular = {}
     for key in formulation.factor_keys():
@@ -23,21 +28,17 @@ def plan_updates(formulation: Formulation, models: dict[str, Model]) -> list[Upd
         elif key.mode not in term.frozen:
             regular[key] = variable
     couplings = [c for c in formulation.couplings if all(key in regular for key in c.members)]
-    groups = _connected(list(regular), couplings)
-    groups.sort(key=lambda keys: any(formulation.terms[name].data.column_mode == mode for name, mode in keys))
+    groups = connected_components(regular, [coupling.members for coupling in couplings])
+    column_modes = {Key(name, term.data.column_mode) for name, term in formulation.terms.items()}
+    groups.sort(key=lambda keys: (not column_modes.isdisjoint(keys), _last_coupling(keys, couplings)))
     for keys in groups:
         own = [coupling for coupling in couplings if coupling.members[0] in keys]
         updates.append(_joint_update({key: regular[key] for key in keys}, own))
     return updates
 
 
-def _connected(keys: list[Key], couplings: list[Coupling]) -> list[list[Key]]:
-    groups = [[key] for key in keys]
-    for coupling in couplings:
-        joined = [group for group in groups if not set(group).isdisjoint(coupling.members)]
-        groups = [group for group in groups if group not in joined]
-        groups.append([key for group in joined for key in group])
-    return groups
+def _last_coupling(keys: list[Key], couplings: list[Coupling]) -> int:
+    return max((index for index, coupling in enumerate(couplings) if coupling.members[0] in keys), default=-1)
 
 
 def _joint_update(variables: dict[Key, Variable], couplings: list[Coupling]) -> Update:

@@ -1,4 +1,4 @@
-"""The joint update of coupled factors of regular modes; usually of a single factor."""
+"""The joint ADMM update of coupled factors of regular modes, as in Schenker, Wang and Acar."""
 
 from collections import Counter
 
@@ -73,7 +73,7 @@ class RegularUpdate:
                 splitting.tune(self.curvatures())
         grams = self._grams.copy()
         for split in self._splits:
-            grams[split.key] = _shifted(grams[split.key], split.stiffness)
+            grams[split.key] = _shifted(grams[split.key], split.rho)
         for stack in self._stacks:
             stack.set_grams(grams)
         for _ in range(_INNER_ITERATIONS if self.splittings else 1):
@@ -83,13 +83,13 @@ class RegularUpdate:
 
     def _iterate(self, rhs: dict[Key, Floats]) -> None:
         for splitting in self.splittings:
-            splitting.project()
+            splitting.prox()
         for split in self._splits:
-            split.pull(rhs[split.key])
+            split.add_to_rhs(rhs[split.key])
         for stack in self._stacks:
             stack.solve(rhs)
         for splitting in self.splittings:
-            splitting.advance()
+            splitting.update_dual()
 
 
 def _shifted(gram: Floats, shift: float | Floats) -> Floats:

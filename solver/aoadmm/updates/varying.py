@@ -19,19 +19,20 @@ class VaryingUpdate:
     """Every Bₖ keeps the form Pₖ M throughout, and only the other constraints are split off.
 
     On that set the quadratic terms of the loss and of the splittings do not depend on Pₖ, so Pₖ is a polar
-    factor and M a small least-squares solution. Without constraints this is classic PARAFAC2 ALS.
+    factor and M a small least-squares solution. Without constraints this is the PARAFAC2 ALS of Kiers,
+    ten Berge and Bro (1999); with them it stands for the ADMM for Bₖ of Schenker, Wang and Acar.
     """
 
     def __init__(self, variable: Variable, term: Term) -> None:
         assert isinstance(variable.model, Parafac2)
         self._key, self._model, self._values = variable.key, variable.model, variable.values
         self._ridge = variable.constraints.ridge
-        # Of the stiffness, against the curvature. Non-convex constraints cycle unless held firmly.
-        self._softness = 0.4 if variable.constraints.convex else 1.0
+        # Of the rho, against the curvature. Non-convex constraints cycle unless held firmly.
+        self._rho_share = 0.4 if variable.constraints.convex else 1.0
         self._fits_common = variable.key.mode not in term.frozen
         self._imputes = term.data.observed is not None
         self._targets = np.empty_like(self._values)
-        penalised = any(hasattr(constraint, "strength") for constraint in term.stated[self._key.mode])
+        penalised = variable.constraints.demands.has_penalty
         self._least_norms = (0.0 if penalised else _LEAST_SIZE) * np.linalg.norm(self._model.common, axis=1)
         self.splittings: list[Splitting] = [
             ConstraintSplitting(Split.of(self._key, self._values, self._model.offsets), operator)
@@ -50,18 +51,18 @@ class VaryingUpdate:
         for _ in range(self._inner_iterations):
             self._model.slice_targets(self._targets)
             for splitting in self.splittings:
-                splitting.project()
-                splitting.splits[0].pull(self._targets)
+                splitting.prox()
+                splitting.splits[0].add_to_rhs(self._targets)
             self._solve(gram)
             for splitting in self.splittings:
-                splitting.advance()
+                splitting.update_dual()
         self._model.changed(self._key.mode)
 
     def curvatures(self) -> dict[Key, Floats]:
         curvature = self._model.slice_curvature() + self._ridge
         # A component that is all but absent from a slice must still feel its constraints there.
         curvature += 0.1 * curvature.mean(axis=1, keepdims=True)
-        return {self._key: self._softness * curvature}
+        return {self._key: self._rho_share * curvature}
 
     def penalty(self) -> float:
         return self._ridge * self._slices * float(np.vdot(self._model.common, self._model.common))
@@ -72,8 +73,8 @@ class VaryingUpdate:
 
     def _gram(self) -> Floats:
         gram = self._model.common_gram()
-        stiffness = sum(splitting.splits[0].stiffness.sum(axis=1) for splitting in self.splittings)
-        gram.flat[:: len(gram) + 1] += self._ridge * self._slices + stiffness
+        rho = sum(splitting.splits[0].rho.sum(axis=1) for splitting in self.splittings)
+        gram.flat[:: len(gram) + 1] += self._ridge * self._slices + rho
         return gram[:, :, None]
 
     def _solve(self, gram: Floats) -> None:

@@ -11,9 +11,8 @@ from solver.common.arrays import Floats, Slices
 from solver.data.spelling import spelled_alike
 from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.results.reconstruction import matrix_of, shape_of
-from solver.spec import Constraint, Coupling, Spec
+from solver.spec import Coupling, Spec
 from solver.spec.couplings import Member
-from solver.spec.samples import shared_columns
 
 
 def balance(spec: Spec, factorization: Factorization) -> Factorization:
@@ -32,7 +31,7 @@ def balance(spec: Spec, factorization: Factorization) -> Factorization:
 
     couplings = list(factorization.couplings)
     for index, (coupling, shared) in enumerate(zip(spec.couplings, couplings, strict=True)):
-        if coupling.type in ("exact", "partial") and all(may_rescale(m, shared) for m in coupling.members):
+        if coupling.selects and all(may_rescale(m, shared) for m in coupling.members):
             couplings[index] = replace(
                 shared, shared=shared.shared * np.exp(_share_out(coupling, sizes, scales))
             )
@@ -47,7 +46,7 @@ def balance(spec: Spec, factorization: Factorization) -> Factorization:
 
 def _share_out(coupling: Coupling, sizes: dict[str, Floats], scales: dict[str, Floats]) -> Floats:
     """Set the members' scales to the mean of what each would like, and return those of Δ's columns."""
-    columns = [shared_columns(member, sizes[member.dataset].shape[1]) for member in coupling.members]
+    columns = [member.shared_columns(sizes[member.dataset].shape[1]) for member in coupling.members]
     wishes = [sizes[m.dataset].mean(axis=0) - sizes[m.dataset][m.mode] for m in coupling.members]
     places = np.concatenate([own or [] for own in columns])
     common = np.bincount(places, np.concatenate(wishes)) / np.maximum(np.bincount(places), 1)
@@ -69,18 +68,16 @@ def _loose_modes(spec: Spec, name: str, fitted: DatasetFactors) -> list[int]:
     return [
         mode
         for mode, factor in enumerate(fitted.factors)
-        if not any(isinstance(factor, Slices) or _feels_scale(c) for c in dataset.constraints_on(mode, shape))
+        if not any(
+            isinstance(factor, Slices) or not c.traits.scale_free for c in dataset.constraints_on(mode, shape)
+        )
     ]
-
-
-def _feels_scale(constraint: Constraint) -> bool:
-    return constraint.type not in ("nonnegative", "monotone", "unimodal", "l0")
 
 
 def _is_met_exactly(member: Member, fitted: DatasetFactors, shared: SharedFactor) -> bool:
     """Otherwise rescaling would change the coupling's gap."""
     factor, labels = matrix_of(fitted.factors[member.mode]), fitted.labels[member.mode]
-    expected = shared.shared[:, shared_columns(member, factor.shape[1])]
+    expected = shared.shared[:, member.shared_columns(factor.shape[1])]
     if shared.labels is not None and labels is not None:
         rows = {label: row for row, label in enumerate(shared.labels)}
         expected = expected[

@@ -5,25 +5,25 @@ from typing import NamedTuple
 from solver.common.graphs import connected_components
 from solver.results.factorization import DatasetFactors, Factorization
 from solver.results.reconstruction import shape_of
-from solver.spec import Constraint, Dataset, Spec
-from solver.spec.constraints import Box, Fixed
+from solver.spec import Dataset, Spec
+from solver.spec.constraints import Fixed
 from solver.spec.couplings import Member
-from solver.spec.samples import shared_columns
 
 Owner = str | int
 """A dataset's name, or the index of a coupling for its Δ."""
 
-_SIGNED = {"nonnegative", "simplex", "monotone", "unimodal", "fixed"}
-_TIES_ROWS = {"smooth", "total_variation", "quadratic"}
-
 
 class Column(NamedTuple):
+    """One column of a factor, or of a Δ."""
+
     owner: Owner
     mode: int
     component: int
 
 
 class Symmetries:
+    """Which columns are tied together, which have a set sign, and which a set place."""
+
     def __init__(self, spec: Spec, factorization: Factorization) -> None:
         self.ranks: dict[Owner, int] = {name: dataset.rank for name, dataset in spec.datasets.items()}
         self._columns: list[Column] = []
@@ -63,17 +63,15 @@ class Symmetries:
         for mode in range(len(fitted.factors)):
             columns = self._columns_of(name, mode)
             self._columns += columns
-            if dataset.loss.type != "frobenius":
-                self._signed.update(columns)
-            for constraint in dataset.constraints_on(mode, shape_of(fitted)):
+            for constraint in dataset.constraints_on(mode, shape_of(fitted)) + dataset.implied_constraints:
                 if isinstance(constraint, Fixed):
                     self._freeze([columns[index] for index in constraint.components or range(dataset.rank)])
-                elif _is_signed(constraint):
+                elif not constraint.traits.sign_symmetric:
                     self._signed.update(columns)
 
     def _add_member(self, coupling: int, member: Member) -> None:
         own, shared = self._columns_of(member.dataset, member.mode), self._columns_of(coupling, 0)
-        places = shared_columns(member, len(own))
+        places = member.shared_columns(len(own))
         if places is None:
             self._freeze(own + shared)
         else:
@@ -91,14 +89,8 @@ def slices_may_flip(spec: Spec, name: str, fitted: DatasetFactors) -> bool:
     coupled = {(member.dataset, member.mode) for coupling in spec.couplings for member in coupling.members}
     dataset, shape = spec.datasets[name], shape_of(fitted)
     on_varying, on_slices = (dataset.constraints_on(mode, shape) for mode in fitted.roles[1:])
-    return not (
-        (name, fitted.roles.slice) in coupled
-        or any(_is_signed(constraint) or constraint.type == "temporal" for constraint in on_varying)
-        or any(_is_signed(constraint) or constraint.type in _TIES_ROWS for constraint in on_slices)
+    return (
+        (name, fitted.roles.slice) not in coupled
+        and all(part.traits.sign_symmetric and part.traits.acts_on != "slices" for part in on_varying)
+        and all(part.traits.row_sign_symmetric for part in on_slices)
     )
-
-
-def _is_signed(constraint: Constraint) -> bool:
-    if isinstance(constraint, Box):
-        return constraint.upper is None or constraint.lower != -constraint.upper
-    return constraint.type in _SIGNED

@@ -11,9 +11,9 @@ _EXACT_FIT = 1e-7
 _MOST_COMPARED = 20
 
 
-def rivals_of(metrics: Metrics, feasibility_tolerance: float, energy: float) -> list[int]:
-    """The other starts that reached the best objective. `energy` is the objective of a model of zeros."""
-    margin = _SAME_OBJECTIVE * abs(metrics.objective) + _EXACT_FIT * energy
+def rivals_of(metrics: Metrics, feasibility_tolerance: float, null_objective: float) -> list[int]:
+    """The other starts that reached the best objective. `null_objective` is that of a model of zeros."""
+    margin = _SAME_OBJECTIVE * abs(metrics.objective) + _EXACT_FIT * null_objective
     widest_gap = max(feasibility_tolerance, metrics.feasibility.largest)
     return [
         start.index

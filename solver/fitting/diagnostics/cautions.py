@@ -18,6 +18,7 @@ _PROBE_ROUNDS = 200
 
 
 def cautions(problem: Problem, metrics: Metrics, factors: Factorization) -> list[str]:
+    """All that needs no diagnostics."""
     return [*_stopping(problem, metrics), *_collapsed(factors), *_undetermined(problem), *problem.advice]
 
 
@@ -84,11 +85,11 @@ def _undetermined_rows(problem: Problem, key: Key) -> Indices:
 
 
 def _free_entries(coupling: Coupling, seen: list[Floats]) -> list[NDArray[np.bool_]]:
-    """The unseen entries that can change without breaking the coupling, by alternating projections."""
+    """The unseen entries that can change without breaking the coupling."""
     probe = [np.random.default_rng(0).uniform(1, 2, entries.shape) for entries in seen]
     for _ in range(_PROBE_ROUNDS):
         unseen = [values * (1 - entries) for values, entries in zip(probe, seen, strict=True)]
-        probe = coupling.project(unseen, [1.0] * len(seen))
+        probe = coupling.prox(unseen, [1.0] * len(seen))
     return [np.abs(values) > 0.05 for values in probe]
 
 

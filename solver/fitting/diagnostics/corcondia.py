@@ -1,4 +1,4 @@
-"""Core consistency: how nearly the least-squares Tucker core of the factors is the identity.
+"""CORCONDIA (Bro and Kiers, 2003): how nearly the least-squares Tucker core of the factors is superdiagonal.
 
 For PARAFAC2 it is that of the CP model which the slices follow once each is rotated by its own Pₖ. The model
 stands in for missing entries. Factors are rank × length.
@@ -11,7 +11,6 @@ import numpy as np
 from solver.aoadmm.layout.matrices import SparseMatrix, row_chunks
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.common.arrays import Floats
-from solver.fitting.diagnostics.residuals import data_less_model
 
 _LARGEST_CORE = 10**6
 _MOST_PRODUCTS = 10**11
@@ -50,21 +49,21 @@ def _departure(data: Unfolding, factors: Sequence[Floats], duals: list[Floats]) 
     """The core less the identity, which is the core of the residuals."""
     rank, column_dual = len(factors[0]), duals[data.column_mode]
     if isinstance(data.matrix, SparseMatrix):
-        core = _contract_rows(data, data.matrix.project(column_dual), duals)
+        core = _core_of(data, data.matrix.contract_columns(column_dual), duals)
         core[(np.arange(rank),) * core.ndim] -= 1
         return core
-    projected = [column_dual @ residuals.T for _, residuals in data_less_model(data, factors)]
-    return _contract_rows(data, np.concatenate(projected, axis=1), duals)
+    contracted = [column_dual @ residuals.T for _, residuals in data.residuals(factors)]
+    return _core_of(data, np.concatenate(contracted, axis=1), duals)
 
 
-def _contract_rows(data: Unfolding, projected: Floats, duals: list[Floats]) -> Floats:
-    rank, rows = projected.shape
+def _core_of(data: Unfolding, contracted: Floats, duals: list[Floats]) -> Floats:
+    rank, rows = contracted.shape
     core = np.zeros((rank ** len(data.row_index), rank))
     for chunk in row_chunks((rows, len(core))):
         *others, last = (
             duals[mode][:, chunk if at is None else at[chunk]] for mode, at in data.row_index.items()
         )
-        outer = projected[:, chunk]
+        outer = contracted[:, chunk]
         for dual in others:
             outer = (outer[:, None] * dual).reshape(-1, dual.shape[1])
         core += outer @ last.T

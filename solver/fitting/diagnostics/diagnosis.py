@@ -6,18 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from solver.aoadmm.layout.unfolding import Unfolding
-from solver.common.arrays import Floats
 from solver.fitting.diagnostics.agreement import lowest_matches, rivals_of
 from solver.fitting.diagnostics.corcondia import core_consistency
 from solver.fitting.diagnostics.influence import influences
 from solver.fitting.diagnostics.residuals import mean_squared_residuals
 from solver.fitting.diagnostics.warnings import warnings_from
+from solver.fitting.evaluation import solver_factors
 from solver.results.congruence import directions, most_opposed
 from solver.results.diagnostics import Agreement, DatasetDiagnostics, Diagnostics, Presence, SharedComponent
 from solver.results.factorization import DatasetFactors, Factorization, Result
-from solver.results.reconstruction import matrix_of
 from solver.spec import Spec
-from solver.spec.samples import shared_columns
 
 
 def diagnose(
@@ -27,8 +25,8 @@ def diagnose(
     datasets = {name: with_residuals(data[name], fitted) for name, fitted in best.factors.datasets.items()}
     factors = replace(best.factors, datasets=datasets)
     components = {name: directions(fitted) for name, fitted in datasets.items()}
-    energy = sum(spec.weight_of(name) * data[name].energy for name in datasets)
-    rivals = rivals_of(best.metrics, spec.options.feasibility_tolerance, energy)
+    sum_of_squares = sum(spec.weight_of(name) * data[name].sum_of_squares for name in datasets)
+    rivals = rivals_of(best.metrics, spec.options.feasibility_tolerance, sum_of_squares)
     matches = lowest_matches(factors, rivals, load)
     diagnostics = Diagnostics(
         starts=Agreement(
@@ -39,7 +37,7 @@ def diagnose(
         datasets={
             name: DatasetDiagnostics(
                 shares=fitted.shares,
-                core_consistency=core_consistency(data[name], _solver_factors(fitted)),
+                core_consistency=core_consistency(data[name], solver_factors(fitted)),
                 degeneracy=most_opposed(components[name]),
                 factor_match=matches.get(name),
                 modes=influences(fitted),
@@ -53,12 +51,9 @@ def diagnose(
 
 
 def with_residuals(data: Unfolding, fitted: DatasetFactors) -> DatasetFactors:
-    squares = mean_squared_residuals(data, _solver_factors(fitted))
+    """The same factors, with each index's root mean square residual."""
+    squares = mean_squared_residuals(data, solver_factors(fitted))
     return replace(fitted, residuals={mode: fitted.scale * np.sqrt(mean) for mode, mean in squares.items()})
-
-
-def _solver_factors(fitted: DatasetFactors) -> list[Floats]:
-    return [np.ascontiguousarray(matrix_of(factor).T) for factor in fitted.factors]
 
 
 def _shared_components(spec: Spec, factors: Factorization) -> Iterator[SharedComponent]:
@@ -66,7 +61,7 @@ def _shared_components(spec: Spec, factors: Factorization) -> Iterator[SharedCom
         columns: dict[int, dict[str, Presence]] = {}
         for member in coupling.members:
             shares = factors.datasets[member.dataset].shares
-            for component, column in enumerate(shared_columns(member, len(shares)) or []):
+            for component, column in enumerate(member.shared_columns(len(shares)) or []):
                 presence = Presence(component=component, share=shares[component])
                 columns.setdefault(column, {})[member.dataset] = presence
         for column, datasets in sorted(columns.items()):

@@ -8,7 +8,7 @@ from solver.common.algebra import leverages
 from solver.common.arrays import Floats, Indices
 from solver.results.diagnostics import ModeInfluence
 from solver.results.factorization import DatasetFactors
-from solver.results.reconstruction import energy_of, entries_of, matrix_of
+from solver.results.reconstruction import entries_of, matrix_of, sum_of_squares_of
 
 MOST_LISTED = 2000
 FEWEST_FOR_OUTLIERS = 8
@@ -19,6 +19,7 @@ _NEGLIGIBLE = 1e-3
 
 
 def influences(fitted: DatasetFactors) -> list[ModeInfluence]:
+    """For every mode but a varying one."""
     negligible = negligible_residual(fitted)
     return [
         _influence(mode, matrix_of(fitted.factors[mode]), residuals, negligible)
@@ -28,7 +29,7 @@ def influences(fitted: DatasetFactors) -> list[ModeInfluence]:
 
 def negligible_residual(fitted: DatasetFactors) -> float:
     """Too small beside the model's typical entry to make a sample an outlier, however it compares."""
-    return _NEGLIGIBLE * fitted.scale * float(np.sqrt(energy_of(fitted) / float(entries_of(fitted))))
+    return _NEGLIGIBLE * fitted.scale * float(np.sqrt(sum_of_squares_of(fitted) / float(entries_of(fitted))))
 
 
 def _influence(mode: int, factor: Floats, residuals: Floats, negligible: float) -> ModeInfluence:
@@ -55,6 +56,7 @@ def log_spread(residuals: Floats) -> tuple[float, float]:
 
 
 def with_nulls(values: Floats) -> list[float | None]:
+    """As JSON holds them: None for what is not finite."""
     return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
 
 

@@ -3,7 +3,7 @@
 Factors are rank × length here, as everywhere inside the solver.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,24 +27,15 @@ def mean_squared_residuals(data: Unfolding, factors: Sequence[Floats]) -> dict[i
 
 def _dense_squares(data: Unfolding, factors: Sequence[Floats], modes: list[int]) -> dict[int, Floats]:
     by_row, by_column = (np.zeros(size) for size in data.matrix.shape)
-    for chunk, residuals in data_less_model(data, factors):
+    for chunk, residuals in data.residuals(factors):
         residuals *= residuals
         by_row[chunk] = residuals.sum(axis=1)
         by_column += residuals.sum(axis=0)
     ones = _ones(data)
     return {
-        mode: by_column if mode == data.column_mode else data.reduce(by_row[None], ones, mode)[0]
+        mode: by_column if mode == data.column_mode else data.finish_mttkrp(by_row[None], ones, mode)[0]
         for mode in modes
     }
-
-
-def data_less_model(data: Unfolding, factors: Sequence[Floats]) -> Iterator[tuple[slice, Floats]]:
-    """The residuals of dense data, a run of rows at a time; zero at missing entries."""
-    for chunk, values, model in data.entries(factors):
-        residuals = np.subtract(values, model, out=model)
-        if data.observed is not None:
-            residuals *= data.observed.values[chunk]
-        yield chunk, residuals
 
 
 def _sparse_squares(
@@ -54,8 +45,8 @@ def _sparse_squares(
     squared, ones = replace(matrix, values=matrix.values**2), _ones(data)
     return {
         mode: np.maximum(
-            data.contract(squared, ones, mode)[0]
-            - 2 * (data.contract(matrix, factors, mode) * factors[mode]).sum(axis=0)
+            data.mttkrp(squared, ones, mode)[0]
+            - 2 * (data.mttkrp(matrix, factors, mode) * factors[mode]).sum(axis=0)
             + _model_squares(data, factors, mode),
             0.0,
         )
@@ -69,13 +60,13 @@ def _model_squares(data: Unfolding, factors: Sequence[Floats], mode: int) -> Flo
         shared, varying = factors[data.roles.shared], factors[data.roles.varying]
         grams = slice_grams(varying, data.offsets(data.roles.varying))
         return np.einsum("rsk,rs,rk,sk->k", grams, shared @ shared.T, own, own)
-    others = [data.rows(factors)] if data.roles else [*factors[:mode], *factors[mode + 1 :]]
+    others = [data.khatri_rao(factors)] if data.roles else [*factors[:mode], *factors[mode + 1 :]]
     return (np.prod([other @ other.T for other in others], axis=0) @ own * own).sum(axis=0)
 
 
 def _counts(data: Unfolding, mode: int) -> Floats | float:
     if data.observed is not None:
-        return data.contract(data.observed, _ones(data), mode)[0]
+        return data.mttkrp(data.observed, _ones(data), mode)[0]
     if data.roles is None:
         return float(np.prod(data.sizes, dtype=float) / data.sizes[mode])
     if mode == data.roles.shared:

@@ -14,7 +14,6 @@ from solver.results.diagnostics import (
 )
 from solver.results.factorization import Factorization
 from solver.spec import Spec
-from solver.spec.samples import sample_mode
 
 _LOW_CORE_CONSISTENCY = 50.0
 _SAME_FACTORS = 0.95
@@ -23,11 +22,12 @@ _ABSENT_SHARE, _PRESENT_SHARE = 0.01, 1.0
 
 
 def warnings_from(diagnostics: Diagnostics, spec: Spec, factorization: Factorization) -> Iterator[str]:
+    """About the starts, then each dataset, then what they share."""
     yield from _about_starts(diagnostics.starts)
     for name, dataset in diagnostics.datasets.items():
         fitted = factorization.datasets[name]
         yield from _about_components(name, dataset)
-        watched = {sample_mode(spec, name, fitted.roles), fitted.roles and fitted.roles.slice}
+        watched = {spec.sample_mode(name, fitted.roles), fitted.roles and fitted.roles.slice}
         for mode in dataset.modes:
             if mode.mode in watched:
                 yield from _about_samples(name, mode, fitted.labels[mode.mode], len(dataset.shares))

@@ -8,7 +8,6 @@ from solver.aoadmm.couplings.transformed import Transformed
 from solver.aoadmm.formulation import Factors, Formulation, Term
 from solver.common.arrays import Floats, Indices
 from solver.fitting.starts.unmixing import align_mixed
-from solver.spec.constraints import Fixed
 
 _WORST_CONDITION = 1e3
 
@@ -34,7 +33,7 @@ def align(formulation: Formulation, factors: Factors) -> None:
 
 
 def _is_pinned(term: Term) -> bool:
-    return bool(term.frozen) or any(isinstance(part, Fixed) for mode in term.stated for part in mode)
+    return bool(term.frozen) or any(mode.demands.fixed for mode in term.constraints)
 
 
 def _links(formulation: Formulation, placed: list[str], name: str) -> list[tuple[Coupling, int, int]]:

@@ -6,24 +6,24 @@ from solver.aoadmm.formulation import Term
 from solver.aoadmm.layout.matrices import LowRankMatrix
 from solver.aoadmm.models.parafac2 import Parafac2, Procrustes
 from solver.common.arrays import Floats
-from solver.fitting.relaxation import is_nonnegative
 
 _POWER_ITERATIONS = 3
 
 
 def random_guess(term: Term, rng: np.random.Generator) -> list[Floats]:
-    """Uniform where a factor is non-negative, otherwise normal. PARAFAC2 weights start positive."""
+    """Uniform where a factor has a sign, otherwise normal. PARAFAC2 weights start with one sign."""
     data, factors = term.data, []
     for mode, size in enumerate(data.sizes):
+        sign = term.constraints[mode].demands.sign
         if data.roles and mode == data.roles.slice:
-            factors.append(rng.uniform(0.5, 1.0, (term.rank, size)))
-        elif is_nonnegative(term.stated[mode]):
-            factors.append(rng.uniform(size=(term.rank, size)))
+            factors.append((sign or 1) * rng.uniform(0.5, 1.0, (term.rank, size)))
+        elif sign:
+            factors.append(sign * rng.uniform(size=(term.rank, size)))
         else:
             factors.append(rng.standard_normal((term.rank, size)))
-    if data.roles and not is_nonnegative(term.stated[data.roles.shared]):
+    if data.roles and not term.constraints[data.roles.shared].demands.sign:
         # The varying mode is updated first, and would take the wrong sign from a shared mode that has it.
-        leaning = data.contract(data.matrix, factors, data.roles.shared)
+        leaning = data.mttkrp(data.matrix, factors, data.roles.shared)
         factors[data.roles.shared] = _unit(factors[data.roles.shared]) + _unit(leaning)
     return _as_large_as_the_data(term, factors)
 
@@ -36,12 +36,14 @@ def svd_guess(term: Term, principal: LowRankMatrix, rng: np.random.Generator) ->
     if data.roles:
         factors[data.roles.slice][...] = 1.0
     else:
-        projection = data.matrix.project(factors[data.column_mode])
+        contracted = data.matrix.contract_columns(factors[data.column_mode])
         for mode in list(data.row_index) * _POWER_ITERATIONS:
-            factors[mode] = _unit(data.reduce(projection, factors, mode) + 1e-12 * _unit(factors[mode]))
+            factors[mode] = _unit(
+                data.finish_mttkrp(contracted, factors, mode) + 1e-12 * _unit(factors[mode])
+            )
     for mode in data.modes:
-        if is_nonnegative(term.stated[mode]):
-            factors[mode] = np.abs(factors[mode]) + 1e-3 * np.abs(factors[mode]).mean()
+        if sign := term.constraints[mode].demands.sign:
+            factors[mode] = sign * (np.abs(factors[mode]) + 1e-3 * np.abs(factors[mode]).mean())
     factors = [_unit(factor) for factor in factors]
     if data.roles:
         factors = with_best_slices(term, factors, np.eye(term.rank))
@@ -66,6 +68,6 @@ def _unit(factor: Floats) -> Floats:
 
 def _as_large_as_the_data(term: Term, factors: list[Floats]) -> list[Floats]:
     factors = [_unit(factor) for factor in factors]
-    energy = term.data.model_gram(factors).sum()
-    share = (term.data.energy / energy) ** (0.5 / len(factors)) if energy > 0 else 1.0
+    sum_of_squares = term.data.model_gram(factors).sum()
+    share = (term.data.sum_of_squares / sum_of_squares) ** (0.5 / len(factors)) if sum_of_squares > 0 else 1.0
     return [share * factor for factor in factors]

@@ -11,7 +11,7 @@ from solver.common.arrays import Floats, Slices
 from solver.fitting.problem import Problem
 from solver.fitting.starts.alignment import align
 from solver.fitting.starts.guesses import random_guess, svd_guess, with_best_slices
-from solver.fitting.starts.settling import settle
+from solver.fitting.starts.normalising import normalise_start
 
 _PERTURBATION = 0.2
 _COUPLED_ATTEMPTS = 3
@@ -19,6 +19,8 @@ _COUPLED_ATTEMPTS = 3
 
 
 class Start(Protocol):
+    """A way to choose the first factors."""
+
     def trials(self, problem: Problem) -> list[str]:
         """The datasets whose relaxations are to be fitted before `guess`, once for each mention."""
 
@@ -27,6 +29,8 @@ class Start(Protocol):
 
 
 class RandomStart:
+    """Random factors with the signs that the constraints ask for."""
+
     def trials(self, problem: Problem) -> list[str]:
         return []
 
@@ -35,6 +39,8 @@ class RandomStart:
 
 
 class SvdStart(RandomStart):
+    """Each dataset's leading singular vectors, matched to the couplings."""
+
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
         terms = problem.formulation.terms
         factors = {
@@ -105,12 +111,12 @@ def begin_trial(
     """A job's first trial of a dataset uses singular vectors, unless a sign constraint would spoil them."""
     relaxation = problem.relaxations[name]
     term = relaxation.term
-    from_svd = is_first and not any(
-        term.stated[mode] for mode in term.data.modes if not _is_weights(term, mode)
+    from_svd = is_first and all(
+        term.constraints[mode].demands.is_empty for mode in term.data.modes if not _is_weights(term, mode)
     )
     guess = svd_guess(term, relaxation.principal, rng) if from_svd else random_guess(term, rng)
     formulation, factors = Formulation({name: term}), {name: guess}
-    settle(formulation, factors)
+    normalise_start(formulation, factors)
     return formulation, factors
 
 

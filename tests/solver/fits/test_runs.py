@@ -1,6 +1,8 @@
 """A start's course: seeds, checkpoints, stop reasons and the choice among starts."""
 
+import gc
 import io
+import weakref
 
 import numpy as np
 import pytest
@@ -8,11 +10,15 @@ import pytest
 import solver
 from app.examples import paper
 from app.examples.planting import noisy
+from solver.aoadmm.loop.stepper import Stepper
 from solver.fitting.conclusion import conclude
+from solver.fitting.library import solve
 from solver.fitting.problem import Problem
 from solver.fitting.run import Run
 from solver.results.archive import from_arrays, to_arrays
 from solver.spec import Options
+from solver.spec.constraints.base import Traits
+from solver.spec.constraints.hard import Box
 from tests.support.fits import NONNEGATIVE, model_of, varying_factor
 
 
@@ -129,3 +135,63 @@ def test_the_first_start_is_as_good_as_the_best_of_the_others(generate):
     starts = solver.fit(spec, example.files).metrics.starts
     assert starts[0].objective <= min(start.objective for start in starts) * (1 + 1e-4)
     assert starts[0].iterations < 300
+
+
+def test_a_component_that_runs_away_is_dropped_before_it_overflows():
+    """A penalty on one mode alone is escaped without end: that mode shrinks, and another grows."""
+    rng = np.random.default_rng(0)
+    constraints = [{"type": "l2", "strength": 0.3, "modes": [0]}]
+    spec = solver.Spec.parse({"datasets": {"x": {"model": "cp", "rank": 2, "constraints": constraints}}})
+    formulation = Problem(spec, {"x": rng.random((6, 5, 4))}).formulation
+    stepper = Stepper(formulation, {"x": [rng.random((2, size)) for size in (6, 5, 4)]}, 1e-5)
+    state = stepper.save()
+    for key, array in state.items():
+        if array.shape in ((2, 6), (2, 5)):
+            state[key][1] *= 1e-12 if array.shape == (2, 6) else 1e12
+    stepper.restore(state)
+    stepper.step()
+    factors = stepper.factors()["x"]
+    assert not any(factor[1].any() for factor in factors) and all(factor[0].any() for factor in factors)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "shape", "words"),
+    [
+        ("x", "cp", (6, 5, 3), "6 × 5 × 3 here but 6 × 5 × 4"),
+        ("x", "parafac2", (6, 5, 4), "'parafac2' here but 'cp'"),
+        ("y", "cp", (6, 5, 4), "has only 'x'"),
+    ],
+)
+def test_the_library_refuses_to_go_on_from_a_fit_of_other_data(name, model, shape, words):
+    rng, options = np.random.default_rng(0), {"starts": 1, "max_iterations": 3}
+    first = solver.fit(
+        {"datasets": {"x": {"model": "cp", "rank": 2}}, "options": options}, {"x": rng.random((6, 5, 4))}
+    )
+    with pytest.raises(solver.SpecError, match=words):
+        solver.fit(
+            {"datasets": {name: {"model": model, "rank": 2}}}, {name: rng.random(shape)}, first.factors
+        )
+
+
+def test_feasibility_is_that_of_the_factors_as_returned(monkeypatch):
+    """A constraint that wrongly declares its sign free is then caught, not returned as feasible."""
+    careless = Traits(convex=True, sign_symmetric=True, scale_free=False, acts_on="entries")
+    monkeypatch.setattr(Box, "traits", careless)
+    dataset = {"model": "cp", "rank": 1, "constraints": [{"type": "box", "upper": 0, "modes": [2]}]}
+    result = solver.fit({"datasets": {"x": dataset}}, {"x": np.random.default_rng(0).random((6, 5, 4))})
+    assert result.factors.datasets["x"].factors[2].min() > 0
+    assert result.metrics.feasibility.constraints == 1
+    assert any("not feasible" in warning for warning in result.metrics.warnings)
+
+
+def test_a_problem_is_freed_without_the_garbage_collector():
+    """Or a worker would keep the data of finished jobs."""
+    gc.disable()
+    try:
+        own = problem(starts=2)
+        solve(own)
+        alive = [weakref.ref(own), *(weakref.ref(packed.data.matrix) for packed in own.packed.values())]
+        del own
+        assert not any(reference() for reference in alive)
+    finally:
+        gc.enable()

@@ -1,13 +1,15 @@
 """What every constraint promises, alone and together with others."""
 
 from itertools import combinations
-from typing import get_args
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 from solver.common.arrays import offsets_of
 from solver.spec import Constraint
+from solver.spec.base import kinds_of
+from solver.spec.constraints import BaseConstraint, Penalty
 from tests.support import definitions
 from tests.support.operators import combined, name_of, objective, stated, unpacked
 
@@ -51,9 +53,7 @@ def problem(constraint, lengths):
 
 
 def test_every_type_of_the_spec_is_covered():
-    models = get_args(get_args(Constraint)[0])
-    types = {kind for model in models for kind in get_args(model.model_fields["type"].annotation)}
-    assert types == {constraint["type"] for constraint, _ in CASES} | {"ridge"}
+    assert kinds_of(BaseConstraint).keys() == {constraint["type"] for constraint, _ in CASES} | {"ridge"}
 
 
 @each_case
@@ -68,6 +68,67 @@ def test_prox_gives_a_new_feasible_array_with_the_stated_penalty(constraint, len
     assert mode.violation(x, offsets) < 1e-14
     assert (mode.violation(values, offsets) > 0.01) == ("strength" not in constraint)
     assert mode.convex == (constraint["type"] not in ("unimodal", "orthonormal", "l2_sphere", "l0"))
+
+
+class Behaviour:
+    """What a constraint's operator does on equal slices, to hold its declared traits against."""
+
+    def __init__(self, constraint):
+        self.mode, self.offsets = combined([constraint], RANK, 2 * LENGTH), offsets_of([LENGTH] * 2)
+        self.rng = np.random.default_rng(4)
+
+    def points(self):
+        """Feasible ones, with zeros among their entries."""
+        for _ in range(20):
+            values = self.rng.normal(size=(RANK, 2 * LENGTH)) * (self.rng.random((RANK, 2 * LENGTH)) < 0.8)
+            yield self.mode.enforce(values, self.offsets)
+
+    def cost(self, x):
+        return np.inf if self.mode.violation(x, self.offsets) > 1e-9 else self.mode.penalty(x, self.offsets)
+
+    def is_blind_to(self, change):
+        return all(self.cost(change(x)) == pytest.approx(self.cost(x)) for x in self.points())
+
+    def is_convex(self):
+        pairs = zip(self.points(), self.points(), strict=True)
+        return all(self.cost((x + y) / 2) <= (self.cost(x) + self.cost(y)) / 2 + 1e-9 for x, y in pairs)
+
+    def acts_on(self):
+        def within_slices(order):
+            return lambda x: x.reshape(RANK, 2, LENGTH)[:, :, order].reshape(RANK, -1)
+
+        def across_slices(x):
+            return x[:, self.rng.permutation(2 * LENGTH)]
+
+        def one_slice_turned(x):
+            return np.hstack([x[:, :LENGTH], x[:, LENGTH:][::-1]])
+
+        if self.is_blind_to(lambda x: self.rng.permutation(x.ravel()).reshape(x.shape)):
+            return "entries"
+        if self.is_blind_to(across_slices):
+            return "rows"
+        if self.is_blind_to(lambda x: x[::-1]) and not self.is_blind_to(one_slice_turned):
+            return "slices"
+        if self.is_blind_to(within_slices(self.rng.permutation(LENGTH))):
+            return "columns"
+        return "neighbours or positions"
+
+
+BOXES = [stated("box", lower=-1, upper=1), stated("box", lower=0), stated("box", upper=0)]
+DECLARING = [*ON_ANY_SLICES, *ON_EQUAL_SLICES, *BOXES, stated("ridge", strength=0.3)]
+
+
+@pytest.mark.parametrize("constraint", DECLARING, ids=lambda constraint: name_of([constraint]))
+def test_declared_traits_are_those_of_the_operator(constraint):
+    declared, seen = TypeAdapter(Constraint).validate_python(constraint), Behaviour(constraint)
+    traits, first = declared.traits, np.arange(RANK)[:, None] == 1
+    assert isinstance(declared, Penalty) == any(seen.cost(x) > 0 for x in seen.points())
+    assert traits.convex == seen.is_convex() == seen.mode.convex
+    assert traits.sign_symmetric == seen.is_blind_to(lambda x: np.where(first, -x, x))
+    assert traits.scale_free == seen.is_blind_to(lambda x: np.where(first, 50 * x, x))
+    assert traits.row_sign_symmetric == seen.is_blind_to(lambda x: x * (-1) ** (np.arange(2 * LENGTH) == 2))
+    assert traits.acts_on in seen.acts_on().split(" or ")
+    assert traits.needs_one_length == (constraint in ON_EQUAL_SLICES)
 
 
 @each_case

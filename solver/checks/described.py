@@ -7,7 +7,6 @@ from solver.common.errors import Fault, pointer
 from solver.data.description import Description
 from solver.data.tensors import ModeLabels
 from solver.spec import Constraint, Dataset, Roles, Spec
-from solver.spec.constraints import Nonnegative
 from solver.spec.couplings import Member
 
 Placed = tuple[str, Constraint]
@@ -15,7 +14,9 @@ Placed = tuple[str, Constraint]
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class DescribedDataset:
+    """A dataset of the spec, with what is known of its data."""
+
     name: str
     dataset: Dataset
     description: Description
@@ -41,30 +42,32 @@ class Subject:
 
 @dataclass(frozen=True)
 class Factor:
-    subject: Subject
+    """One mode of such a dataset. It prints as messages name it."""
+
+    described: DescribedDataset
     mode: int
 
     def __str__(self) -> str:
-        return f"mode {self.mode} of '{self.subject.name}'"
+        return f"mode {self.mode} of '{self.described.name}'"
 
     @property
     def rank(self) -> int:
-        return self.subject.dataset.rank
+        return self.described.dataset.rank
 
     @property
     def labels(self) -> ModeLabels:
-        return self.subject.description.labels[self.mode]
+        return self.described.description.labels[self.mode]
 
     @property
     def varies(self) -> bool:
-        roles = self.subject.roles
+        roles = self.described.roles
         return roles is not None and roles.varying == self.mode
 
     @property
     def lengths(self) -> list[int]:
         """The rows of each slice; a single entry unless the mode is ragged."""
-        size = self.subject.description.shape[self.mode]
-        return [size] if size is not None else self.subject.description.slice_lengths or []
+        size = self.described.description.shape[self.mode]
+        return [size] if size is not None else self.described.description.slice_lengths or []
 
     @property
     def size(self) -> int:
@@ -73,21 +76,20 @@ class Factor:
 
     @property
     def packed_rows(self) -> int:
-        roles, shape = self.subject.roles, self.subject.description.shape
+        roles, shape = self.described.roles, self.described.description.shape
         if roles is not None and self.varies and shape[self.mode] is not None:
             return self.size * (shape[roles.slice] or 0)
         return sum(self.lengths)
 
     @property
     def constraints(self) -> list[Placed]:
-        """Those of the spec, after the non-negativity that a loss other than Frobenius implies."""
-        dataset, place = self.subject.dataset, pointer("datasets", self.subject.name)
+        """Those of the spec, after those that the loss implies."""
+        dataset, place = self.described.dataset, pointer("datasets", self.described.name)
         acting = {
-            id(constraint) for constraint in dataset.constraints_on(self.mode, self.subject.description.shape)
+            id(constraint)
+            for constraint in dataset.constraints_on(self.mode, self.described.description.shape)
         }
-        placed: list[Placed] = []
-        if dataset.loss.type != "frobenius":
-            placed.append((f"{place}/loss", Nonnegative(type="nonnegative")))
+        placed = [(f"{place}/loss", constraint) for constraint in dataset.implied_constraints]
         return placed + [
             (f"{place}/constraints/{index}", constraint)
             for index, constraint in enumerate(dataset.constraints)
@@ -95,23 +97,26 @@ class Factor:
         ]
 
 
-Subjects = Mapping[str, Subject]
+DescribedDatasets = Mapping[str, DescribedDataset]
 
 
 def description_of(spec: Spec, name: str, descriptions: Mapping[str, Description]) -> Description | None:
+    """By the dataset's tensor id, or else by its name."""
     source = spec.datasets[name].data
     if isinstance(source, str) and source in descriptions:
         return descriptions[source]
     return descriptions.get(name)
 
 
-def subjects_of(spec: Spec, descriptions: Mapping[str, Description]) -> Subjects:
+def described_datasets(spec: Spec, descriptions: Mapping[str, Description]) -> DescribedDatasets:
+    """Each dataset that has a description, by name."""
     return {
-        name: Subject(name, dataset, description)
+        name: DescribedDataset(name, dataset, description)
         for name, dataset in spec.datasets.items()
         if (description := description_of(spec, name, descriptions))
     }
 
 
-def factor_of(member: Member, subjects: Subjects) -> Factor:
-    return Factor(subjects[member.dataset], member.mode)
+def factor_of(member: Member, datasets: DescribedDatasets) -> Factor:
+    """The factor that a coupling's member names."""
+    return Factor(datasets[member.dataset], member.mode)

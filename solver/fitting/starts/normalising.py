@@ -1,19 +1,22 @@
 """Choose each component's signs and scales to suit the constraints, without changing the model."""
 
+from collections.abc import Iterator
+from functools import reduce
+
 import numpy as np
 
 from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.formulation import Factors, Formulation, Term
 from solver.aoadmm.kernels.slices import slice_dots
 from solver.common.arrays import Floats, Indices
-from solver.spec import Constraint
-from solver.spec.constraints import Ball, Box, Fixed, Orthonormal, Simplex
+from solver.common.graphs import connected_components
+from solver.spec.demands import Demands, Interval
 
 _Column = tuple[Key, int]
 """One component of one factor."""
 
 
-def settle(formulation: Formulation, factors: Factors) -> None:
+def normalise_start(formulation: Formulation, factors: Factors) -> None:
     """Columns that a coupling ties change together; a component's other modes make up for it."""
     groups = _tied_columns(formulation)
     _choose_signs(formulation, factors, groups)
@@ -29,19 +32,16 @@ def settle(formulation: Formulation, factors: Factors) -> None:
 
 
 def _tied_columns(formulation: Formulation) -> list[list[_Column]]:
-    groups: list[list[_Column]] = []
-    for coupling in formulation.couplings:
-        following: dict[int, list[_Column]] = {}
+    following: dict[tuple[int, int], list[_Column]] = {}
+    for index, coupling in enumerate(formulation.couplings):
         for member, key in enumerate(coupling.members):
             for component in range(formulation.terms[key.dataset].rank):
                 # Where components mix, only all of them together can change.
                 column = 0 if coupling.columns is None else int(coupling.columns[member][component])
-                following.setdefault(column, []).append((key, component))
-        for tied in following.values():
-            joined = [group for group in groups if not set(group).isdisjoint(tied)]
-            groups = [group for group in groups if group not in joined]
-            groups.append(list(dict.fromkeys(tied + [column for group in joined for column in group])))
-    return groups
+                following.setdefault((index, column), []).append((key, component))
+    return connected_components(
+        (column for tied in following.values() for column in tied), following.values()
+    )
 
 
 def _choose_signs(formulation: Formulation, factors: Factors, groups: list[list[_Column]]) -> None:
@@ -75,7 +75,7 @@ def _regrets(term: Term, factors: Factors, key: Key) -> Floats:
     """How much further from its constraints each column would be with the other sign."""
     if key.mode in term.frozen:
         return np.full(term.rank, 4.0)
-    if not term.stated[key.mode]:
+    if term.constraints[key.mode].demands.is_empty:
         return np.zeros(term.rank)
     factor, offsets = factors[key.dataset][key.mode], term.data.offsets(key.mode)
 
@@ -118,28 +118,24 @@ def _required_scales(term: Term, mode: int, factor: Floats) -> Floats:
     """The multiple of each column that has the size its constraints set; NaN if they set none."""
     if mode in term.frozen:
         return np.ones(term.rank)
-    sizes = np.full(term.rank, np.nan)
-    for constraint in term.stated[mode]:
-        sizes = np.fmax(sizes, _sizes(constraint, factor, term.data.offsets(mode)))
-    for constraint in term.stated[mode]:
-        if isinstance(constraint, Fixed):
-            sizes[constraint.components or slice(None)] = 1.0
+    demands = term.constraints[mode].demands
+    sizes = reduce(np.fmax, _sizes(demands, factor, term.data.offsets(mode)), np.full(term.rank, np.nan))
+    sizes[list(demands.fixed)] = 1.0
     return 1 / np.where(sizes > 0, sizes, np.nan)
 
 
-def _sizes(constraint: Constraint, factor: Floats, offsets: Indices) -> Floats | float:
-    """Each column's size as a multiple of the one that the constraint sets."""
-    if isinstance(constraint, Box):
-        above = factor.max(axis=1) / constraint.upper if (constraint.upper or 0) > 0 else np.nan
-        below = factor.min(axis=1) / constraint.lower if (constraint.lower or 0) < 0 else np.nan
-        return np.fmax(above, below)
-    if not isinstance(constraint, Simplex | Ball | Orthonormal):
-        return np.nan
-    target = getattr(constraint, "total", None) or getattr(constraint, "radius", 1.0)
-    power = 1 if constraint.type in ("simplex", "l1_ball") else 2
-    parts = np.abs(factor) ** (power / 2)
-    typical = np.max if constraint.type.endswith("ball") else np.mean
-    columns = typical(slice_dots(parts, parts, offsets), axis=1)
-    if getattr(constraint, "along", "columns") == "rows":
-        columns = columns * typical((parts**2 / np.maximum(columns, 1e-300)[:, None]).sum(axis=0))
-    return columns ** (1 / power) / target
+def _sizes(demands: Demands, factor: Floats, offsets: Indices) -> Iterator[Floats]:
+    """Each column's size as a multiple of each size that is set."""
+    lower, upper = demands.bounds
+    if 0 < upper < np.inf:
+        yield factor.max(axis=1) / upper
+    if -np.inf < lower < 0:
+        yield factor.min(axis=1) / lower
+    unit_columns = [(("columns", 2), Interval(1.0, 1.0))] if "orthonormal" in demands.shapes else []
+    for (along, power), limits in [*demands.norms.items(), *unit_columns]:
+        parts = np.abs(factor) ** (power / 2)
+        typical = np.mean if limits.lower > 0 else np.max
+        columns = typical(slice_dots(parts, parts, offsets), axis=1)
+        if along == "rows":
+            columns = columns * typical((parts**2 / np.maximum(columns, 1e-300)[:, None]).sum(axis=0))
+        yield columns ** (1 / power) / limits.upper

@@ -1,0 +1,87 @@
+"""What each loss, preprocessing step and coupling declares is what it does."""
+
+import numpy as np
+import pytest
+from pydantic import TypeAdapter
+
+import solver
+from solver.data.preprocessing import preprocess, undo
+from solver.fitting.problem import Problem
+from solver.spec import Dataset
+from solver.spec.base import kinds_of
+from solver.spec.couplings import BaseCoupling
+from solver.spec.losses import BaseLoss, Loss
+from solver.spec.steps import BaseStep, EntryStep, ModeStep
+from tests.support.couplings import COUPLINGS, coupling_of
+
+CUBE = np.random.default_rng(0).random((5, 6, 4)) + 0.1
+LOSSES = [{"type": kind} for kind in kinds_of(BaseLoss) if kind != "beta"]
+LOSSES += [{"type": "beta", "beta": beta} for beta in (-1, 0.5, 3)]
+
+
+@pytest.mark.parametrize("stated", LOSSES, ids=str)
+def test_a_loss_has_the_traits_and_the_slope_that_it_declares(stated):
+    loss, data, model = TypeAdapter(Loss).validate_python(stated), CUBE[0], CUBE[1]
+    slope, curvature = loss.derivatives(data, model, data.mean())
+    differences = (loss.terms(data, model + 1e-6) - loss.terms(data, model - 1e-6)) / 2e-6
+    np.testing.assert_allclose(slope, differences, rtol=1e-5, atol=1e-7)
+    assert (curvature > 0).all()
+    assert loss.traits.quadratic == np.allclose(loss.terms(data, model), (data - model) ** 2)
+
+    def is_a_loss(data, model):
+        """Finite, and least where the model meets the data."""
+        with np.errstate(all="ignore"):
+            at, *others = loss.terms(np.full(3, data), np.array([model, model + 0.5, 1.0]))
+            return np.isfinite(at) and all(at < other for other in others)
+
+    domain = "any" if is_a_loss(-1.0, -1.0) else "non-negative" if is_a_loss(0.0, 1e-9) else "positive"
+    assert loss.traits.domain == domain
+    assert loss.traits.nonnegative_factors == (domain != "any")
+
+
+@pytest.mark.parametrize("kind", kinds_of(BaseStep))
+def test_a_step_has_the_traits_that_it_declares(kind):
+    fields = {"mode": 1} if issubclass(kinds_of(BaseStep)[kind], ModeStep) else {}
+    dataset = Dataset(model="cp", rank=1, normalize=False, preprocess=[{"type": kind, **fields}])
+    (step,) = dataset.preprocess
+
+    def treated(values):
+        tensor = solver.Dense(values.copy())
+        return tensor, preprocess(tensor, dataset)[0]
+
+    tensor, learnt = treated(CUBE)
+    assert step.traits.centres == np.allclose(treated(CUBE + 3)[0].values, tensor.values)
+    assert step.traits.scales == np.allclose(treated(CUBE * 3)[0].values, tensor.values)
+    for mode in range(3):
+        alone = np.allclose(treated(CUBE.take([0, 1], mode))[0].values, tensor.values.take([0, 1], mode))
+        assert alone == (isinstance(step, EntryStep) or step.groups_by(mode))
+    undo(tensor, learnt)
+    np.testing.assert_allclose(tensor.values, CUBE)
+    if isinstance(step, EntryStep):
+        edge = np.array([step.above, step.above + 1e-9])
+        with np.errstate(all="ignore"):
+            step.apply(edge)
+        assert np.isfinite(edge).tolist() == [False, True]
+
+
+def test_every_kind_of_coupling_is_covered():
+    assert {kind for kind, *_ in COUPLINGS.values()} == kinds_of(BaseCoupling).keys()
+
+
+@pytest.mark.parametrize("case", COUPLINGS)
+def test_a_coupling_has_the_traits_that_it_declares(case):
+    datasets = {name: {"model": "cp", "rank": 2} for name in "xy"}
+    spec = solver.Spec.parse({"datasets": datasets, "couplings": [coupling_of(case)]})
+    (declared,), (coupling,) = spec.couplings, Problem(spec, dict.fromkeys("xy", CUBE)).formulation.couplings
+    factors = coupling.prox(list(np.random.default_rng(1).normal(size=(2, 2, 5))), [1.0, 1.0])
+    shared = coupling.measure(factors)[0]
+
+    def holds(changed):
+        return coupling.measure(list(changed))[1].gap < 1e-7
+
+    assert declared.equates == np.allclose(*factors)
+    assert declared.selects == all(np.isin(f.round(6), shared.round(6)).all() for f in factors)
+    assert declared.pairs_rows == holds(factor[:, ::-1] for factor in factors)
+    columns = [member.shared_columns(2) for member in declared.members]
+    scales = [np.array([2.0, -3.0, 5.0])[own or [0, 1], None] for own in columns]
+    assert (None not in columns) == holds(map(np.multiply, factors, scales))
