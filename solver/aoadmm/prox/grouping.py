@@ -18,7 +18,7 @@ from solver.aoadmm.prox.quadratic import quadratic_operator, transition_operator
 from solver.aoadmm.prox.radial import Radial
 from solver.aoadmm.prox.smoothness import Smooth, SteadySlices
 from solver.aoadmm.prox.variation import TotalVariation
-from solver.spec.demands import ANY, NONNEGATIVE, Demands, Interval
+from solver.spec.demands import ANY, CONES, Demands, Interval
 
 
 def split(demands: Demands, length: int) -> list[Operator]:
@@ -52,6 +52,7 @@ class _Pending:
 
     def __init__(self, demands: Demands) -> None:
         self.bounds, self.unplaced_bounds = demands.bounds, demands.bounds != ANY
+        self.sign = demands.sign
         self.norms, self.strengths = dict(demands.norms), dict(demands.strengths)
         self.directions = sorted(demands.shapes & {"increasing", "decreasing"})
         self.unimodal = "unimodal" in demands.shapes and not self.directions
@@ -61,8 +62,8 @@ class _Pending:
         if "l0" in self.strengths:
             yield Shrink(*self._take_entrywise(), self._take("l0"))
         if self.orthonormal:
-            self.unplaced_bounds &= self.bounds != NONNEGATIVE
-            yield Disjoint() if self.bounds.lower == 0 else Orthonormal()
+            self.unplaced_bounds &= not self.bounds.is_cone
+            yield Disjoint(self.sign) if 0 in self.bounds else Orthonormal()
         yield from self._column_operators()
         if ("rows", 1) in self.norms:
             yield AlongRows(Budget(self.norms.pop(("rows", 1)), *self._take_entrywise()))
@@ -96,10 +97,7 @@ class _Pending:
     def _radial(self, sizes: Interval, l2: float) -> Operator:
         if self.bounds.is_cone:
             return Radial(sizes, l2, Shrink(*self._take_entrywise()), self.bounds)
-        signs = Interval(
-            0.0 if self.bounds.lower >= 0 else ANY.lower, 0.0 if self.bounds.upper <= 0 else ANY.upper
-        )
-        return Radial(sizes, l2, Shrink(signs), signs)
+        return Radial(sizes, l2, Shrink(CONES[self.sign]), CONES[self.sign])
 
     def _take(self, penalty: str) -> float:
         return self.strengths.pop(penalty, 0.0)

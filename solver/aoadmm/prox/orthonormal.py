@@ -1,5 +1,7 @@
 """Orthonormal columns in each slice."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from solver.aoadmm.kernels.compiling import kernel
@@ -25,24 +27,27 @@ class Orthonormal(Separable):
         return result
 
 
+@dataclass(eq=False)
 class Disjoint(Separable):
-    """Orthonormal and non-negative, which leaves each row at most one non-zero entry.
+    """Orthonormal and of one `sign`, which leaves each row at most one non-zero entry.
 
     Finding the nearest such matrix is a clustering problem. This gives each row to its largest entry, which
     is always feasible, and is the nearest once that entry stands out.
     """
 
+    sign: int
     convex = False
     ties_components = True
 
     def prox(self, values: Floats, offsets: Indices, steps: Floats) -> Floats:
+        values = self.sign * values
         owners = values.argmax(axis=0)
         _give_each_component_a_row(values, offsets, owners)
         owned = owners == np.arange(len(values))[:, None]
         # The floor gives a direction to a component whose rows are all negative.
         floor = np.where(self._squares(owned & (values > 1e-150), offsets) > 0, 0.0, 1.0)
         kept = np.where(owned, np.maximum(values, floor), 0.0)
-        return kept / np.sqrt(self._squares(kept, offsets))
+        return self.sign * kept / np.sqrt(self._squares(kept, offsets)) + 0.0  # never −0
 
     @staticmethod
     def _squares(values: Floats, offsets: Indices) -> Floats:

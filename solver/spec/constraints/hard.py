@@ -28,6 +28,19 @@ class Nonnegative(BaseConstraint):
         demands.bounds &= NONNEGATIVE
 
 
+class Nonpositive(BaseConstraint):
+    """No entry is above zero."""
+
+    type: Literal["nonpositive"]
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(convex=True, sign_symmetric=False, scale_free=True, acts_on="entries")
+
+    def add_to(self, demands: Demands, matrix: MatrixReader) -> None:
+        demands.bounds &= Interval(upper=0.0)
+
+
 class Box(BaseConstraint):
     """Every entry lies between two bounds."""
 
