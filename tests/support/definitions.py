@@ -40,6 +40,7 @@ def _holds(constraint, x, tolerance):
     has_fallen = np.maximum.accumulate(changes < -slack, axis=0)
     tests = {
         "nonnegative": lambda: x >= 0,
+        "nonpositive": lambda: x <= 0,
         "box": lambda: (x >= constraint.get("lower", -np.inf)) & (x <= constraint.get("upper", np.inf)),
         "simplex": lambda: (x >= 0).all() & (np.abs(l1 - 1) <= tolerance),
         "l1_ball": lambda: l1 <= 1 + tolerance,

@@ -152,3 +152,20 @@ def test_unknown_data_is_named():
 def test_checking_a_spec_does_not_load_numba():
     code = "import sys, solver, solver.checks, solver.results.archive; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("model", ["matrix", "cp", "parafac2"])
+@pytest.mark.parametrize("mode", [0, 1])
+def test_a_nonpositive_fit_mirrors_the_nonnegative_one(model, mode):
+    rng = np.random.default_rng(0)
+    data = noisy(
+        model_of([rng.random((size, 2)) for size in (9, 8, 7)[: 2 + (model != "matrix")]]), 0.05, rng
+    )
+
+    def fitted(kind):
+        dataset = {"model": model, "rank": 2, "constraints": [{"type": kind, "modes": [mode]}]}
+        return solver.fit({"datasets": {"x": dataset}, "options": {"starts": 4}}, {"x": data})
+
+    result = fitted("nonpositive")
+    assert np.max(list(result.factors.datasets["x"].factors[mode])) <= 0
+    assert result.metrics.objective == pytest.approx(fitted("nonnegative").metrics.objective, rel=0.01)

@@ -18,6 +18,7 @@ RNG = np.random.default_rng(0)
 ROOT, TRANSITION = RNG.normal(size=(2, LENGTH, LENGTH))
 ON_ANY_SLICES = [
     stated("nonnegative"),
+    stated("nonpositive"),
     stated("box", lower=-0.2, upper=0.8),
     *(stated("simplex", total=1.2, along=along) for along in ("columns", "rows")),
     *(stated("l1_ball", radius=1.5, along=along) for along in ("columns", "rows")),
@@ -172,6 +173,7 @@ def test_input_that_has_overflowed_neither_hangs_nor_raises(constraint, lengths)
 def _can_hold_together(pair):
     names = {name_of([constraint]) for constraint in pair}
     impossible = [
+        *({"nonpositive", positive} for positive in ("simplex", "simplex_rows", "fixed", "nonnegative")),
         {"simplex", "simplex_rows"},
         {"simplex", "l2_sphere_rows"},
         {"l2_sphere", "l2_sphere_rows"},
