@@ -1,6 +1,7 @@
-# Needs only Python 3.11 or later. PYTHON=... chooses the interpreter, VENV=... the environment's folder.
-PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
-	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+# Needs only Python 3.11 to 3.14, for which every dependency has a wheel.
+# PYTHON=... chooses the interpreter, VENV=... the environment's folder.
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; sys.exit(not 11 <= sys.version_info.minor <= 14)' 2>/dev/null && echo $$name && break; done)
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
@@ -37,7 +38,7 @@ pins: $(BIN)/python ## Write constraints.txt anew from pyproject.toml (UPGRADE=1
 		--no-annotate --custom-compile-command "make pins" $(if $(UPGRADE),--upgrade) --quiet -o constraints.txt
 
 $(BIN)/python:
-	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name one with PYTHON=..." >&2; exit 1; }
+	@test -n "$(PYTHON)" || { echo "Python 3.11, 3.12, 3.13 or 3.14 is needed; name one with PYTHON=..." >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/python

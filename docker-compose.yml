@@ -6,10 +6,16 @@ x-cmtf: &cmtf
   init: true
   restart: unless-stopped
   stop_grace_period: 30s
+  # Every setting in .env reaches the service, but for those that the layout below depends on.
+  env_file:
+    - {path: .env, required: false}
   environment:
+    CMTF_HOST: 0.0.0.0
+    CMTF_PORT: 8000
+    CMTF_DATA_DIR: /data
     CMTF_BROKER_URL: redis://redis:6379/0
     CMTF_DATABASE_URL: postgresql://cmtf:${POSTGRES_PASSWORD:?put a password of letters and digits in .env}@postgres/cmtf
-    CMTF_STORAGE_URL: /blobs
+    CMTF_STORAGE_URL: ${CMTF_STORAGE_URL:-/blobs}
     CMTF_WORKERS: ${CMTF_WORKERS:-2}
   volumes:
     - blobs:/blobs

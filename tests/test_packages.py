@@ -1,5 +1,6 @@
 """What users install works outside the checkout."""
 
+import os
 import re
 import subprocess
 import sys
@@ -83,4 +84,15 @@ def test_the_compose_file_has_health_checks_real_settings_and_no_default_secret(
     assert {name.removeprefix("CMTF_").lower() for name in services["worker"]["environment"]} <= set(
         Settings.model_fields
     )
+    assert all(services[name]["env_file"][0]["path"] == ".env" for name in ("api", "worker"))
     assert set(re.findall(r"\$\{POSTGRES_PASSWORD(..)", text)) == {":?"}
+
+
+def test_make_passes_over_a_python_that_has_no_wheels(tmp_path):
+    for name, minor in (("python3", 15), ("python3.14", 14)):
+        version = f"import sys, types; sys.version_info = types.SimpleNamespace(major=3, minor={minor})"
+        (tmp_path / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" -c "{version}; $2"\n')
+        (tmp_path / name).chmod(0o755)
+    variables = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    plan = run("make", "--dry-run", "demo", f"VENV={tmp_path}/venv", cwd=ROOT, env=variables)
+    assert "python3.14 -m venv" in plan
