@@ -35,7 +35,7 @@ def create_api(service: Service) -> FastAPI:
     handle_problems(api)
     describe_bodies(api)
     for router in _V1:
-        api.include_router(router, prefix="/v1", responses=problems(401, 403, 422, 503))
+        api.include_router(router, prefix="/v1", responses=problems(401, 403, 410, 422, 503))
     api.include_router(operations.router, responses=problems(403))
     web.mount(api)
     return api

@@ -26,6 +26,7 @@ class Settings(WorkerSettings):
     max_json_depth: int = Field(64, ge=3)
     max_spec_bytes: ByteSize = ByteSize(32 * 2**20)
     max_job_memory: ByteSize = ByteSize(16 * GIB)
+    max_file_seconds: float = Field(900, gt=0)
     max_wait_seconds: int = Field(300, ge=0)
 
 

@@ -10,6 +10,7 @@ import structlog
 import solver
 import worker.kinds
 from worker.kinds.base import Kind, Stepper
+from worker.store.errors import Lost
 from worker.store.outputs import Output
 from worker.store.records import Claim
 from worker.store.steps import Steps
@@ -41,7 +42,7 @@ def resume(kind: Kind, steps: Steps, claim: Claim) -> Stepper:
                 log.info("start resumed", iteration=stepper.iterations)
                 return stepper
             log.warning("checkpoint dropped", reason="another version wrote it")
-        except (FileNotFoundError, zipfile.BadZipFile) as error:
+        except (Lost, zipfile.BadZipFile) as error:
             log.warning("checkpoint dropped", reason=str(error))
     log.info("start begun")
     return kind.begin(claim.number, None)

@@ -3,15 +3,18 @@
 So a message that is lost or repeated does no harm, and an empty broker is simply filled again.
 """
 
+import os
 from contextlib import suppress
+from typing import Any
 
 import structlog
 from celery import Celery
 from kombu.exceptions import OperationalError
-from redis import Redis, RedisError
+from redis import ConnectionPool, Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from worker.broker import celery_options, client_options
 from worker.settings import WorkerSettings
 from worker.store.errors import Unavailable
 from worker.store.steps import Steps
@@ -28,12 +31,9 @@ class Queue:
     def __init__(self, settings: WorkerSettings, steps: Steps) -> None:
         self._steps = steps
         self._celery = celery_app(settings)
-        self._redis = Redis.from_url(
-            _broker_url(settings),
-            socket_timeout=_PATIENCE_SECONDS,
-            socket_connect_timeout=_PATIENCE_SECONDS,
-            retry=Retry(NoBackoff(), 1),
-        )
+        patience = dict.fromkeys(("socket_timeout", "socket_connect_timeout"), _PATIENCE_SECONDS)
+        options: dict[str, Any] = patience | client_options(_broker_url(settings))
+        self._redis = Redis(connection_pool=ConnectionPool(retry=Retry(NoBackoff(), 1), **options))
         self._was_reached = True
 
     def top_up(self) -> None:
@@ -55,23 +55,26 @@ class Queue:
             return False
 
     def _shortfall(self) -> int:
-        waiting = self._steps.count_waiting(at_most=_MOST_MESSAGES)
+        waiting = min(self._steps.count_waiting(), _MOST_MESSAGES)
         return waiting and waiting - self._redis.llen(QUEUE)
 
 
 def celery_app(settings: WorkerSettings) -> Celery:
+    """For sending and for working. This process forgets variables meant for another Celery program."""
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    tuning = {
+        "socket_timeout": 5 * _PATIENCE_SECONDS,
+        "socket_connect_timeout": _PATIENCE_SECONDS,
+        "health_check_interval": 5,
+        "max_retries": 0,
+        "visibility_timeout": settings.lease_seconds,
+    }
     app = Celery("cmtf", set_as_current=False)
     app.conf.update(
-        broker_url=_broker_url(settings).replace("unix://", "redis+socket://", 1),
+        **celery_options(_broker_url(settings), tuning),
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,
-        broker_transport_options={
-            "socket_timeout": 5 * _PATIENCE_SECONDS,
-            "socket_connect_timeout": _PATIENCE_SECONDS,
-            "health_check_interval": 5,
-            "max_retries": 0,
-            "visibility_timeout": settings.lease_seconds,
-        },
         accept_content=["json"],
         task_default_queue=QUEUE,
         task_ignore_result=True,
@@ -81,7 +84,7 @@ def celery_app(settings: WorkerSettings) -> Celery:
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
         worker_redirect_stdouts=False,
-        worker_proc_alive_timeout=60,
+        worker_proc_alive_timeout=300,  # A spawned process may have to compile the kernels.
     )
     return app
 
@@ -89,9 +92,4 @@ def celery_app(settings: WorkerSettings) -> Celery:
 def _broker_url(settings: WorkerSettings) -> str:
     if settings.broker_url is None:
         raise ValueError("CMTF_BROKER_URL is not set")
-    scheme, _, rest = settings.broker_url.partition("://")
-    url = f"{scheme.replace('valkey', 'redis')}://{rest}"
-    if url.startswith("rediss://") and "ssl_cert_reqs" not in url:
-        # Celery would not check the server's certificate otherwise.
-        return f"{url}{'&' if '?' in url else '?'}ssl_cert_reqs=required"
-    return url
+    return settings.broker_url

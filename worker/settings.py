@@ -1,17 +1,20 @@
 """What the store and the workers can be told. Each field is also the variable CMTF_<NAME>."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ByteSize, Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from worker.broker import client_options
+from worker.cores import usable_cores
+
 GIB = 2**30
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _followable(broker_url: str) -> str:
+    client_options(broker_url)
+    return broker_url
 
 
 class WorkerSettings(BaseSettings):
@@ -20,11 +23,13 @@ class WorkerSettings(BaseSettings):
     )
 
     data_dir: Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())] = Path("cmtf-data")
-    broker_url: str | None = Field(None, pattern=r"^((redis|valkey)s?|unix)://")
+    broker_url: (
+        Annotated[str, Field(pattern=r"^((redis|valkey)s?|unix)://"), AfterValidator(_followable)] | None
+    ) = None
     database_url: str | None = Field(None, pattern=r"^(sqlite|postgres(ql)?)(\+\w+)?://")
     storage_url: str | None = Field(None, pattern=r"^(s3://|file://|/)")
 
-    workers: int = Field(default_factory=_usable_cores, ge=1)
+    workers: int = Field(default_factory=usable_cores, ge=1)
     lease_seconds: float = Field(15, ge=2)
     checkpoint_seconds: float = Field(30, gt=0)
     cache_bytes: ByteSize = ByteSize(20 * GIB)

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from solver.analysis import Values
 from solver.results import Evidence, Recommendation
-from worker.store.records import Job, Status
+from worker.store.records import Job, Standing, Status
 
 
 class Point(BaseModel):
@@ -29,7 +29,7 @@ class Outcome(BaseModel):
     )
 
     @classmethod
-    def of(cls, point: Point, fit: Job | None, evidence: Evidence | None = None) -> Self:
+    def of(cls, point: Point, fit: Job | Standing | None, evidence: Evidence | None = None) -> Self:
         status, error = (fit.status, fit.error) if fit else (None, None)
         return cls(values=point.values, job=point.job, status=status, error=error, evidence=evidence)
 

@@ -82,9 +82,9 @@ def worker(
         require_broker(settings)
         prepare_store(settings)
 
-        from worker.process import Worker
+        from worker.process import run_worker
 
-        raise typer.Exit(Worker(settings).run())
+        raise typer.Exit(run_worker(settings))
 
 
 @contextmanager

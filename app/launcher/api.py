@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
 
 import structlog
 import uvicorn
@@ -18,6 +19,7 @@ from app.launcher.startup import listen, open_store, require_broker, url_of
 from app.settings import Settings
 from worker.logs import configure_logging
 from worker.store import Store
+from worker.store.errors import StoreError
 
 _SECONDS_BETWEEN_HOUSEKEEPING = 600
 
@@ -32,7 +34,7 @@ def run_api(settings: Settings, descriptor: int | None) -> None:
     listener = listen(settings, store) if descriptor is None else socket.socket(fileno=descriptor)
     listener.set_inheritable(False)
     prepare_processes(["app.cli", "app.application", "app.report.job", "app.report.study"])
-    threading.Thread(target=_keep_house, args=(store, settings), name="housekeeping", daemon=True).start()
+    _start_housekeeping(store, settings)
     server = _Server(Service.of(settings, store))
     log.info("api started", url=url_of(listener))
     gc.freeze()  # A full collection over all that is imported would pause every request.
@@ -60,14 +62,28 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
-def _keep_house(store: Store, settings: Settings) -> None:
+def _start_housekeeping(store: Store, settings: Settings) -> None:
     retention = (settings.retention_days or math.inf) * 24 * 3600
+
+    def thorough() -> None:
+        store.tidy_local_files()
+        if settings.retention_days:
+            store.housekeeping.expire(retention)
+        store.housekeeping.collect_orphans()
+
+    for chore, pause in (
+        (thorough, min(_SECONDS_BETWEEN_HOUSEKEEPING, max(retention / 4, 1))),
+        (store.housekeeping.clear_after_ended_jobs, settings.lease_seconds),
+    ):
+        threading.Thread(target=_repeat, args=(chore, pause), name="housekeeping", daemon=True).start()
+
+
+def _repeat(chore: Callable[[], None], pause: float) -> None:
     while True:
         try:
-            store.tidy_local_files()
-            if settings.retention_days:
-                store.housekeeping.expire(retention)
-            store.housekeeping.collect_orphans()
+            chore()
+        except StoreError as error:
+            log.warning("housekeeping failed", reason=str(error))
         except Exception:
             log.exception("housekeeping failed")
-        time.sleep(min(_SECONDS_BETWEEN_HOUSEKEEPING, max(retention / 4, 1)))
+        time.sleep(pause)

@@ -7,10 +7,12 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+import billiard
 import structlog
 from pydantic import ValidationError
 
 from app.settings import Settings, is_loopback
+from worker.logs import configure_logging
 from worker.store import Store
 from worker.store.errors import StoreError, Unavailable
 
@@ -62,8 +64,8 @@ def open_store(settings: Settings, with_storage: bool = True) -> Store:
 
 
 def prepare_store(settings: Settings) -> None:
-    """`open_store` for a process that will fork, and so must not open the store itself."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as helper:
+    """`open_store` for a worker's parent, which must not open it, in a process made as its pool's are."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context(billiard.get_start_method())) as helper:
         helper.submit(_open_and_close, settings).result()
 
 
@@ -93,4 +95,5 @@ def url_of(listener: socket.socket) -> str:
 
 
 def _open_and_close(settings: Settings) -> None:
+    configure_logging(settings)
     open_store(settings).close()

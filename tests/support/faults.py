@@ -1,9 +1,11 @@
 """A fit long enough to be disturbed, with the factors that it gives when it is left alone."""
 
+import os
+import shutil
 import signal
 import sqlite3
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 
 import psutil
@@ -59,6 +61,27 @@ def await_checkpoint(id, *workers):
 
     worker, event = eventually(saved)[-1]
     return worker, psutil.Process(event["process"])
+
+
+@contextmanager
+def unmounted(folder):
+    """An empty folder takes its place, as a mount point does. What is written there is gone afterwards."""
+    disk = folder.rename(folder.with_name("unmounted"))
+    folder.mkdir(exist_ok=True)
+    try:
+        yield
+    finally:
+        while disk.exists():
+            with suppress(OSError):
+                disk.rename(folder)
+                break
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def stall(path):
+    """From now on, whoever reads this file waits for ever."""
+    os.mkfifo(pipe := path.with_name("pipe"))
+    pipe.rename(path)
 
 
 def freeze(process, data_dir):

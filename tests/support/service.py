@@ -14,6 +14,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 120
@@ -121,6 +122,11 @@ class Api(httpx.Client):
 
     def cancel(self, id):
         return checked(self.post(f"/v1/jobs/{id}/cancel"))
+
+    def metrics(self):
+        """By a tuple of the metric's name and its labels' values."""
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
     def is_ready(self):
         with suppress(httpx.TransportError):
@@ -233,6 +239,16 @@ class Cmtf(Process):
         """The latest such entry, once there are this many."""
         eventually(lambda: len(self.events(event, **fields)) >= count)
         return self.events(event, **fields)[-1]
+
+    def owner(self, name):
+        """A client with a new key."""
+        keys = subprocess.check_output(
+            [*self.command[:-1], "keys", "create", name],
+            env=self.options["env"],
+            stderr=subprocess.DEVNULL,
+            text=True,
+        )
+        return Api(self.url, keys.strip())
 
     def part(self, name):
         """The child of `cmtf serve` that is its "api", "worker" or "valkey"."""

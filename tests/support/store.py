@@ -20,14 +20,18 @@ def submit(store, steps=1, owner="ann", **fields):
 
 
 def finish(store, claim, seconds=0.0):
-    return store.steps.finish(claim, OUTPUT, Progress(5, 1.0), seconds)
+    return store.steps.finish(claim, store.steps.put(claim, OUTPUT), Progress(5, 1.0), seconds)
+
+
+def succeed(store, claim):
+    return store.steps.succeed(claim, store.steps.put(claim, OUTPUT))
 
 
 def run_one_step_job(store):
     claim = store.steps.claim()
-    assert store.steps.succeed(finish(store, claim), OUTPUT)
+    assert succeed(store, finish(store, claim))
     return claim.job_id
 
 
 def blob_keys(store):
-    return sorted(blob.key for area in ("tensors", "results", "work") for blob in store.blobs.list(area))
+    return sorted(blob.key for area in ("tensors", "results", "work") for blob in store.storage.list(area))

@@ -3,13 +3,11 @@
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from sqlalchemy import URL, select
+from sqlalchemy import URL
 
 from worker.settings import WorkerSettings
-from worker.store import tables
 from worker.store.blobs import Blobs, FolderBlobs
 from worker.store.database import Database
-from worker.store.errors import Incompatible
 from worker.store.housekeeping import Housekeeping
 from worker.store.jobs import Jobs
 from worker.store.keys import Keys
@@ -18,6 +16,7 @@ from worker.store.recovery import Recovery
 from worker.store.scratch import Scratch
 from worker.store.statistics import Statistics
 from worker.store.steps import Steps
+from worker.store.storage import Storage
 from worker.store.tensors import Tensors
 
 
@@ -30,13 +29,13 @@ class Store:
         quota = Quota(settings.max_queued_jobs, settings.max_stored_bytes)
         self._database = database = Database(settings.database_url or embedded)
         self.scratch = Scratch(settings.data_dir / "scratch")
-        self.blobs = blobs = _open_blobs(settings, self.scratch)
+        self.storage = storage = Storage(_open_blobs(settings, self.scratch), database)
         self.keys = Keys(database)
-        self.tensors = Tensors(database, blobs, quota)
-        self.jobs = Jobs(database, blobs, quota, self.tensors)
-        self.steps = Steps(database, blobs, self.scratch, settings.lease_seconds)
-        self.recovery = Recovery(database, blobs)
-        self.housekeeping = Housekeeping(database, blobs, self.tensors, self.jobs)
+        self.tensors = Tensors(database, storage, quota)
+        self.jobs = Jobs(database, storage, quota, self.tensors)
+        self.steps = Steps(database, storage, self.scratch, settings.lease_seconds)
+        self.recovery = Recovery(database, storage)
+        self.housekeeping = Housekeeping(database, storage, self.tensors, self.jobs)
         self.statistics = Statistics(database)
 
     def migrate(self) -> None:
@@ -45,29 +44,12 @@ class Store:
         migrate(self._database)
 
     def pair_with_storage(self) -> None:
-        """Mark the storage as this database's. With another, all its blobs would look like orphans."""
-        with self._database.connect() as connection:
-            mark = f"identity/{connection.scalar(select(tables.identity.c.id))}"
-            in_use = connection.scalar(select(tables.owners.c.name).limit(1)) is not None
-        marks = [blob.key for blob in self.blobs.list("identity")]
-        if mark in marks:
-            return
-        if marks:
-            raise Incompatible(
-                "the storage (CMTF_STORAGE_URL) belongs to another database; use that one, or new storage"
-            )
-        if in_use:
-            raise Incompatible(
-                "the storage (CMTF_STORAGE_URL) does not hold this database's files; every API and worker "
-                "process needs the same storage"
-            )
-        with self.scratch.folder() as folder:
-            (folder / "mark").touch()
-            self.blobs.put(mark, folder / "mark")
+        """Refuse storage that is not this database's, and mark new storage as such."""
+        self.storage.pair(self.scratch)
 
     def tidy_local_files(self) -> None:
         self.scratch.remove_abandoned()
-        self.blobs.tidy()
+        self.storage.tidy()
 
     def close(self) -> None:
         self._database.close()

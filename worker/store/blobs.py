@@ -3,12 +3,12 @@
 import os
 import shutil
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from worker.store.errors import Unavailable, reporting_full_disk
+from worker.store.errors import reporting_full_disk
 
 _SECONDS_TO_FILL_A_FOLDER = 600
 
@@ -19,6 +19,8 @@ class Blob(NamedTuple):
 
 
 class Blobs(Protocol):
+    """A place for blobs. The store uses it through `Storage`."""
+
     def put(self, key: str, source: Path) -> None:
         """Store a file durably. The file is taken: it no longer lies at `source`."""
 
@@ -31,24 +33,20 @@ class Blobs(Protocol):
 
     def list(self, prefix: str) -> Iterator[Blob]: ...
 
-    def check(self) -> None:
-        """Raise `Unavailable` unless the storage answers."""
+    def folders(self, prefix: str) -> set[str]: ...
+
+    def reaches(self, key: str) -> bool:
+        """Whether the storage itself, not a cache, has this blob and is open to more."""
 
     def tidy(self) -> None:
         """Give back local space that holds no blob of record."""
 
 
-def discard(blobs: Blobs, folders: Iterable[str]) -> None:
-    """Delete blobs that no row names any more. What can't be deleted now is collected later."""
-    with suppress(Unavailable):
-        for folder in folders:
-            blobs.delete_folder(folder)
-
-
 class FolderBlobs:
+    """Blobs as files, in a folder that may be local or mounted."""
+
     def __init__(self, root: Path) -> None:
         self._root = root
-        root.mkdir(parents=True, exist_ok=True)
 
     def put(self, key: str, source: Path) -> None:
         target = self._root / key
@@ -77,9 +75,11 @@ class FolderBlobs:
                 with suppress(FileNotFoundError):
                     yield Blob(path.relative_to(self._root).as_posix(), path.stat().st_mtime)
 
-    def check(self) -> None:
-        if not os.access(self._root, os.W_OK):
-            raise Unavailable("the storage folder is missing or cannot be written")
+    def folders(self, prefix: str) -> set[str]:
+        return {folder.name for folder in (self._root / prefix).glob("*/")}
+
+    def reaches(self, key: str) -> bool:
+        return (self._root / key).exists() and os.access(self._root, os.W_OK)
 
     def tidy(self) -> None:
         for folder in self._root.glob("*/*/"):

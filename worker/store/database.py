@@ -1,8 +1,8 @@
 """Connections to SQLite or PostgreSQL, made to behave alike."""
 
 import sqlite3
-import ssl
 import time
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,11 +21,19 @@ from sqlalchemy import (
     make_url,
 )
 
-from worker.store.errors import StorageFull, StoreError, Unavailable
+from worker.store.errors import Incompatible, StorageFull, StoreError, Unavailable
+from worker.store.postgres import connector
+
+LEDGER = "ledger"
+"""The subject of a write that changes what exists, what it needs, what it is charged, or the counters."""
 
 _PATIENCE_SECONDS = 15
-_WRITE_LOCK = int.from_bytes(b"cmtf")
+_LOCKS = int.from_bytes(b"cmtf")
 _POSTGRES_CLOCK = "extract(epoch from clock_timestamp())::float8"
+# A frozen process must not keep a lock from the others. That is set each time, as poolers share sessions.
+_POSTGRES_BEGIN = (
+    "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s'"
+)
 # SQLSTATE prefixes: connection, authorisation, no such database, idle too long, resources, lock, shutdown.
 _POSTGRES_AWAY = ("08", "28", "3D", "25", "53", "55P03", "57")
 
@@ -46,7 +54,12 @@ class Transaction:
 
 class Database:
     def __init__(self, url: str | URL) -> None:
-        parsed = make_url(url)
+        try:
+            parsed = make_url(url)
+        except (exc.ArgumentError, ValueError):
+            raise Incompatible(
+                "CMTF_DATABASE_URL: write it as postgresql://user:password@host:port/name"
+            ) from None
         self._is_sqlite = parsed.get_backend_name() == "sqlite"
         self._engine = _sqlite(parsed) if self._is_sqlite else _postgres(parsed)
 
@@ -62,11 +75,15 @@ class Database:
             raise
 
     @contextmanager
-    def write(self) -> Iterator[Transaction]:
-        """One writer at a time on either database, so what a transaction has read stays true."""
+    def write(self, *subjects: str | None) -> Iterator[Transaction]:
+        """A transaction that has these subjects to itself, so what it has read of them stays true.
+
+        A subject is a job's id or `LEDGER`; name a job before its parent, and both before `LEDGER`. With no
+        subject, and always on SQLite, it shuts out all other writers.
+        """
         with self.connect() as connection:
             try:
-                yield Transaction(connection, self._begin(connection))
+                yield Transaction(connection, self._begin(connection, [*filter(None, subjects)]))
                 connection.commit()
             except BaseException:
                 connection.rollback()
@@ -81,12 +98,17 @@ class Database:
     def close(self) -> None:
         self._engine.dispose()
 
-    def _begin(self, connection: Connection) -> float:
+    def _begin(self, connection: Connection, subjects: list[str]) -> float:
         if self._is_sqlite:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
-        else:
-            connection.exec_driver_sql(f"BEGIN; SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
-        return self.now(connection)
+            return time.time()
+        # The common lock comes last, so that one who needs it alone does not wait for a whole queue.
+        locks = [f"pg_advisory_xact_lock({_LOCKS}, {zlib.crc32(name.encode()) >> 1})" for name in subjects]
+        locks.append(f"pg_advisory_xact_lock{'_shared' if subjects else ''}({_LOCKS})")
+        query = "SELECT"
+        for expression in (*locks, _POSTGRES_CLOCK):  # One exchange; the nesting fixes the order.
+            query = f"SELECT {expression} FROM ({query}) AS earlier"
+        return connection.exec_driver_sql(f"{_POSTGRES_BEGIN}; {query}").scalar_one()
 
 
 def _sqlite(url: URL) -> Engine:
@@ -116,31 +138,14 @@ def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
 
 
 def _postgres(url: URL) -> Engine:
-    arguments = {
-        "timeout": 2 * _PATIENCE_SECONDS,
-        "ssl_context": _tls(url),
-        # A frozen process must not keep the write lock from the others.
-        "startup_params": {"idle_in_transaction_session_timeout": "10s"},
-    }
     return create_engine(
-        url.set(drivername="postgresql+pg8000").difference_update_query(["sslmode", "sslrootcert"]),
+        "postgresql+pg8000://",
+        creator=connector(url),
         isolation_level="AUTOCOMMIT",
         pool_pre_ping=True,
         pool_size=8,
         pool_timeout=_PATIENCE_SECONDS,
-        connect_args=arguments,
     )
-
-
-def _tls(url: URL) -> ssl.SSLContext | bool | None:
-    """libpq's `sslmode` in the driver's terms: None tries TLS, True insists on it, False never uses it."""
-    options = {name: values[-1] for name, values in url.normalized_query.items()}
-    mode = options.get("sslmode", "prefer")
-    if mode in ("verify-ca", "verify-full"):
-        context = ssl.create_default_context(cafile=options.get("sslrootcert"))
-        context.check_hostname = mode == "verify-full"
-        return context
-    return {"disable": False, "allow": None, "prefer": None}.get(mode, True)
 
 
 def _translate(error: Exception) -> StoreError | None:

@@ -16,6 +16,16 @@ class NotFound(StoreError):
         super().__init__(f"there is no {noun} {id[:80]!r}")
 
 
+class Lost(StoreError):
+    """The storage answers, but a blob that the database names is not in it."""
+
+    def __init__(self, key: str) -> None:
+        super().__init__(
+            f"the file {key} is gone from the service's storage; its operator can restore it from a backup, "
+            "or you can upload the data or submit the job again"
+        )
+
+
 class Conflict(StoreError):
     """The thing is in the wrong state for this."""
 

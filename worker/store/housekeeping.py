@@ -7,10 +7,10 @@ from contextlib import suppress
 import structlog
 from sqlalchemy import select
 
-from worker.store.blobs import Blobs
 from worker.store.database import Database
 from worker.store.errors import Conflict, NotFound
 from worker.store.jobs import Jobs
+from worker.store.storage import Storage
 from worker.store.tables import jobs, steps, tensors
 from worker.store.tensors import Tensors
 
@@ -20,9 +20,9 @@ log = structlog.get_logger()
 
 
 class Housekeeping:
-    def __init__(self, database: Database, blobs: Blobs, tensors: Tensors, jobs: Jobs) -> None:
+    def __init__(self, database: Database, storage: Storage, tensors: Tensors, jobs: Jobs) -> None:
         self._database = database
-        self._blobs = blobs
+        self._storage = storage
         self._tensors = tensors
         self._jobs = jobs
 
@@ -44,6 +44,16 @@ class Housekeeping:
                     delete(owner, id)
                     log.info(f"{noun} expired", **{noun: id})
 
+    def clear_after_ended_jobs(self) -> None:
+        """Finish the clearing that a crash or an outage has cut short. It is cheap enough to do often."""
+        if ids := self._storage.folders("work"):
+            with self._database.connect() as connection:
+                query = select(jobs.c.id, jobs.c.finished_at, jobs.c.result).where(jobs.c.id.in_(ids))
+                rows = connection.execute(query).all()
+            results = {row.id: row.result for row in rows}
+            for id in ids - {row.id for row in rows if row.finished_at is None}:
+                self._storage.clear_after([id], results.get(id))
+
     def collect_orphans(self) -> None:
         """Blobs are listed before rows are read, and young ones are spared: their rows may be on the way."""
         old = list(self._old_blobs())
@@ -55,10 +65,10 @@ class Housekeeping:
             )
         for key in old:
             if key not in named and key.rpartition("/")[0] not in folders:
-                self._blobs.delete(key)
+                self._storage.discard([key])
                 log.info("orphan removed", blob=key)
 
     def _old_blobs(self) -> Iterator[str]:
         limit = time.time() - SECONDS_TO_NAME_A_BLOB
         for area in ("tensors", "results", "work"):
-            yield from (blob.key for blob in self._blobs.list(area) if blob.modified_at < limit)
+            yield from (blob.key for blob in self._storage.list(area) if blob.modified_at < limit)

@@ -21,18 +21,18 @@ _MARK_USED = update(tensors).where(
 )
 _LET_GO = [delete(table).where(table.c.job_id.in_(_ENDED)) for table in (steps, needs)]
 _IS_READY = select(
-    exists().where(_IS_UNFINISHED)
+    exists().where(_IS_UNFINISHED, jobs.c.steps_left == 0)
     & ~exists().where(_IS_UNFINISHED_CHILD)
     & ~exists().where(steps.c.status.in_(("waiting", "running")), steps.c.job_id == _ID)
 )
 
 
 def end_job(transaction: Transaction, id: str, status: Status, **columns: Any) -> list[str]:
-    """Give an unfinished job its final status, and cancel its children. Returns the folders they worked in.
+    """Give an unfinished job its final status, and cancel its children. Returns those of them that had begun.
 
     Its steps go, which voids every claim on them; so a job ends once, and its workers let go.
     """
-    this = {"job": id, "finished_at": transaction.now}
+    this = {"job": id, "finished_at": transaction.now, "steps_left": 0}
     job = transaction.execute(_END_JOB, this | {"status": status} | columns).first()
     if job is None:
         return []
@@ -45,7 +45,7 @@ def end_job(transaction: Transaction, id: str, status: Status, **columns: Any) -
     count_outcomes(transaction, "canceled", children)
     if job.parent_id is not None:
         open_conclusion(transaction, job.parent_id)
-    return [f"work/{one.id}" for one in (job, *children) if one.started_at is not None]
+    return [one.id for one in (job, *children) if one.started_at is not None]
 
 
 def fail_job(transaction: Transaction, id: str, code: str, detail: str) -> list[str]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import orjson
 
 from worker.store.ids import new_id
 
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
+STATUSES: tuple[Status, ...] = get_args(Status)
 UNFINISHED = ("queued", "running")
 
 CONCLUSION = -1
@@ -46,6 +47,20 @@ class Idempotency(NamedTuple):
 
     key: str
     request: str
+
+
+class Standing(NamedTuple):
+    """How a job stands, without its spec."""
+
+    status: Status
+    error: dict[str, str] | None
+
+
+class StoredOutput(NamedTuple):
+    """A blob that a step has written, and that no row names yet."""
+
+    key: str
+    bytes: int
 
 
 class Progress(NamedTuple):
@@ -96,6 +111,7 @@ class Claim:
     """The right to work on one step. The store ignores a claim whose token is no longer the step's."""
 
     job_id: str
+    parent_id: str | None
     owner: str
     number: int
     token: str

@@ -1,15 +1,16 @@
 """Knows which workers are alive, and takes back the steps of those that are not."""
 
+import math
 from typing import Any
 
 import structlog
 from sqlalchemy import Row, delete, insert, select, update
 
-from worker.store.blobs import Blobs, discard
 from worker.store.database import Database, Transaction
 from worker.store.lifecycle import fail_job
 from worker.store.records import CONCLUSION
 from worker.store.statistics import count
+from worker.store.storage import Storage
 from worker.store.tables import jobs, steps, workers
 
 ATTEMPTS = 3
@@ -19,11 +20,12 @@ log = structlog.get_logger()
 
 
 class Recovery:
-    def __init__(self, database: Database, blobs: Blobs) -> None:
+    def __init__(self, database: Database, storage: Storage) -> None:
         self._database = database
-        self._blobs = blobs
+        self._storage = storage
 
-    def report_alive(self, worker_id: str) -> None:
+    def report_alive(self, worker_id: str) -> float:
+        """Returns the database's time: a moment at which a lease could have been renewed too."""
         with self._database.connect() as connection:
             now = self._database.now(connection)
             if not connection.execute(
@@ -33,22 +35,24 @@ class Recovery:
                 connection.execute(
                     delete(workers).where(workers.c.seen_at < now - _SECONDS_TO_REMEMBER_A_WORKER)
                 )
+        return now
 
     def report_gone(self, worker_id: str) -> None:
         with self._database.connect() as connection:
             connection.execute(delete(workers).where(workers.c.id == worker_id))
 
-    def reclaim_lapsed(self) -> None:
+    def reclaim_lapsed(self, before: float = math.inf) -> None:
+        """Take back the steps whose leases have run out, if they did so before this time."""
         with self._database.connect() as connection:
-            now = self._database.now(connection)
-            lapsed = select(steps).where(steps.c.status == "running", steps.c.lease_until < now).limit(1)
+            limit = min(before, self._database.now(connection))
+            lapsed = select(steps).where(steps.c.status == "running", steps.c.lease_until < limit).limit(1)
             if connection.execute(lapsed).first() is None:
                 return
-        folders = []
+        worked_on = []
         with self._database.write() as transaction:
             while step := transaction.execute(lapsed).first():
-                folders += _reclaim(transaction, step)
-        discard(self._blobs, folders)
+                worked_on += _reclaim(transaction, step)
+        self._storage.clear_after(worked_on)
 
 
 def _reclaim(transaction: Transaction, step: Row[*tuple[Any, ...]]) -> list[str]:

@@ -25,6 +25,7 @@ class S3Blobs:
     def __init__(self, url: str, cache: Path, cache_bytes: int, scratch: Scratch) -> None:
         self._bucket = S3Store.from_url(
             url,
+            disable_bulk_delete=True,  # Not every store has it.
             client_options={"allow_http": True, "timeout": timedelta(hours=1), "read_timeout": "30s"},
             retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=10)},
         )
@@ -51,7 +52,7 @@ class S3Blobs:
 
     def delete_folder(self, prefix: str) -> None:
         if keys := [blob.key for blob in self.list(prefix)]:
-            with _reporting_failure():
+            with _reporting_failure(), suppress(FileNotFoundError):
                 self._bucket.delete(keys)
         self._cache.delete_folder(prefix)
 
@@ -60,9 +61,15 @@ class S3Blobs:
             for batch in self._bucket.list(prefix):
                 yield from (Blob(entry["path"], entry["last_modified"].timestamp()) for entry in batch)
 
-    def check(self) -> None:
+    def folders(self, prefix: str) -> set[str]:
         with _reporting_failure():
-            self._bucket.list_with_delimiter()
+            paths = self._bucket.list_with_delimiter(prefix)["common_prefixes"]
+        return {path.rpartition("/")[2] for path in paths}
+
+    def reaches(self, key: str) -> bool:
+        with _reporting_failure(), suppress(FileNotFoundError):
+            return bool(self._bucket.head(key))
+        return False
 
     def tidy(self) -> None:
         """Keep the copies used most recently, up to the cache's size."""

@@ -20,7 +20,9 @@ _running = (
 )
 _owner_load = select(func.count()).where(_running.c.owner == jobs.c.owner).scalar_subquery()
 _job_load = select(func.count()).where(_running.c.job_id == jobs.c.id).scalar_subquery()
-_is_waiting = exists().where(steps.c.status == "waiting", steps.c.job_id == jobs.c.id)
+_is_waiting = (jobs.c.steps_left > 0) | exists().where(
+    steps.c.status == "waiting", steps.c.job_id == jobs.c.id
+)
 _NEXT_JOB = (
     select(jobs.c.id, jobs.c.owner, _owner_load.label("owner_load"), _job_load.label("job_load"))
     .join_from(jobs, owners, owners.c.name == jobs.c.owner)
@@ -31,6 +33,17 @@ _NEXT_JOB = (
 _LOADS = select(jobs.c.owner, _owner_load.label("owner_load"), _job_load.label("job_load")).where(
     jobs.c.id == bindparam("id")
 )
+_WAITING = select(
+    select(func.coalesce(func.sum(jobs.c.steps_left), 0))
+    .where(jobs.c.status.in_(UNFINISHED))
+    .scalar_subquery()
+    + select(func.count()).where(steps.c.status == "waiting").scalar_subquery()
+)
+
+
+def count_waiting(connection: Connection) -> int:
+    """The steps that a worker could take now."""
+    return connection.execute(_WAITING).scalar_one()
 
 
 def next_job(connection: Connection) -> str | None:

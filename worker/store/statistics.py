@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Row, bindparam, func, insert, select, update
 
 from worker.store.database import Database, Transaction
 from worker.store.records import UNFINISHED
+from worker.store.scheduling import count_waiting
 from worker.store.tables import counters, jobs, owners, steps, workers
 
 DURATION_BOUNDS = (0.1, 1.0, 10.0, 60.0, 600.0, 3600.0, 21600.0, float("inf"))
@@ -25,7 +26,8 @@ _INCREASE = (
 @dataclass(frozen=True)
 class Snapshot:
     jobs: dict[str, int]
-    steps: dict[str, int]
+    waiting_steps: int
+    running_steps: int
     oldest_queued_seconds: float
     workers: int
     stored_bytes: int
@@ -43,7 +45,7 @@ class Statistics:
 
     def snapshot(self) -> Snapshot:
         unfinished = select(jobs.c.status, func.count()).where(jobs.c.status.in_(UNFINISHED))
-        pieces = select(steps.c.status, func.count()).group_by(steps.c.status)
+        running = select(func.count()).where(steps.c.status == "running")
         with self._database.connect() as connection:
             now = self._database.now(connection)
             oldest = connection.scalar(select(func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
@@ -52,7 +54,8 @@ class Statistics:
                 totals[name][label] = value
             return Snapshot(
                 jobs=dict(connection.execute(unfinished.group_by(jobs.c.status)).all()),
-                steps=dict(connection.execute(pieces).all()),
+                waiting_steps=count_waiting(connection),
+                running_steps=connection.execute(running).scalar_one(),
                 oldest_queued_seconds=max(now - (oldest or now), 0),
                 workers=_live_workers(connection, now),
                 stored_bytes=int(connection.scalar(select(func.sum(owners.c.stored_bytes))) or 0),

@@ -61,7 +61,10 @@ tensors = Table(
     Column("bytes", BigInteger, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("used_at", Double, nullable=False),
+    Column("request_key", Text),
+    Column("request_digest", Text),
     Index("tensors_by_age", "owner", "created_at", "id"),
+    Index("tensors_by_request", "owner", "request_key", unique=True),
 )
 
 jobs = Table(
@@ -81,16 +84,21 @@ jobs = Table(
     Column("turn", Double, nullable=False),
     Column("steps", Integer, nullable=False),
     Column("steps_done", Integer, nullable=False, default=0),
+    # Of its own steps, those that nobody has claimed yet are only counted. The next has this number.
+    Column("steps_begun", Integer, nullable=False, default=0),
+    Column("steps_left", Integer, nullable=False),
     Column("iterations", BigInteger, nullable=False, default=0),
     Column("objective", Double),
     Column("seconds", Double, nullable=False, default=0),
     Column("retries", Integer, nullable=False, default=0),
     Column("result", Text),
+    # Its owner is charged for both: the size of its result, and that of its row in `plans`.
     Column("bytes", BigInteger, nullable=False, default=0),
+    Column("plan_bytes", BigInteger, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("started_at", Double),
     Column("finished_at", Double),
-    Index("jobs_by_age", "owner", "created_at", "id"),
+    Index("jobs_by_age", "owner", "kind", "status", "created_at", "id"),
     Index("jobs_by_status", "status", "owner"),
     Index("jobs_by_parent", "parent_id"),
     Index("jobs_by_request", "owner", "request_key", unique=True),
@@ -114,7 +122,7 @@ needs = Table(
     Index("needs_by_needed", "needed_id"),
 )
 
-# The pieces of an unfinished job: waiting, running or done.
+# The pieces of an unfinished job that are running, done, or waiting to be taken up, as its conclusion is.
 steps = Table(
     "steps",
     metadata,

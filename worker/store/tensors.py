@@ -7,48 +7,67 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, delete, insert, select
 
-from worker.store.blobs import Blobs, discard
-from worker.store.database import Database, Transaction
-from worker.store.errors import NotFound, StoreError, Unavailable
+from worker.store.database import LEDGER, Database, Transaction
+from worker.store.errors import Conflict, Lost, NotFound, StoreError
+from worker.store.idempotency import made_before, request_columns
 from worker.store.ids import is_id
 from worker.store.needs import refuse_if_needed
 from worker.store.owners import Quota, charge
-from worker.store.paging import Page, read_page
-from worker.store.records import StoredTensor
+from worker.store.paging import Page, cursor_after, newest
+from worker.store.records import Idempotency, StoredTensor
+from worker.store.storage import Storage
 from worker.store.tables import tensors
 from worker.store.tensor_files import StagedTensor, TensorFiles
 
 
 class Tensors:
-    def __init__(self, database: Database, blobs: Blobs, quota: Quota) -> None:
+    def __init__(self, database: Database, storage: Storage, quota: Quota) -> None:
         self._database = database
-        self._blobs = blobs
+        self._storage = storage
         self._quota = quota
 
-    def add(self, owner: str, tensor: StagedTensor) -> StoredTensor:
-        with self.adding(owner, [tensor]) as transaction:
-            return StoredTensor(tensor.id, tensor.summary, tensor.bytes, transaction.now)
-
-    @contextmanager
-    def adding(self, owner: str, staged: Sequence[StagedTensor]) -> Iterator[Transaction]:
-        """The transaction in which these tensors enter the store. If it is refused, none does."""
+    def add(self, owner: str, tensor: StagedTensor, idempotency: Idempotency | None = None) -> StoredTensor:
+        """Store an upload. A repeat gets the first tensor."""
         try:
-            for tensor in staged:
-                for path in sorted(tensor.folder.iterdir()):
-                    self._blobs.put(f"tensors/{tensor.id}/{path.name}", path)
-            with self._database.write() as transaction:
-                self._insert(transaction, owner, staged)
-                yield transaction
-        except Unavailable:
-            raise  # The commit may have gone through, so the files stay; if not, they are collected later.
+            with self.adding(owner, [tensor], idempotency) as transaction:
+                return StoredTensor(tensor.id, tensor.summary, tensor.bytes, transaction.now)
         except StoreError:
-            discard(self._blobs, [f"tensors/{tensor.id}" for tensor in staged])
+            if idempotency and (earlier := self.repeated(owner, idempotency)):
+                return earlier
             raise
 
-    def check_room(self, owner: str) -> None:
-        """Refuse an owner who has no room left at all, before an upload is spent."""
+    @contextmanager
+    def adding(
+        self, owner: str, staged: Sequence[StagedTensor], idempotency: Idempotency | None = None
+    ) -> Iterator[Transaction]:
+        """The transaction in which these tensors enter the store. If it is refused, none does."""
+        folders = [f"tensors/{tensor.id}" for tensor in staged]
+        may_be_named = False
+        try:
+            for tensor, folder in zip(staged, folders, strict=True):
+                for path in sorted(tensor.folder.iterdir()):
+                    self._storage.put(f"{folder}/{path.name}", path)
+            with self._database.write(LEDGER) as transaction:
+                self._insert(transaction, owner, staged, idempotency)
+                yield transaction
+                may_be_named = True  # A commit that is not answered may still have gone through.
+        except StoreError:
+            if not may_be_named:
+                self._storage.discard(folders=folders)
+            raise
+
+    def repeated(self, owner: str, idempotency: Idempotency) -> StoredTensor | None:
+        """The tensor that this very request made before, if any."""
         with self._database.connect() as connection:
-            self._quota.check_bytes(connection, owner, 1)
+            id = made_before(connection, tensors, owner, idempotency)
+            return None if id is None else _find(connection, owner, id)
+
+    def check_room(self, owner: str, request_key: str | None) -> None:
+        """Refuse an owner who has no room left at all, before an upload is spent. A repeat needs none."""
+        known = select(tensors.c.id).where(tensors.c.owner == owner, tensors.c.request_key == request_key)
+        with self._database.connect() as connection:
+            if request_key is None or connection.scalar(known) is None:
+                self._quota.check_bytes(connection, owner, 1)
 
     def get(self, owner: str, id: str) -> StoredTensor:
         with self._database.connect() as connection:
@@ -59,34 +78,45 @@ class Tensors:
 
         def path_of(name: str) -> Path:
             try:
-                return self._blobs.path(f"tensors/{id}/{name}")
-            except FileNotFoundError:
-                raise NotFound("tensor", id) from None
+                return self._storage.path(f"tensors/{id}/{name}")
+            except Lost:
+                with self._database.connect() as connection:
+                    if connection.scalar(select(tensors.c.id).where(tensors.c.id == id)) is None:
+                        raise NotFound("tensor", id) from None
+                raise
 
         return TensorFiles(path_of)
 
     def list(self, owner: str, limit: int, cursor: str | None = None) -> Page[StoredTensor]:
         with self._database.connect() as connection:
-            query = select(tensors).where(tensors.c.owner == owner)
-            return read_page(connection, tensors, query, limit, cursor, _record)
+            mine = select(tensors).where(tensors.c.owner == owner)
+            rows = connection.execute(newest(mine, limit, cursor)).all()
+        return Page([_record(row) for row in rows[:limit]], cursor_after(rows, limit))
 
     def delete(self, owner: str, id: str) -> None:
-        with self._database.write() as transaction:
+        with self._database.write(LEDGER) as transaction:
             tensor = _find(transaction.connection, owner, id)
             refuse_if_needed(transaction, id)
             transaction.execute(delete(tensors).where(tensors.c.id == id))
             charge(transaction, owner, -tensor.bytes)
-        discard(self._blobs, [f"tensors/{id}"])
+        self._storage.discard(folders=[f"tensors/{id}"])
 
-    def _insert(self, transaction: Transaction, owner: str, staged: Sequence[StagedTensor]) -> None:
+    def _insert(
+        self,
+        transaction: Transaction,
+        owner: str,
+        staged: Sequence[StagedTensor],
+        idempotency: Idempotency | None,
+    ) -> None:
+        if idempotency and made_before(transaction.connection, tensors, owner, idempotency):
+            raise Conflict("the same upload is being sent twice")
         size = sum(tensor.bytes for tensor in staged)
         self._quota.check_bytes(transaction.connection, owner, size)
         charge(transaction, owner, size)
         for tensor in staged:
             row = {"id": tensor.id, "owner": owner, "summary": tensor.summary, "bytes": tensor.bytes}
-            transaction.execute(
-                insert(tensors).values(**row, created_at=transaction.now, used_at=transaction.now)
-            )
+            times = {"created_at": transaction.now, "used_at": transaction.now}
+            transaction.execute(insert(tensors), row | times | request_columns(idempotency))
 
 
 def _find(connection: Connection, owner: str, id: str) -> StoredTensor:

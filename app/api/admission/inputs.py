@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import TypeVar
 
-from app.api.plumbing.ingest import ingest
+from app.api.plumbing.ingest import ingest, stage_matrix
 from app.api.plumbing.problems import Problem
 from app.api.plumbing.service import Visit
 from app.readers import Upload
@@ -55,6 +55,13 @@ class Inputs:
         """By dataset, for a spec whose data has been resolved."""
         ids = {name: str(dataset.data) for name, dataset in spec.datasets.items() if dataset.data}
         return {name: self.descriptions[id].mode_names for name, id in ids.items()}
+
+    def as_tensor(self, rows: list[list[float]]) -> str:
+        """The id of a new tensor with this matrix, which is stored along with the job."""
+        tensor = stage_matrix(rows, self._folder)
+        self._staged[tensor.id], self._files[tensor.id] = tensor, tensor.files
+        self.descriptions[tensor.id] = tensor.files.description()
+        return tensor.id
 
     def load(self, id: str) -> Tensor:
         return self._files[id].load()

@@ -1,24 +1,35 @@
 """Turns a study into jobs, each checked at submission like any fit."""
 
+from contextlib import suppress
 from dataclasses import replace
+from math import prod
+from typing import Any
+
+import orjson
 
 from app.api.admission.fits import check_memory, copies_of_data, job_for, plan_fit
 from app.api.admission.inputs import Inputs
+from app.api.plumbing.bodies import SizeLimit
 from app.api.plumbing.problems import Problem
-from solver.analysis import Fold, StudySpec, Values, folds_for, point_text, repeat_spec
+from solver.analysis import MOST_POINTS, Fold, StudySpec, Values, folds_for, point_text, repeat_spec
 from solver.checks import estimate_memory
-from solver.common import Fault, SpecError
+from solver.common import Fault, SolverError, SpecError
 from solver.spec import Spec, with_mode_numbers
 from worker.store.ids import new_id
 from worker.store.records import NewJob
 from worker.studies import Point
 
+_MOST_COPIED_ENTRIES = 50_000
 
-def plan_study(study: StudySpec, inputs: Inputs) -> NewJob:
+
+def plan_study(request: StudySpec, inputs: Inputs) -> NewJob:
+    """The study, with a child for each of its fits."""
+    spec = request.spec.with_sources(lambda place, source: inputs.resolve(f"/spec{place}", source))
+    request = with_mode_numbers(request.model_copy(update={"spec": spec}), inputs.mode_names(spec))
+    count = min(prod(map(len, request.grid.values())), MOST_POINTS) * (1 + request.validation.repeats)
+    study = request.model_copy(update={"spec": _fit_to_copy(request.spec, count, inputs)})
     points = study.points()
-    _check_count(len(points) * (1 + study.validation.repeats), inputs)
-    spec = study.spec.with_sources(lambda place, source: inputs.resolve(f"/spec{place}", source))
-    study = with_mode_numbers(study.model_copy(update={"spec": spec}), inputs.mode_names(spec))
+    _check_count(count, inputs)
     specs = [study.spec_at(values) for values in points]
     fits = _plan_fits(points, specs, inputs)
     folds = folds_for(study.spec, study.validation, inputs.descriptions)
@@ -26,7 +37,7 @@ def plan_study(study: StudySpec, inputs: Inputs) -> NewJob:
     return NewJob(
         id=new_id("stu"),
         kind="study",
-        spec=study.model_dump(mode="json", exclude_none=True),
+        spec=request.model_dump(mode="json", exclude_none=True),
         steps=0,
         name=study.name or spec.name,
         children=[job for fit, own in zip(fits, repeats, strict=True) for job in (fit, *own)],
@@ -35,6 +46,28 @@ def plan_study(study: StudySpec, inputs: Inputs) -> NewJob:
             for values, fit, own in zip(points, fits, repeats, strict=True)
         ],
     )
+
+
+def _fit_to_copy(spec: Spec, copies: int, inputs: Inputs) -> Spec:
+    """Every fit gets a spec of its own, so the large matrices written in it become tensors."""
+
+    def shortened(node: Any) -> Any:
+        match node:
+            case [[float(), *_] as row, *_] if len(node) * len(row) * copies > _MOST_COPIED_ENTRIES:
+                with suppress(SolverError):  # The check of the fit will point at what is wrong with it.
+                    return inputs.as_tensor(node)
+            case list():
+                return [shortened(item) for item in node]
+            case dict():
+                return {name: shortened(item) for name, item in node.items()}
+        return node
+
+    document = shortened(spec.model_dump(exclude_none=True))
+    limit = SizeLimit.on_specs(inputs.caller.settings)
+    replace(limit, subject=f"the specs of a study's {copies} fits together").check(
+        copies * len(orjson.dumps(document))
+    )
+    return Spec.parse(document)
 
 
 def _check_count(jobs: int, inputs: Inputs) -> None:

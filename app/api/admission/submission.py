@@ -1,18 +1,17 @@
 """How a job of any kind is submitted: as JSON or as a form with files, once for each Idempotency-Key."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-import orjson
 import structlog
-from fastapi import Depends, Header, Request
+from fastapi import Depends, Request
 
 from app.api.admission.inputs import Inputs
 from app.api.plumbing import bodies, openapi
-from app.api.plumbing.heavy import in_thread
+from app.api.plumbing.heavy import INTAKE, in_thread
+from app.api.plumbing.idempotency import RequestKey, file_digest, idempotency_of
 from app.api.plumbing.problems import Problem, problems
 from app.api.plumbing.service import Caller
 from app.api.plumbing.waiting import Prefer
@@ -30,9 +29,7 @@ class _Submission:
     request: Request
     caller: Caller
     prefer: Prefer = None
-    idempotency_key: Annotated[
-        str | None, Header(description="Any unique text. A repeat of the request gets the same job.")
-    ] = None
+    key: RequestKey = None
 
     async def accept(self, model: type[Model], plan: Callable[[Model, Inputs], NewJob]) -> Job:
         """Parse the body as `model`, store the job that `plan` makes of it, and wait as preferred."""
@@ -40,7 +37,7 @@ class _Submission:
             raise Problem(422, f"this route takes no query parameters; put {names[0][:80]!r} in the spec")
         async with bodies.scratch_folder(self.caller.store) as folder:
             text, uploads = await self._receive(folder)
-            job = await in_thread(self._submit, model, plan, text, uploads, folder)
+            job = await in_thread(self.caller, INTAKE, self._submit, model, plan, text, uploads, folder)
         return await self.caller.watcher.settle(job, self.prefer)
 
     async def _receive(self, folder: Path) -> tuple[bytes, list[Upload]]:
@@ -77,13 +74,10 @@ class _Submission:
         return job
 
     def _idempotency(self, document: Any, uploads: list[Upload]) -> Idempotency | None:
-        if not self.idempotency_key:
+        if self.key is None:
             return None
-        files = sorted((upload.filename or "", _file_digest(upload.path)) for upload in uploads)
-        request = orjson.dumps([self.request.url.path, document, files], option=orjson.OPT_SORT_KEYS)
-        return Idempotency(
-            *(hashlib.sha256(part).hexdigest() for part in (self.idempotency_key.encode(), request))
-        )
+        files = sorted((upload.filename or "", file_digest(upload.path)) for upload in uploads)
+        return idempotency_of(self.key, [self.request.url.path, document, files])
 
 
 Submission = Annotated[_Submission, Depends()]
@@ -101,8 +95,3 @@ def submission_route(model: type[Part]) -> dict[str, Any]:
         "responses": problems(400, 404, 409, 413, 429, 507),
         "openapi_extra": openapi.request_body(content),
     }
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

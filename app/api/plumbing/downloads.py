@@ -1,5 +1,6 @@
 """Files that are written for one request, sent from disk, and then removed."""
 
+import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,7 +11,7 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 from starlette.types import Receive, Scope, Send
 
-from app.api.plumbing.heavy import in_process, in_thread
+from app.api.plumbing.heavy import DOWNLOADS, in_process, in_thread
 from app.api.plumbing.openapi import BINARY
 from app.api.plumbing.service import Visit
 from app.writers import FORMATS, FormatName
@@ -38,12 +39,18 @@ async def download(
     """
     with ExitStack() as stack:
         path = stack.enter_context(caller.store.scratch.folder()) / f"download{Path(filename or '').suffix}"
-        await in_thread(in_process, write, path, *arguments)
+        await in_thread(caller, DOWNLOADS, in_process, _write_within, path.parent, write, path, *arguments)
         response = _TemporaryFile(
             path, headers={"Accept-Ranges": "none"}, media_type=media_type, filename=filename
         )
         response.cleanup = stack.pop_all()
         return response
+
+
+def _write_within(folder: Path, write: Callable[..., None], *arguments: Any) -> None:
+    """A writer's temporary files go with the request's folder, even if it is killed."""
+    tempfile.tempdir = str(folder)
+    write(*arguments)
 
 
 class ExportQuery(Part):

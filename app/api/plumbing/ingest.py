@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
+
 from app.api.plumbing.heavy import in_process
 from app.readers import Limits, ReadError, Reading, Upload, read
 from app.settings import Settings
+from solver.data import Dense
 from solver.spec import ReaderOptions
 from worker.store.tensor_files import StagedTensor, stage
 
@@ -17,14 +20,23 @@ def ingest(files: Sequence[Upload], options: ReaderOptions, settings: Settings, 
     return in_process(_read_and_stage, files, options, limits, folder)
 
 
+def stage_matrix(rows: list[list[float]], folder: Path) -> StagedTensor:
+    """A matrix that was written out in a spec."""
+    return _stage(Reading(Dense(np.array(rows)), "json"), None, folder)
+
+
 def _read_and_stage(
     files: Sequence[Upload], options: ReaderOptions, limits: Limits, folder: Path
 ) -> StagedTensor:
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         reading = read(files, options, limits, Path(scratch))
         _refuse_joined_lines(files[0], reading)
-        notes = {name: value for name, value in vars(reading).items() if name != "tensor"}
-        return stage(reading.tensor, folder, {"filename": files[0].filename, **notes})
+        return _stage(reading, files[0].filename, folder)
+
+
+def _stage(reading: Reading, filename: str | None, folder: Path) -> StagedTensor:
+    notes = {name: value for name, value in vars(reading).items() if name != "tensor"}
+    return stage(reading.tensor, folder, {"filename": filename, **notes})
 
 
 def _refuse_joined_lines(upload: Upload, reading: Reading) -> None:

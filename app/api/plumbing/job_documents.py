@@ -34,24 +34,29 @@ class JobProgress(BaseModel):
 
 
 class JobError(BaseModel):
-    code: str = Field(description="solver, worker_lost, out_of_memory, storage_full or internal.")
+    code: str = Field(description="solver, worker_lost, out_of_memory, storage_full, data_lost or internal.")
     detail: str
 
 
-class JobDocument(BaseModel):
+class WorkDocument(BaseModel):
+    """What a job and a study have in common."""
+
     id: str
-    kind: str
     name: str | None
     status: Status
     done: bool = Field(description="Whether the status is final.")
-    progress: JobProgress
     error: JobError | None = Field(description="Why it failed.")
     spec: dict[str, Any] = Field(description="As accepted: defaults filled in, files replaced by tensor ids.")
-    parent: str | None = Field(description="The job that this one is a part of.")
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
     links: dict[str, str]
+
+
+class JobDocument(WorkDocument):
+    kind: str
+    progress: JobProgress
+    parent: str | None = Field(description="The job that this one is a part of.")
 
 
 class JobPage(BaseModel):
@@ -59,23 +64,29 @@ class JobPage(BaseModel):
     next: NextCursor
 
 
+def work_fields(job: Job) -> dict[str, Any]:
+    """The fields of a `WorkDocument`, but for `spec` and `links`."""
+    return {
+        "id": job.id,
+        "name": job.name,
+        "status": job.status,
+        "done": job.done,
+        "error": job.error,
+        "created_at": moment(job.created_at),
+        "started_at": moment(job.started_at),
+        "finished_at": moment(job.finished_at),
+    }
+
+
 def job_document(job: Job) -> dict[str, Any]:
     """For `json_response`: its `spec` is JSON text that is passed on without being parsed."""
     path = f"/v1/jobs/{job.id}"
     resources = ("cancel", *_RESOURCES.get(job.kind, ("result",)))
-    return {
-        "id": job.id,
+    return work_fields(job) | {
         "kind": job.kind,
-        "name": job.name,
-        "status": job.status,
-        "done": job.done,
         "progress": _progress(job),
-        "error": job.error,
         "spec": orjson.Fragment(job.spec_json),
         "parent": job.parent_id,
-        "created_at": moment(job.created_at),
-        "started_at": moment(job.started_at),
-        "finished_at": moment(job.finished_at),
         "links": {"self": path} | {name: f"{path}/{name}" for name in resources},
     }
 

@@ -22,6 +22,7 @@ _MOST_FAULTS = 100
 _STATUS_OF: dict[type[Exception], int] = {
     errors.NotFound: 404,
     errors.Conflict: 409,
+    errors.Lost: 410,
     errors.KeyReused: 422,
     errors.QuotaExceeded: 429,
     errors.Unavailable: 503,

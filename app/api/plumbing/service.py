@@ -32,9 +32,10 @@ class Service:
 
 @dataclass(frozen=True)
 class Visit(Service):
-    """The service as one owner may use it."""
+    """The service as one owner may use it, during one request."""
 
     owner: str
+    request: Request
 
 
 def service_of(request: Request) -> Service:
@@ -51,7 +52,7 @@ def _identify(
         if credentials:
             raise Problem(401, "this API key is unknown or revoked")
         raise Problem(401, "this service needs an API key: send the header `Authorization: Bearer <key>`")
-    return Visit(**vars(service), owner=owner or KEYLESS_OWNER)
+    return Visit(**vars(service), owner=owner or KEYLESS_OWNER, request=request)
 
 
 Caller = Annotated[Visit, Depends(_identify)]

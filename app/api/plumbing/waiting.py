@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Annotated, NamedTuple
 
-from fastapi import Header
+from fastapi import Depends, Header, Request
 from starlette.concurrency import run_in_threadpool
 
 from worker.store.errors import Unavailable
@@ -15,10 +15,19 @@ from worker.store.records import Job
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 0.2
 
-Prefer = Annotated[
-    str | None,
-    Header(description="`wait=N` holds the answer until the job is done or N seconds have passed."),
-]
+
+async def _preferences(
+    request: Request,
+    prefer: Annotated[
+        str | None,
+        Header(description="`wait=N` holds the answer until the job is done or N seconds have passed."),
+    ] = None,
+) -> str | None:
+    return prefer and ", ".join(request.headers.getlist("prefer"))
+
+
+Prefer = Annotated[str | None, Depends(_preferences)]
+"""All lines of the header, which RFC 7240 makes one list."""
 
 
 class _Waiter(NamedTuple):

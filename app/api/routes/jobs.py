@@ -24,7 +24,9 @@ log = structlog.get_logger()
 class JobQuery(PageQuery):
     status: list[Status] = Field([], description="Only jobs with one of these.")
     kind: list[Annotated[str, Field(pattern="^[a-z]{1,20}$")]] = Field(
-        ["fit", "projection"], description="Only jobs of these kinds; a study's validation fits are `repeat`."
+        ["fit", "projection"],
+        max_length=50,
+        description="Only jobs of these kinds; a study's validation fits are `repeat`.",
     )
 
 
@@ -37,9 +39,7 @@ async def submit_job(submission: Submission) -> Response:
 @router.get("", response_model=JobPage)
 def list_jobs(caller: Caller, query: Annotated[JobQuery, Query()]) -> Response:
     """Your jobs, newest first."""
-    page = caller.store.jobs.list(
-        caller.owner, query.limit, query.cursor, status=query.status, kind=query.kind
-    )
+    page = caller.store.jobs.list(caller.owner, query.limit, query.cursor, query.kind, query.status)
     return json_response({"items": [job_document(job) for job in page.items], "next": page.next})
 
 

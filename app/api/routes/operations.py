@@ -31,7 +31,7 @@ def check_readiness(request: Request) -> dict[str, str | int]:
     """200 only when the database, the storage, the broker and a worker are up."""
     service = service_of(request)
     workers = service.store.statistics.live_workers()
-    service.store.blobs.check()
+    service.store.storage.check()
     if not service.queue.is_up():
         raise Problem(503, "the broker is not available; jobs are still accepted, and wait for it")
     if not workers:
@@ -51,15 +51,15 @@ class _Collector:
 
     def collect(self) -> Iterator[Metric]:
         now, totals = self.snapshot, self.snapshot.counters
-        yield GaugeMetricFamily(
-            "cmtf_queue_depth", "Starts waiting for a worker.", now.steps.get("waiting", 0)
-        )
+        yield GaugeMetricFamily("cmtf_queue_depth", "Starts waiting for a worker.", now.waiting_steps)
         yield GaugeMetricFamily(
             "cmtf_queue_age_seconds", "Age of the oldest queued job.", now.oldest_queued_seconds
         )
-        yield GaugeMetricFamily("cmtf_running_starts", "Starts being worked on.", now.steps.get("running", 0))
+        yield GaugeMetricFamily("cmtf_running_starts", "Starts being worked on.", now.running_steps)
         yield GaugeMetricFamily("cmtf_worker_processes", "Worker processes that are alive.", now.workers)
-        yield GaugeMetricFamily("cmtf_stored_bytes", "Size of all tensors and results.", now.stored_bytes)
+        yield GaugeMetricFamily(
+            "cmtf_stored_bytes", "Size of all tensors, specs and results.", now.stored_bytes
+        )
         unfinished = GaugeMetricFamily("cmtf_jobs", "Unfinished jobs.", labels=["status"])
         yield _by_status(unfinished, now.jobs, "queued", "running")
         finished = CounterMetricFamily("cmtf_jobs_finished", "Jobs that have ended.", labels=["status"])

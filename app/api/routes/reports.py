@@ -7,9 +7,9 @@ from typing import Any
 import orjson
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
+from starlette.concurrency import run_in_threadpool
 
 from app.api.plumbing.downloads import download
-from app.api.plumbing.heavy import in_thread
 from app.api.plumbing.job_documents import job_document
 from app.api.plumbing.problems import Problem, problems
 from app.api.plumbing.service import Caller, Visit
@@ -30,14 +30,14 @@ async def get_report(caller: Caller, succeeded: Succeeded) -> Response:
     if succeeded.job.kind not in ("fit", "projection"):
         raise Problem(404, f"a {succeeded.job.kind} has no report here; a study's is under /v1/studies")
     job = orjson.dumps(job_document(succeeded.job))
-    uploads = await in_thread(_uploads, caller, succeeded.job)
+    uploads = await run_in_threadpool(_uploads, caller, succeeded.job)
     return await download(caller, "text/html", None, _write_job_report, job, uploads, succeeded.path)
 
 
 @router.get("/studies/{study_id}/report", response_class=HTMLResponse, tags=["Studies"])
 async def get_study_report(caller: Caller, study_id: str) -> Response:
     """The recommendation and its evidence, as one HTML file that works offline."""
-    study = await in_thread(_succeeded_study, caller, study_id)
+    study = await run_in_threadpool(_succeeded_study, caller, study_id)
     return await download(caller, "text/html", None, _write_study_report, study)
 
 

@@ -1,7 +1,6 @@
 """Routes for studies."""
 
 from contextlib import suppress
-from datetime import datetime
 from typing import Annotated, Any
 
 import structlog
@@ -11,14 +10,14 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.admission.study_plans import plan_study
 from app.api.admission.submission import Submission, submission_route
-from app.api.plumbing.documents import NextCursor, PageQuery, json_response, moment
-from app.api.plumbing.job_documents import JobError
+from app.api.plumbing.documents import NextCursor, PageQuery, json_response
+from app.api.plumbing.job_documents import WorkDocument, work_fields
 from app.api.plumbing.problems import problems
 from app.api.plumbing.service import Caller, Visit
 from app.api.plumbing.waiting import Prefer
-from solver.analysis import MOST_POINTS, StudySpec, Validation
+from solver.analysis import StudySpec, Validation
 from worker.store.errors import Conflict, NotFound
-from worker.store.records import Job, Status
+from worker.store.records import UNFINISHED, Job, Status
 from worker.studies import Findings, Outcome, points_of
 
 router = APIRouter(prefix="/studies", tags=["Studies"])
@@ -32,20 +31,10 @@ class StudyProgress(BaseModel):
     starts_done: int
 
 
-class StudyHeading(BaseModel):
-    id: str
-    name: str | None
-    status: Status
-    done: bool = Field(description="Whether the status is final.")
+class StudyHeading(WorkDocument):
     progress: StudyProgress
-    error: JobError | None = Field(description="Why it failed.")
-    spec: dict[str, Any] = Field(description="As accepted: defaults filled in, files replaced by tensor ids.")
     grid: dict[str, list[int | float]]
     validation: Validation
-    created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
-    links: dict[str, str]
 
 
 class Study(Findings, StudyHeading):
@@ -72,9 +61,7 @@ async def submit_study(submission: Submission) -> Response:
 @router.get("", response_model=StudyPage)
 def list_studies(caller: Caller, query: Annotated[StudyQuery, Query()]) -> Response:
     """Your studies, newest first."""
-    page = caller.store.jobs.list(
-        caller.owner, query.limit, query.cursor, status=query.status, kind=["study"]
-    )
+    page = caller.store.jobs.list(caller.owner, query.limit, query.cursor, ["study"], query.status)
     return json_response(
         {"items": [study_document(caller, study) for study in page.items], "next": page.next}
     )
@@ -116,34 +103,22 @@ def find_study(caller: Visit, id: str) -> Job:
 def study_document(caller: Visit, study: Job) -> dict[str, Any]:
     """A `Study`, for `json_response`."""
     path, points, request = f"/v1/studies/{study.id}", points_of(study), study.spec
-    ids = [id for point in points for id in (point.job, *point.repeats)]
-    return {
-        "id": study.id,
-        "name": study.name,
-        "status": study.status,
-        "done": study.done,
+    count = sum(1 + len(point.repeats) for point in points)
+    if study.status == "succeeded":
+        findings, unfinished = caller.store.jobs.result(study).document, 0
+    else:
+        children = caller.store.jobs.children(study.id)
+        outcomes = [Outcome.of(point, children.get(point.job)) for point in points]
+        findings = Findings(points=outcomes, recommendation=None).model_dump()
+        unfinished = sum(child.status in UNFINISHED for child in children.values())
+    return work_fields(study) | {
         "progress": {
-            "jobs": len(ids),
-            "jobs_done": len(ids if study.done else caller.store.jobs.finished_among(ids)),
+            "jobs": count,
+            "jobs_done": count - unfinished,
             "starts": study.steps,
             "starts_done": study.steps_done,
         },
-        "error": study.error,
         **{field: request[field] for field in ("spec", "grid", "validation")},
-        **_findings(caller, study),
-        "created_at": moment(study.created_at),
-        "started_at": moment(study.started_at),
-        "finished_at": moment(study.finished_at),
+        **findings,
         "links": {"self": path, "cancel": f"{path}/cancel", "report": f"{path}/report"},
     }
-
-
-def _findings(caller: Visit, study: Job) -> dict[str, Any]:
-    jobs = caller.store.jobs
-    if study.status == "succeeded":
-        return jobs.result(study).document
-    fits = {
-        fit.id: fit for fit in jobs.list(caller.owner, MOST_POINTS, parent_id=[study.id], kind=["fit"]).items
-    }
-    outcomes = [Outcome.of(point, fits.get(point.job)) for point in points_of(study)]
-    return Findings(points=outcomes, recommendation=None).model_dump()

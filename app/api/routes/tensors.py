@@ -1,6 +1,5 @@
 """Routes for tensors."""
 
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +11,8 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.plumbing import bodies, openapi
 from app.api.plumbing.documents import NextCursor, PageQuery, json_response, moment
-from app.api.plumbing.heavy import in_thread
+from app.api.plumbing.heavy import INTAKE, in_thread
+from app.api.plumbing.idempotency import RequestKey, file_digest, idempotency_of
 from app.api.plumbing.ingest import ingest
 from app.api.plumbing.problems import Problem, problems
 from app.api.plumbing.service import Caller, Visit
@@ -21,7 +21,7 @@ from app.readers.json_files import TensorDocument
 from app.settings import Settings
 from solver.data import Description, ModeLabels
 from solver.spec import ReaderOptions
-from worker.store.errors import NotFound
+from worker.store.errors import Lost, NotFound
 from worker.store.records import StoredTensor
 from worker.store.tensor_files import LONG_FIELDS
 
@@ -72,13 +72,15 @@ class TensorQuery(PageQuery):
         }
     ),
 )
-async def upload_tensor(request: Request, caller: Caller, query: Annotated[UploadQuery, Query()]) -> Response:
+async def upload_tensor(
+    request: Request, caller: Caller, query: Annotated[UploadQuery, Query()], key: RequestKey
+) -> Response:
     """Store a matrix or tensor, from JSON, a raw file, or `file` parts, of which several are the slices."""
-    await run_in_threadpool(caller.store.tensors.check_room, caller.owner)
+    await run_in_threadpool(caller.store.tensors.check_room, caller.owner, key)
     async with bodies.scratch_folder(caller.store) as folder:
         files = await _receive(request, caller.settings, folder, query.filename)
         options = ReaderOptions(**query.model_dump(exclude={"filename"}, exclude_defaults=True))
-        return await in_thread(_store, caller, files, options, folder)
+        return await in_thread(caller, INTAKE, _store, caller, files, options, folder, key)
 
 
 @router.get("", response_model=TensorPage)
@@ -86,8 +88,12 @@ def list_tensors(caller: Caller, query: Annotated[TensorQuery, Query()]) -> Resp
     """Your tensors, newest first."""
     page, items = caller.store.tensors.list(caller.owner, query.limit, query.cursor), []
     for tensor in page.items:
-        with suppress(NotFound):  # Deleted just now.
+        try:
             items.append(_document(tensor, None if query.brief else _description(caller, tensor)))
+        except Lost:  # It is still listed, so that its owner can delete it.
+            items.append(_document(tensor, None))
+        except NotFound:  # Deleted just now.
+            continue
     return json_response({"items": items, "next": page.next})
 
 
@@ -117,11 +123,24 @@ async def _receive(request: Request, settings: Settings, folder: Path, filename:
     return files
 
 
-def _store(caller: Visit, files: list[Upload], options: ReaderOptions, folder: Path) -> Response:
+def _store(
+    caller: Visit, files: list[Upload], options: ReaderOptions, folder: Path, key: str | None
+) -> Response:
+    tensors, idempotency = caller.store.tensors, None
+    if key is not None:
+        contents = [(upload.filename, file_digest(upload.path)) for upload in files]
+        idempotency = idempotency_of(key, [options.model_dump(mode="json", exclude_defaults=True), contents])
+        if earlier := tensors.repeated(caller.owner, idempotency):
+            return _created(earlier, _description(caller, earlier))
     staged = ingest(files, options, caller.settings, folder)
     description = staged.files.description()
-    tensor = caller.store.tensors.add(caller.owner, staged)
-    log.info("tensor stored", tensor=tensor.id, owner=caller.owner, bytes=tensor.bytes)
+    tensor = tensors.add(caller.owner, staged, idempotency)
+    if tensor.id == staged.id:
+        log.info("tensor stored", tensor=tensor.id, owner=caller.owner, bytes=tensor.bytes)
+    return _created(tensor, description)
+
+
+def _created(tensor: StoredTensor, description: Description) -> Response:
     return json_response(_document(tensor, description), 201, f"/v1/tensors/{tensor.id}")
 
 

@@ -1,6 +1,7 @@
 import socket
 
 import httpx
+import numpy as np
 import pytest
 
 from tests.support.service import Api, Cmtf, checked, npy
@@ -107,6 +108,18 @@ def test_queued_jobs_are_limited(owner):
     assert int(response.headers["Retry-After"]) > 0
     owner.cancel(jobs[0])
     owner.submit(spec)
+
+
+def test_an_upload_that_filled_the_quota_can_be_repeated(owner):
+    def send(key, size):
+        return owner.post("/v1/tensors", content=npy(np.ones((size, 1))), headers={"Idempotency-Key": key})
+
+    first = checked(send("a", 2000), 201)["bytes"]
+    room = (40_000 - first) - (first - 2000 * 8)
+    last = checked(send("b", room // 8), 201)
+    assert first + last["bytes"] == 40_000
+    assert checked(send("b", room // 8), 201) == last
+    checked(send("c", 1), 429)
 
 
 def test_stored_bytes_are_limited(owner):

@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.service import checked, npy
 from tests.support.specs import cube, endless, quick
@@ -55,6 +54,12 @@ def test_a_running_job_shows_progress_and_has_no_result_until_canceled_and_delet
     assert api.cancel(id) == canceled
     checked(api.delete(f"/v1/jobs/{id}"), 204)
     checked(api.get(f"/v1/jobs/{id}"), 404)
+
+
+def test_a_preference_on_a_second_header_line_counts(api, tensor):
+    headers = [("Prefer", "respond-async"), ("Prefer", "wait=100")]
+    spec = endless(tensor, time_limit=0.3)
+    assert checked(api.post("/v1/jobs", json=spec, headers=headers), 202)["status"] == "succeeded"
 
 
 def test_canceling_frees_the_workers(api, server, tensor):
@@ -155,6 +160,20 @@ def test_requests_that_race_with_one_idempotency_key_make_one_job(api):
     assert api.wait(jobs[0]["id"])["status"] == "succeeded"
 
 
+def test_uploads_with_one_idempotency_key_make_one_tensor(api):
+    def send(_=None, seed=0, **params):
+        files = {"file": ("x.npy", npy(cube(seed)))}
+        return api.post("/v1/tensors", files=files, params=params, headers={"Idempotency-Key": "upload"})
+
+    before = api.upload(cube())
+    with ThreadPoolExecutor(4) as senders:
+        answers = [checked(answer, 201) for answer in senders.map(send, range(4))]
+    assert answers == [checked(send(), 201)] * 4
+    assert checked(api.get("/v1/tensors?limit=2"))["items"][1]["id"] == before
+    for other in (send(seed=1), send(ragged_mode=0)):
+        assert answers[0]["id"] in checked(other, 422)["detail"]
+
+
 def test_an_idempotency_key_does_not_serve_another_request(api, tensor):
     headers = {"Idempotency-Key": "once"}
     id = checked(api.post("/v1/jobs", json=quick(tensor), headers=headers), 202)["id"]
@@ -177,15 +196,11 @@ def test_every_error_is_a_problem(api, method, path, status):
 
 
 def test_metrics_count_outcomes_and_show_the_queue(api, server, tensor):
-    def metrics():
-        families = text_string_to_metric_families(api.get("/metrics").text)
-        return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
-
-    before = metrics()
+    before = api.metrics()
     id = api.submit(endless(tensor, starts=5))
     server.await_event("start begun", count=2, job=id)
     queued = api.submit(quick(tensor))
-    during = metrics()
+    during = api.metrics()
     assert (during["cmtf_queue_depth",], during["cmtf_running_starts",], during["cmtf_jobs", "queued"]) == (
         5,
         2,
@@ -194,7 +209,7 @@ def test_metrics_count_outcomes_and_show_the_queue(api, server, tensor):
     assert during["cmtf_queue_age_seconds",] > 0
     api.cancel(id)
     api.wait(queued)
-    growth = {key: value - before[key] for key, value in metrics().items()}
+    growth = {key: value - before[key] for key, value in api.metrics().items()}
     assert growth["cmtf_jobs_finished_total", "canceled"] == 1
     assert growth["cmtf_jobs_finished_total", "succeeded"] >= 1
     assert growth["cmtf_job_duration_seconds_bucket", "+Inf"] >= 2

@@ -22,6 +22,11 @@ def settings(request, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def database_url(settings):
+    return settings.database_url or f"sqlite:///{settings.data_dir}/cmtf.db"
+
+
+@pytest.fixture
 def open_store(settings):
     """Opens that store, with changes to its settings."""
     opened = []

@@ -68,7 +68,8 @@ def test_results_count_as_stored_bytes_until_deleted(open_store):
     submit(store, owner="bob")
     store.jobs.delete("ann", id)
     submit(store)
-    assert (store.statistics.snapshot().stored_bytes, blob_keys(store)) == (0, [])
+    two_specs = 2 * len("{}null")
+    assert (store.statistics.snapshot().stored_bytes, blob_keys(store)) == (two_specs, [])
 
 
 def test_a_job_cannot_need_what_is_gone_or_anothers(store):
@@ -100,7 +101,7 @@ def test_only_old_blobs_that_no_row_names_are_collected(store, tmp_path, monkeyp
     named = blob_keys(store)
     for area in ("tensors", "results", "work"):
         (tmp_path / "stray").write_bytes(b"x")
-        store.blobs.put(f"{area}/nothing/stray", tmp_path / "stray")
+        store.storage.put(f"{area}/nothing/stray", tmp_path / "stray")
     store.housekeeping.collect_orphans()
     assert len(blob_keys(store)) == len(named) + 3
     monkeypatch.setattr(housekeeping, "SECONDS_TO_NAME_A_BLOB", -5)

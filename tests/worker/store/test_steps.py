@@ -1,10 +1,14 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
-from tests.support.store import OUTPUT, blob_keys, finish, run_one_step_job, submit
+from tests.support.store import OUTPUT, add_tensor, blob_keys, finish, run_one_step_job, submit, succeed
+from worker.store.database import LEDGER, Database
 from worker.store.errors import Conflict
 from worker.store.records import CONCLUSION, NewJob, Progress
+from worker.sweeper import Sweeper
 
 
 @pytest.fixture
@@ -21,7 +25,7 @@ def test_the_last_step_to_finish_concludes_the_job(store):
     conclusion = finish(store, first)
     assert conclusion.number == CONCLUSION
     assert list(store.steps.outputs(id)) == [0, 1]
-    assert store.steps.succeed(conclusion, OUTPUT)
+    assert succeed(store, conclusion)
     job = store.jobs.get("ann", id)
     assert (job.status, job.steps_done, job.iterations) == ("succeeded", 2, 10)
     result = store.jobs.result(job)
@@ -38,6 +42,38 @@ def test_workers_that_race_never_get_the_same_step(store):
     assert len(conclusions) == 1
 
 
+def test_racing_workers_conclude_every_job_and_parent_once_and_keep_the_accounts(store):
+    tensors = [add_tensor(store) for _ in range(2)]
+
+    def work(owner):
+        parent = submit(store, 1, owner, children=[NewJob("fit", {}, 2) for _ in range(3)])
+        plain = submit(store, 3, needs=tensors)
+        while claim := store.steps.claim():
+            if conclusion := claim if claim.number == CONCLUSION else finish(store, claim):
+                assert succeed(store, conclusion)
+        return parent, plain
+
+    with ThreadPoolExecutor(6) as workers:
+        ids = [id for pair in workers.map(work, ["ann", "bob"] * 3) for id in pair]
+    jobs = [job for owner in ("ann", "bob") for job in store.jobs.list(owner, 99).items]
+    assert {(job.status, job.steps - job.steps_done) for job in jobs} == {("succeeded", 0)}
+    assert store.statistics.snapshot().counters["outcomes"] == {"succeeded": len(ids) + 6 * 3}
+    for job in jobs:
+        store.jobs.delete(job.owner, job.id)
+    for tensor in tensors:
+        store.tensors.delete("ann", tensor)
+    assert (store.statistics.snapshot().stored_bytes, blob_keys(store)) == (0, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", ["PostgreSQL and S3"], indirect=True)
+def test_on_postgresql_a_start_waits_for_no_writer_of_anything_else(store, database_url):
+    id = submit(store, steps=2)
+    with closing(Database(database_url)) as database, database.write("another job", LEDGER):
+        finish(store, store.steps.claim())
+        assert store.jobs.get("ann", id).steps_done == 1
+
+
 def test_a_lapsed_claim_can_change_nothing(store, lapsing):
     id = submit(store)
     stale = lapsing.steps.claim()
@@ -48,7 +84,7 @@ def test_a_lapsed_claim_can_change_nothing(store, lapsing):
     assert not store.steps.save_checkpoint(stale, OUTPUT)
     assert not store.steps.release(stale)
     assert not store.steps.fail(stale, "solver", "no")
-    assert not store.steps.succeed(stale, OUTPUT)
+    assert not succeed(store, stale)
     assert finish(store, stale) is None
     assert store.steps.read(fresh.checkpoint).document == OUTPUT.document
     job = store.jobs.get("ann", id)
@@ -60,6 +96,21 @@ def test_a_renewed_lease_is_left_alone_and_shows_progress(store, lapsing):
     assert store.steps.renew(lapsing.steps.claim(), Progress(7, 0.5))
     store.recovery.reclaim_lapsed()
     assert store.jobs.get("ann", id).running == [(0, 7, 0.5)]
+
+
+def test_a_lease_is_counted_in_sweeps_that_reached_the_database(open_store):
+    store = open_store(lease_seconds=0.2)
+    id, sweeper = submit(store), Sweeper(store.recovery, 0.2)
+    for _ in range(10):
+        sweeper.sweep()
+    store.steps.claim()
+    time.sleep(0.5)  # Nobody reaches the database.
+    retries = []
+    for _ in range(5):
+        sweeper.sweep()
+        retries.append(store.jobs.get("ann", id).retries)
+        time.sleep(sweeper.pause)
+    assert retries == [0, 0, 0, 0, 1]
 
 
 def test_only_three_lapses_without_a_checkpoint_between_fail_a_job(store, lapsing):
