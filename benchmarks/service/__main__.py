@@ -1,6 +1,6 @@
-"""Measures the service, on a `cmtf serve` of its own with two worker processes.
+"""Measures the service, on a `cmtf serve` of its own.
 
-python -m benchmarks.service [latency] [scaling] [polling] [chaos]
+python -m benchmarks.service [latency] [scaling] [polling] [neighbours] [throughput] [chaos] [chaos_postgres]
 """
 
 import argparse
@@ -8,10 +8,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.service.chaos import chaos
+from benchmarks.service.chaos import chaos, chaos_postgres
+from benchmarks.service.neighbours import neighbours
 from benchmarks.service.speed import latency, polling, scaling
+from benchmarks.service.throughput import throughput
 
-CASES = {case.__name__: case for case in (latency, scaling, polling, chaos)}
+CASES = {
+    case.__name__: case for case in (latency, scaling, polling, neighbours, throughput, chaos, chaos_postgres)
+}
 
 
 def main() -> None:

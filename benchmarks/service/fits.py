@@ -1,9 +1,10 @@
 """The paper's first experiment, with its iterations set so that it takes a given time."""
 
+import time
 from typing import Any
 
 from app.examples import EXAMPLES
-from tests.support.service import Api
+from tests.support.service import Api, checked
 
 
 def fit_lasting(api: Api, seconds: float, starts: int) -> dict[str, Any]:
@@ -16,3 +17,11 @@ def fit_lasting(api: Api, seconds: float, starts: int) -> dict[str, Any]:
         took = api.result(api.fit(spec))["seconds"]
         options["max_iterations"] = max(1, round(options["max_iterations"] * min(seconds / took, 20)))
     return spec
+
+
+def time_to_result(api: Api, spec: dict[str, Any]) -> tuple[float, float]:
+    """Seconds in all, and those of the solver."""
+    began = time.perf_counter()
+    job = checked(api.post("/v1/jobs", json=spec, headers={"Prefer": "wait=100"}), 202)
+    result = api.result(job["id"])
+    return time.perf_counter() - began, result["seconds"]

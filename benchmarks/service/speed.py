@@ -5,12 +5,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from benchmarks.service.fits import fit_lasting
-from tests.support.service import Api, Cmtf, checked, run_cmtf
+from benchmarks.service.fits import fit_lasting, time_to_result
+from tests.support.service import Api, Cmtf, run_cmtf
 
 _CLIENTS = 200
 
@@ -19,7 +18,7 @@ def latency(folder: Path, size: float) -> tuple[str, bool]:
     """From submitting a fit of 8 starts and 50 ms to having its result. Target: a median under 150 ms."""
     with Cmtf("serve", folder) as service:
         spec = fit_lasting(service.api, 0.05, starts=8)
-        runs = [_time_to_result(service.api, spec) for _ in range(max(5, round(100 * size)))]
+        runs = [time_to_result(service.api, spec) for _ in range(max(5, round(100 * size)))]
     whole, solver = 1000 * np.transpose(runs)
     figures = (
         f"median {np.median(whole):.0f} ms, 90th percentile {np.percentile(whole, 90):.0f} ms, "
@@ -34,7 +33,7 @@ def scaling(folder: Path, size: float) -> tuple[str, bool]:
     for workers in (2, 1):
         with Cmtf("serve", folder, workers=workers) as service:
             spec = spec or fit_lasting(service.api, 16 * size, starts=8)
-            medians.append(np.median([_time_to_result(service.api, spec)[0] for _ in range(3)]))
+            medians.append(np.median([time_to_result(service.api, spec)[0] for _ in range(3)]))
     two, one = medians
     return f"{one:.1f} s on one process, {two:.1f} s on two: {one / two:.2f} times", bool(one / two >= 1.8)
 
@@ -56,14 +55,6 @@ def polling(folder: Path, size: float) -> tuple[str, bool]:
         f"median {median:.1f} ms, p99 {p99:.1f} ms, longest {delays.max():.0f} ms, in {delays.size} polls"
     )
     return figures, bool(p99 < 100)
-
-
-def _time_to_result(api: Api, spec: dict[str, Any]) -> tuple[float, float]:
-    """Seconds in all, and those of the solver."""
-    began = time.perf_counter()
-    job = checked(api.post("/v1/jobs", json=spec, headers={"Prefer": "wait=100"}), 202)
-    result = api.result(job["id"])
-    return time.perf_counter() - began, result["seconds"]
 
 
 def _poll(api: Api, id: str, moments: np.ndarray) -> list[float]:
