@@ -1,5 +1,6 @@
 """What the client raises. Each message names the cause, and a remedy where there is one."""
 
+import json
 from typing import Any
 
 
@@ -36,9 +37,18 @@ class Refused(ClientError):
         """A `pointer` and a `detail` for each fault in a spec."""
         return self.problem.get("errors") or []
 
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        """For an ambiguous file, a `label` and the reader `options` for each way to read it."""
+        return self.problem.get("choices") or []
+
     def __str__(self) -> str:
         faults = [f"{error['pointer']}: {error['detail']}".removeprefix(": ") for error in self.errors]
         explanation = "\n".join(faults) or self.problem.get("detail") or f"HTTP status {self.status}"
+        explanation += "".join(
+            f"\n  {choice['label']}: {json.dumps(choice['options'], ensure_ascii=False)}"
+            for choice in self.choices[:10]
+        )
         if self.status == 401:
             return f"{explanation}\nGive the API key in CMTF_API_KEY, or as Client(api_key=...)."
         return f"{self._subject}: {explanation}" if self._subject else explanation

@@ -14,7 +14,8 @@ from app.readers.errors import ReadError, decoding, quoted
 from app.readers.limits import Budget
 from app.readers.reading import Context, Upload
 
-DECOMPRESSORS: dict[str, Callable[[Path], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh\d1AY&SY", "xz": rb"\xfd7zXZ"}
+_DECOMPRESSORS: dict[str, Callable[[Path], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 
 _DOCUMENT = re.compile(
     r"^(read_?me|licen[cs]e|copying)\b|\.(md|rst|pdf|docx?|rtf|html?|png|jpe?g|svg|tiff?|py|ipynb|m|r)$", re.I
@@ -37,9 +38,14 @@ def open_zip(path: Path, budget: Budget) -> ZipFile:
     return archive
 
 
-def decompress(upload: Upload, kind: str, context: Context) -> Upload:
+def decompressed(upload: Upload, context: Context) -> Upload:
+    """The file itself, if it is not compressed."""
+    with upload.path.open("rb") as file:
+        head = file.read(16)
+    if (kind := next((kind for kind, mark in COMPRESSIONS.items() if re.match(mark, head)), None)) is None:
+        return upload
     target = context.scratch_file()
-    with decoding(kind), DECOMPRESSORS[kind](upload.path) as source, target.open("wb") as file:
+    with decoding(kind), _DECOMPRESSORS[kind](upload.path) as source, target.open("wb") as file:
         while block := source.read(1 << 20):
             context.budget.unpack(len(block))
             file.write(block)

@@ -5,16 +5,24 @@ import struct
 from pathlib import Path
 from zipfile import ZipFile
 
+from app.readers.archives import COMPRESSIONS
+from app.readers.chromatography.andi import MARKS
 from app.readers.errors import ReadError, decoding
+from app.readers.hdf5 import member, open_hdf5
 from app.readers.reading import Upload
+from app.readers.single_cell.h5ad import is_anndata
+from app.readers.single_cell.tenx import is_tenx
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {
     rb"\x93NUMPY": "npy",
-    rb"\x1f\x8b": "gzip",
-    rb"BZh\d1AY&SY": "bzip2",
-    rb"\xfd7zXZ": "xz",
+    **{mark: kind for kind, mark in COMPRESSIONS.items()},
     rb"CDF[\x01\x02]": "netcdf3",
+    rb"PAR1\x15": "parquet",
+    rb"ARROW1\x00|FEA1\x00": "feather",
+    rb"RD[XAB][23]\r?\n|X\n\x00\x00\x00[\x02\x03]|B\n[\x02\x03]\x00\x00\x00": "r",
+    rb"A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": "r",
+    rb"(\xef\xbb\xbf)?\s*(?=<).*<(indexedmzML|mzML)\b": "mzml",
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"%%MatrixMarket": "mtx",
     rb".{124}(\x00\x01IM|\x01\x00MI)": "mat",
@@ -22,11 +30,10 @@ _SIGNATURES = {
 }
 _FOREIGN = {
     rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded",
-    rb"PAR1\x15": "a Parquet file",
-    rb"ARROW1\x00": "an Arrow file",
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff": "an image",
-    rb"RD[XA][23]\n|X\n\x00\x00": "an R data file",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard (gzip, bzip2 and xz are read)",
+    rb"\s*<.*<mz(XML|Data)\b": "mzXML or mzData (converted to mzML, it is read)",
     rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar(  )?\x00": "an archive other than zip",
     rb"CDF\x05": "a CDF-5 file (NetCDF-3 and NetCDF-4 are read)",
     rb"# Created by Octave": "in Octave's text format (save -v7 writes a .mat file)",
@@ -36,6 +43,7 @@ _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{\]]|[-\d.]+\s*[,\]]))')
 
 
 def detect(upload: Upload) -> str:
+    """The name of the file's format. One that is known but not read is an error that says so."""
     with upload.path.open("rb") as file:
         head = file.read(4096)
     if not head:
@@ -43,9 +51,9 @@ def detect(upload: Upload) -> str:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zip_kind(upload.path)
     if kind := _first_match(_SIGNATURES, head):
-        return kind
+        return _netcdf_kind(upload.path) if kind == "netcdf3" else kind
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        return "hdf5"
+        return _hdf5_kind(upload.path)
     if _is_mat4(head):
         return "mat"
     if foreign := _first_match(_FOREIGN, head):
@@ -67,6 +75,22 @@ def _zip_kind(path: Path) -> str:
     if {"mimetype", "content.xml"} <= set(names):
         return "ods"
     return "npz" if names and all(name.endswith(".npy") for name in names) else "zip"
+
+
+def _netcdf_kind(path: Path) -> str:
+    """The header spells each variable's name after its length."""
+    with path.open("rb") as file:
+        header = file.read(1 << 16)
+    return (
+        "andi" if any(struct.pack(">i", len(name)) + name.encode() in header for name in MARKS) else "netcdf3"
+    )
+
+
+def _hdf5_kind(path: Path) -> str:
+    with open_hdf5(path, "HDF5") as file:
+        if any(member(file, name) is not None for name in MARKS):
+            return "andi"
+        return "h5ad" if is_anndata(file) else "10x" if is_tenx(file) else "hdf5"
 
 
 def _is_mat4(head: bytes) -> bool:

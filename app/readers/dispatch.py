@@ -2,54 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import Any
 
-from app.readers.archives import DECOMPRESSORS, decompress, unzip
-from app.readers.coordinate_files import read_matrix_market, read_tns
+from app.readers.archives import COMPRESSIONS, decompressed, unzip
+from app.readers.chromatography.spectra import MassRun, on_one_mass_axis
+from app.readers.chronology import in_natural_order
 from app.readers.detection import detect
-from app.readers.errors import ReadError, quoted, within
-from app.readers.hdf5 import read_hdf5
-from app.readers.json_files import read_json
+from app.readers.errors import Choice, ReadError, quoted, within
+from app.readers.formats import SELECTORS, read_as
 from app.readers.labels import label, repeated
 from app.readers.limits import Budget, Limits
-from app.readers.matlab import read_mat, read_mat73
-from app.readers.netcdf import read_netcdf3
-from app.readers.numpy_files import read_npy, read_npz
 from app.readers.reading import Context, Reading, Upload
+from app.readers.single_cell.tenx import folders_among, read_folder
 from app.readers.sparse import trim_slices
-from app.readers.stacking import join, natural_key
-from app.readers.tables import read_ods, read_table, read_xls, read_xlsx
+from app.readers.stacking import join
 from solver.common import counted, first_few, shape_text
-from solver.data import Tensor, annotations_of
+from solver.data import Tensor, annotations_of, labels_of, lookalikes, spellings_text
 from solver.spec import ReaderOptions
-
-
-class _Format(NamedTuple):
-    read: Callable[[Path, Context], Reading]
-    selectors: frozenset[str] = frozenset()
-    """The options that choose data within such a file. To ignore any other would be a misreading."""
-
-
-_VARIABLE = frozenset({"variable", "label_variables"})
-_TABLE = frozenset({"row_labels", "exclude", "slice_by", "index", "value", "skip_rows", "absent"})
-_WORKBOOK = _TABLE | {"sheet"}
-
-_FORMATS = {
-    "table": _Format(read_table, _TABLE),
-    "xlsx": _Format(read_xlsx, _WORKBOOK),
-    "xls": _Format(read_xls, _WORKBOOK),
-    "ods": _Format(read_ods, _WORKBOOK),
-    "json": _Format(read_json),
-    "npy": _Format(read_npy),
-    "npz": _Format(read_npz, _VARIABLE),
-    "mat": _Format(read_mat, _VARIABLE),
-    "mat73": _Format(read_mat73, _VARIABLE),
-    "hdf5": _Format(read_hdf5, _VARIABLE),
-    "netcdf3": _Format(read_netcdf3, _VARIABLE),
-    "tns": _Format(read_tns),
-    "mtx": _Format(read_matrix_market),
-}
 
 
 def read(files: Sequence[Upload], options: ReaderOptions, limits: Limits, scratch: Path) -> Reading:
@@ -58,11 +29,39 @@ def read(files: Sequence[Upload], options: ReaderOptions, limits: Limits, scratc
         raise ReadError("no file was sent")
     size = sum(file.path.stat().st_size for file in files)
     limits.check("max_upload_bytes", size, f"the upload has {size:,} bytes")
-    reading = _read_files(files, Context(options, Budget(limits), scratch), zipped=False)
+    try:
+        reading = _read_files(files, Context(options, Budget(limits), scratch), zipped=False)
+    except ReadError as error:
+        error.choices = [_completed(choice, options) for choice in error.choices]
+        raise
     tensor = reading.tensor
     if options.ragged_mode is not None and tensor.shape[options.ragged_mode] is not None:
         tensor = trim_slices(tensor, options.ragged_mode)
-    return replace(reading, tensor=_with_mode_names(tensor, options.mode_names))
+    warnings = reading.warnings + ([] if options.keys else _lookalike_labels(tensor))
+    return replace(reading, tensor=_with_mode_names(tensor, options.mode_names), warnings=warnings)
+
+
+def _completed(choice: Choice, options: ReaderOptions) -> Choice:
+    """With the options that were given, so that the choice can be sent as it is."""
+    given: dict[str, Any] = options.model_dump(exclude_defaults=True)
+    added = {
+        name: given[name] + choice.options[name]
+        for name in {"missing", "exclude"} & given.keys() & choice.options.keys()
+    }
+    return Choice(choice.label, given | choice.options | added)
+
+
+def _lookalike_labels(tensor: Tensor) -> list[str]:
+    modes: list[Any] = labels_of(tensor)
+    groups = [
+        lookalikes(names) if names and size else [] for names, size in zip(modes, tensor.shape, strict=True)
+    ]
+    return [
+        f"mode {mode} has labels that differ only in spacing or case, and they were kept apart: "
+        f"{spellings_text(own)}"
+        for mode, own in enumerate(groups)
+        if own
+    ]
 
 
 def _with_mode_names(tensor: Tensor, given: list[str]) -> Tensor:
@@ -81,27 +80,43 @@ def _read_files(files: Sequence[Upload], context: Context, zipped: bool) -> Read
     context.budget.count_files(len(files))
     if len(files) == 1:
         return _read_file(files[0], context, zipped)
-    named = sorted(zip(_slice_names(files), files, strict=True), key=lambda pair: natural_key(pair[0]))
+    if folders := folders_among(files):
+        context.refuse(SELECTORS, "a 10x folder")
+        reading = _read_slices(
+            [(each.name, each.matrix, partial(read_folder, each, context)) for each in folders], context
+        )
+        used = {file for folder in folders for file in folder[1:]}
+        if others := [quoted(file.filename) for file in files if file not in used]:
+            reading.warnings.append(f"skipped files that are not part of a 10x folder: {first_few(others)}")
+        return reading
+    readers = [partial(_read_file, file, context, zipped) for file in files]
+    return _read_slices(list(zip(_slice_names(files), files, readers, strict=True)), context)
+
+
+def _read_slices(slices: Sequence[tuple[str, Upload, Callable[[], Reading]]], context: Context) -> Reading:
+    """Each has a name, the file that its faults are reported under, and its reader."""
+    ordered = [
+        slices[at] for at in in_natural_order([name for name, *_ in slices], context.options.date_order)
+    ]
     readings = []
-    for name, file in named:
+    for name, file, read_slice in ordered:
         with within(f"file {quoted(file.filename or name)}"):
-            readings.append(_read_file(file, context, zipped))
-    return join(readings, [name for name, _ in named], context.budget)
+            readings.append(read_slice())
+    if len(readings) == 1:
+        return readings[0]
+    if all(isinstance(reading, MassRun) for reading in readings):
+        readings = on_one_mass_axis(readings, context)
+    return join(readings, [name for name, *_ in ordered], context)
 
 
 def _read_file(file: Upload, context: Context, zipped: bool) -> Reading:
+    file = decompressed(file, context)
     kind = detect(file)
-    if kind in DECOMPRESSORS:
-        file = decompress(file, kind, context)
-        kind = detect(file)
-    if kind in DECOMPRESSORS or (kind == "zip" and zipped):
+    if kind in COMPRESSIONS or (kind == "zip" and zipped):
         raise ReadError("the file is an archive within an archive; unpack it once")
     if kind == "zip" or (kind == "npz" and (file.filename or "").lower().endswith(".zip")):
         return _read_zip(file, context)
-    for option in sorted((_VARIABLE | _WORKBOOK) - _FORMATS[kind].selectors):
-        if getattr(context.options, option) != ReaderOptions.model_fields[option].default:
-            raise ReadError(f"the option `{option}` does not apply to this file, whose format is {kind}")
-    return _FORMATS[kind].read(file.path, context)
+    return read_as(kind, file.path, context)
 
 
 def _read_zip(file: Upload, context: Context) -> Reading:

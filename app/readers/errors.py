@@ -1,13 +1,28 @@
 """What the readers raise, and the wording that their messages share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
+from typing import Any, NamedTuple
 
 from solver.common import DataError
+
+_MOST_CHOICES = 100
+
+
+class Choice(NamedTuple):
+    """One way to read an ambiguous file: what it means, and the reader options that say so."""
+
+    label: str
+    options: dict[str, Any]
 
 
 class ReadError(DataError):
     """A file that is damaged, ambiguous, or holds no tensor."""
+
+    def __init__(self, message: str, choices: Iterable[Choice] = ()) -> None:
+        super().__init__(message)
+        self.choices = list(islice(choices, _MOST_CHOICES))
 
 
 class NoTableError(ReadError):
@@ -37,10 +52,13 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        kind = LimitError if isinstance(error, LimitError) else ReadError
-        raise kind(f"{place}: {error}") from error
+        error.args = (f"{place}: {error}",)
+        if isinstance(error, ReadError | LimitError):
+            raise
+        raise ReadError(str(error)) from error
 
 
 def quoted(text: object) -> str:
+    """A user's text for a message: in quotes, and cut short if it is long."""
     shown = str(text)
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")

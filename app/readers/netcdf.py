@@ -13,7 +13,7 @@ from scipy.io import netcdf_file
 
 from app.readers import dense
 from app.readers.errors import decoding
-from app.readers.labels import label, labels_from
+from app.readers.labels import label, labels_from, metadata_values
 from app.readers.reading import Context, Reading
 from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
 from solver.common import Floats, shape_text
@@ -46,6 +46,7 @@ def auxiliary_names(variables: Iterable[Attributes]) -> set[str]:
 
 
 def coordinate_labels(values: NDArray[Any], attributes: Attributes) -> list[str] | None:
+    """None for an array that is neither a vector nor a list of names."""
     if values.ndim == 2 and values.dtype == "S1":
         return labels_from(row.tobytes() for row in values)
     if values.ndim != 1:
@@ -53,6 +54,19 @@ def coordinate_labels(values: NDArray[Any], attributes: Attributes) -> list[str]
     if "scale_factor" in attributes or "add_offset" in attributes:
         values = unpacked(values, attributes)
     return labels_from(_dates(values, attributes) or values)
+
+
+def coordinate_values(values: NDArray[Any], attributes: Attributes) -> list[Any] | None:
+    """A coordinate as a column of metadata."""
+    if values.ndim == 1 and values.dtype.kind in "iuf" and not _dates(values, attributes):
+        return metadata_values(unpacked(values, attributes))
+    labels = coordinate_labels(values, attributes)
+    return labels and metadata_values(labels)
+
+
+def given_name(dimension: str) -> str | None:
+    """None for the names that libraries make up."""
+    return None if re.fullmatch(r"(phony_)?dim_?\d+|", dimension) else dimension
 
 
 def _dates(values: NDArray[Any], attributes: Attributes) -> list[datetime] | None:
@@ -69,6 +83,7 @@ def _dates(values: NDArray[Any], attributes: Attributes) -> list[datetime] | Non
 
 
 def read_netcdf3(path: Path, context: Context) -> Reading:
+    """A classic NetCDF file without a layout of its own."""
     with decoding("NetCDF"), netcdf_file(path, mmap=False) as file:
         variables: dict[str, Any] = file.variables
         # SciPy offers a variable's attributes as a mapping under no public name.
@@ -93,4 +108,21 @@ def _load(variables: dict[str, Any], name: str, context: Context) -> Reading:
     labels: list[ModeLabels] = [
         None if axis is None else coordinate_labels(axis.data, axis._attributes) for axis in axes
     ]
-    return Reading(Dense(dense.from_blocks(blocks, variable.data.shape, context), labels), "netcdf")
+    cited = [
+        other for other in label(variable._attributes.get("coordinates", "")).split() if other in variables
+    ]
+    columns = {
+        other: coordinate_values(variables[other].data, variables[other]._attributes) for other in cited
+    }
+    metadata = [
+        {
+            other: values
+            for other, values in columns.items()
+            if values and variables[other].dimensions[0] == dimension
+        }
+        or None
+        for dimension in variable.dimensions
+    ]
+    names = [given_name(label(dimension.encode("latin-1"))) for dimension in variable.dimensions]
+    values = dense.from_blocks(blocks, variable.data.shape, context)
+    return Reading(Dense(values, labels, mode_names=names, metadata=metadata), "netcdf")

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from app.readers import dense, sparse
 from app.readers.archives import open_zip
+from app.readers.chronology import natural_key
 from app.readers.errors import ReadError, decoding
 from app.readers.labels import labels_from, metadata_values
 from app.readers.reading import Context, Reading
-from app.readers.stacking import natural_key, stack
+from app.readers.stacking import stack
 from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
 from solver.common import Floats, shape_text
 from solver.data import Dense, Tensor

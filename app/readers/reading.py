@@ -1,12 +1,21 @@
 """What goes into a reader, and what comes out."""
 
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
+from typing import Any
 
+from app.readers.errors import ReadError
 from app.readers.limits import Budget
 from solver.data import Tensor
 from solver.spec import ReaderOptions
+
+VARIABLE_OPTIONS = frozenset({"variable", "label_variables"})
+TABLE_OPTIONS = frozenset(
+    {"row_labels", "columns", "exclude", "slice_by", "index", "value", "skip_rows", "absent"}
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,23 @@ class Context:
         self.budget = budget
         self._scratch = scratch
         self._numbers = count()
+
+    def with_options(self, **changes: Any) -> "Context":
+        """For reading a part of a file whose layout is already known."""
+        other = copy(self)
+        other.options = self.options.model_copy(update=changes)
+        return other
+
+    def given(self, names: Iterable[str]) -> list[str]:
+        """Those of these options that were set."""
+        return sorted(
+            name for name in names if getattr(self.options, name) != ReaderOptions.model_fields[name].default
+        )
+
+    def refuse(self, names: Iterable[str], what: str) -> None:
+        """To ignore an option that chooses data would be a misreading."""
+        if given := self.given(names):
+            raise ReadError(f"the option `{given[0]}` does not apply to {what}")
 
     def scratch_file(self) -> Path:
         """A new file. Its name owes nothing to the upload, so no archive can steer where we write."""

@@ -6,26 +6,43 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from natsort import natsort_keygen, ns
 
 from app.readers import sparse
-from app.readers.errors import ReadError, quoted
+from app.readers.axes import arranged, on_common_wavelengths, relabelled
+from app.readers.errors import Choice, ReadError, quoted
 from app.readers.labels import repeated
 from app.readers.limits import Budget
-from app.readers.reading import Reading
+from app.readers.reading import Context, Reading
 from solver.common import Slices, first_few, shape_text
-from solver.data import Dense, Ragged, Sparse, Tensor, from_slices, labels_of
-
-natural_key = natsort_keygen(alg=ns.IGNORECASE)
-"""Sorts 2 before 10."""
+from solver.data import (
+    Dense,
+    ModeMetadata,
+    Ragged,
+    Sparse,
+    Tensor,
+    annotations_of,
+    from_slices,
+    labels_of,
+    respellings,
+    spelled_alike,
+    spellings_text,
+)
 
 _AXES = ("rows", "columns")
 _TIME = re.compile(r"[-\d.:/ Te]*\d")
 
 
-def join(readings: Sequence[Reading], names: Sequence[str], budget: Budget) -> Reading:
+class Samples(Reading):
+    """Several samples from one file, which are slices like those of the files beside it."""
+
+
+def join(readings: Sequence[Reading], names: Sequence[str], context: Context) -> Reading:
     """One reading of files, sheets or variables that hold a slice each."""
-    tensor, warnings = stack([reading.tensor for reading in readings], names, budget)
+    parts = [part for name, reading in zip(names, readings, strict=True) for part in _samples(name, reading)]
+    titles = [title for title, _ in parts]
+    matrices, warnings = _reconciled([matrix for _, matrix in parts], titles, context)
+    tensor, notes = stack(matrices, titles, context.budget)
+    warnings += notes
     sources: dict[str, list[str]] = {}
     for name, reading in zip(names, readings, strict=True):
         for warning in reading.warnings:
@@ -47,6 +64,40 @@ def join(readings: Sequence[Reading], names: Sequence[str], budget: Budget) -> R
     )
 
 
+def _samples(name: str, reading: Reading) -> list[tuple[str, Tensor]]:
+    """A reading as named slices: one, or for an instrument's file of several samples, one for each."""
+    tensor: Any = reading.tensor
+    if not isinstance(reading, Samples) or not isinstance(tensor, Dense):
+        return [(name, tensor)]
+    labels: Any = labels_of(tensor)
+    return [
+        (f"{name}/{sample}", Dense(tensor.values[:, :, at], labels[:2], **annotations_of(tensor, [0, 1])))
+        for at, sample in enumerate(labels[2])
+    ]
+
+
+def _reconciled(matrices: list[Any], names: Sequence[str], context: Context) -> tuple[list[Any], list[str]]:
+    """With the same labels for what separate files measure or spell a little differently; and warnings."""
+    warnings: list[str] = []
+    if not all(isinstance(matrix, Dense) and matrix.values.ndim == 2 for matrix in matrices):
+        return matrices, warnings
+    for mode in sorted({0, 1} - {context.options.ragged_mode}):
+        matrices, notes = on_common_wavelengths(matrices, mode, list(map(quoted, names)), context.budget)
+        warnings += notes
+        given = _names(matrices, mode)
+        if context.options.keys or not all(given) or all(map(_TIME.fullmatch, given[0])):
+            continue
+        if pairs := respellings(given, respelled := spelled_alike(given)):
+            matrices = [
+                relabelled(matrix, mode, own) for matrix, own in zip(matrices, respelled, strict=True)
+            ]
+            warnings.append(
+                f"matched {_AXES[mode]} whose names differ only in spacing or case: {spellings_text(pairs)}; "
+                "if they are not the same, set keys=verbatim"
+            )
+    return matrices, warnings
+
+
 def stack(
     matrices: Sequence[Tensor], names: Sequence[str] | None, budget: Budget
 ) -> tuple[Tensor, list[str]]:
@@ -66,7 +117,27 @@ def stack(
         if labels[mode] is None and any(_names(matrices, mode))
     ]
     tensor = _concatenate(matrices, ragged_mode, budget)
-    return replace(tensor, labels=[*labels, list(names) if names else None]), warnings
+    annotations = [annotations_of(matrix) for matrix in matrices]
+    mode_names = [
+        next(filter(None, (own["mode_names"][mode] for own in annotations)), None) for mode in (0, 1)
+    ]
+    metadata = [
+        _metadata([own["metadata"][mode] for own in annotations], mode == ragged_mode) for mode in (0, 1)
+    ]
+    labels.append(list(names) if names else None)
+    return replace(
+        tensor, labels=labels, mode_names=[*mode_names, None], metadata=[*metadata, None]
+    ), warnings
+
+
+def _metadata(slices: Sequence[ModeMetadata], ragged: bool) -> ModeMetadata:
+    """The columns that all slices have; in a mode that they share, those that they agree on."""
+    columns = {name: [(own or {}).get(name) for own in slices] for name in slices[0] or {}}
+    if ragged:
+        return {name: lists for name, lists in columns.items() if None not in lists} or None
+    return {
+        name: lists[0] or [] for name, lists in columns.items() if lists.count(lists[0]) == len(lists)
+    } or None
 
 
 def _concatenate(matrices: Sequence[Tensor], ragged_mode: int | None, budget: Budget) -> Tensor:
@@ -117,7 +188,7 @@ def _ragged_mode(matrices: Sequence[Tensor], places: Sequence[str], warnings: li
     elif matrices[other].shape == matrices[0].shape:
         warnings.append(
             f"{_contrast(matrices, places, other, 0)}, so mode 0 is ragged; "
-            "to line rows up by position, exclude the column that names them"
+            "to line a table's rows up by position, exclude the column that names them"
         )
     return mode
 
@@ -132,9 +203,9 @@ def _contrast(matrices: Sequence[Tensor], places: Sequence[str], other: int, mod
 def _align(matrices: list[Dense], places: Sequence[str], budget: Budget, warnings: list[str]) -> list[Dense]:
     rows, columns = _names(matrices, 0), _names(matrices, 1)
     if _are_permutations(rows):
-        matrices = [_arrange(matrix, 0, rows[0]) for matrix in matrices]
+        matrices = [arranged(matrix, 0, rows[0]) for matrix in matrices]
     if _are_permutations(columns):
-        return [_arrange(matrix, 1, columns[0]) for matrix in matrices]
+        return [arranged(matrix, 1, columns[0]) for matrix in matrices]
     if not _are_keys(columns):
         return matrices
     union = list(dict.fromkeys(name for names in columns for name in names))
@@ -144,7 +215,9 @@ def _align(matrices: list[Dense], places: Sequence[str], budget: Budget, warning
     if strangers := [place for place, own in zip(places, columns, strict=True) if first.isdisjoint(own)]:
         raise ReadError(
             f"{strangers[0]} and {places[0]} have no column name in common; upload them as separate "
-            "datasets, or drop their headers with skip_rows=1 if they are slices all the same"
+            "datasets, or drop their headers with skip_rows=1 if they are slices all the same",
+            [Choice("They are slices, and their headers do not count", {"skip_rows": 1})]
+            * (len(set(map(len, columns))) == 1),
         )
     budget.foresee([sum(len(matrix.values) for matrix in matrices), len(union)])
     lacks = [
@@ -155,7 +228,7 @@ def _align(matrices: list[Dense], places: Sequence[str], budget: Budget, warning
     warnings.append(
         f"columns that a slice lacks are missing values (exclude drops them): {first_few(lacks, 4)}"
     )
-    return [_arrange(matrix, 1, union) for matrix in matrices]
+    return [arranged(matrix, 1, union) for matrix in matrices]
 
 
 def _are_keys(names: list[Any]) -> bool:
@@ -164,16 +237,3 @@ def _are_keys(names: list[Any]) -> bool:
 
 def _are_permutations(names: list[Any]) -> bool:
     return _are_keys(names) and all(set(own) == set(names[0]) for own in names)
-
-
-def _arrange(matrix: Dense, mode: int, order: list[str]) -> Dense:
-    """Put a mode in the given order; names that the matrix lacks get missing values."""
-    labels: list[Any] = list(labels_of(matrix))
-    if labels[mode] == order:
-        return matrix
-    positions = {name: index for index, name in enumerate(labels[mode])}
-    sources = np.array([positions.get(name, -1) for name in order])
-    values = np.take(matrix.values, sources, axis=mode)
-    np.moveaxis(values, mode, 0)[sources < 0] = np.nan
-    labels[mode] = order
-    return Dense(values, labels)

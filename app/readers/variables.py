@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.readers.errors import ReadError, quoted, within
+from app.readers.chronology import natural_key
+from app.readers.errors import Choice, ReadError, quoted, within
 from app.readers.labels import labels_from
 from app.readers.reading import Context, Reading
-from app.readers.stacking import join, natural_key
+from app.readers.stacking import join
 from solver.common import first_few, shape_text, suggestion
 from solver.data import labels_of
 
@@ -42,14 +43,18 @@ def is_extended(shape: Sequence[int]) -> bool:
 
 
 def vector_of(shape: Sequence[int], load: Callable[[], Any]) -> Vector | None:
+    """None for an array that is more than a vector."""
     return None if is_extended(shape) else Vector(prod(shape), lambda: np.ravel(load()))
 
 
 def text_variable(name: str, vector: Vector | None) -> Variable:
+    """Text, which can only label a mode."""
     return replace(unreadable(name, "text", "it holds text"), vector=vector)
 
 
 def unreadable(name: str, summary: str, reason: str, candidate: bool = False) -> Variable:
+    """A variable that is listed, and refused with this reason if it is chosen."""
+
     def load() -> Reading:
         raise ReadError(reason)
 
@@ -57,6 +62,7 @@ def unreadable(name: str, summary: str, reason: str, candidate: bool = False) ->
 
 
 def choose(variables: Sequence[Variable], context: Context) -> Reading:
+    """Read the variable that the options name, or the only one that could be the data."""
     return _labelled(_read_chosen(variables, context), variables, context.options.label_variables)
 
 
@@ -64,20 +70,27 @@ def _read_chosen(variables: Sequence[Variable], context: Context) -> Reading:
     wanted = context.options.variable
     if wanted is None:
         return _load(_only_candidate(variables))
-    path = wanted.strip("/").replace("/", ".")
+    path = _dotted(wanted)
     if named := [variable for variable in variables if variable.name in (wanted, path)]:
         return _load(named[0])
     if matches := [variable for variable in variables if fnmatchcase(variable.name, path)]:
         matches.sort(key=lambda variable: natural_key(variable.name))
-        reading = join([_load(match) for match in matches], [match.name for match in matches], context.budget)
+        reading = join([_load(match) for match in matches], [match.name for match in matches], context)
         return replace(reading, understood={"variable": wanted})
     if inside := [variable for variable in variables if variable.name.startswith((f"{path}.", f"{path}{{"))]:
         return _load(_only_candidate(inside))
     if ending := [variable for variable in variables if variable.name.endswith(f".{path}")]:
         return _load(_only_candidate(ending))
+    if below := [variable for variable in variables if f".{path}." in variable.name]:
+        return _load(_only_candidate(below))
     nearest = get_close_matches(path, [variable.name for variable in variables], n=1)
     hint = f"did you mean {quoted(nearest[0])}? It" if nearest else "it"
     raise ReadError(f"the file has no variable {quoted(wanted)}; {hint} holds {_listing(variables)}")
+
+
+def _dotted(path: str) -> str:
+    """HDF5 joins the parts of a path with slashes, and R with dollar signs."""
+    return path.strip("/").replace("/", ".").replace("$", ".")
 
 
 def _only_candidate(variables: Sequence[Variable]) -> Variable:
@@ -85,7 +98,8 @@ def _only_candidate(variables: Sequence[Variable]) -> Variable:
     if len(candidates) > 1:
         raise ReadError(
             f"several variables could be the data: {_listing(candidates)}. Name one with `variable`, "
-            "or take several as slices with a pattern such as variable=batch*"
+            "or take several as slices with a pattern such as variable=batch*",
+            (Choice(f"{each.name} ({each.summary})", {"variable": each.name}) for each in candidates),
         )
     if candidates or len(variables) == 1:
         return (candidates or variables)[0]
@@ -95,7 +109,7 @@ def _only_candidate(variables: Sequence[Variable]) -> Variable:
 def _load(variable: Variable) -> Reading:
     with within(f"variable {quoted(variable.name)}"):
         reading = variable.load()
-    return replace(reading, understood={"variable": variable.name})
+    return replace(reading, understood={"variable": variable.name, **reading.understood})
 
 
 def _listing(variables: Sequence[Variable]) -> str:
@@ -110,7 +124,7 @@ def _labelled(reading: Reading, variables: Sequence[Variable], wanted: Sequence[
     for choice in wanted:
         prefix, _, rest = choice.partition(":")
         modes, name = ([int(prefix)], rest) if prefix.isdecimal() and rest else (range(len(shape)), choice)
-        if (vector := vectors.get(name.strip("/").replace("/", "."))) is None:
+        if (vector := vectors.get(_dotted(name))) is None:
             hint = suggestion(name, list(vectors)[:100]) if vectors else "the file has none"
             raise ReadError(f"label_variables: {quoted(name)} is not a vector or a list of names; {hint}")
         fitting = [mode for mode in modes if mode < len(shape) and shape[mode] == vector.length]

@@ -68,6 +68,7 @@ def _reader_fields() -> list[dict[str, Any]]:
     for name, schema in ReaderOptions.model_json_schema()["properties"].items():
         first = schema.get("anyOf", [schema])[0]
         choices = ["true", "false"] if first["type"] == "boolean" else first.get("enum")
+        choices = [first["const"]] if "const" in first else choices
         fields.append(
             {
                 "name": name,

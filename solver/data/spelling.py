@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from solver.common.text import first_few
@@ -26,10 +27,11 @@ def likeness(label: str) -> str:
 
 def lookalikes(labels: Iterable[str]) -> list[list[str]]:
     """Each set of two or more labels that look alike, in order of first appearance."""
-    spellings: dict[str, list[str]] = {}
-    for label in dict.fromkeys(labels):
-        spellings.setdefault(likeness(label), []).append(label)
-    return [group for group in spellings.values() if len(group) > 1]
+    keys = {label: likeness(label) for label in dict.fromkeys(labels)}
+    spellings: dict[str, list[str]] = {key: [] for key, count in Counter(keys.values()).items() if count > 1}
+    for label, key in keys.items() if spellings else ():
+        spellings.get(key, []).append(label)
+    return list(spellings.values())
 
 
 def spelled_alike(lists: Sequence[list[str]]) -> list[list[str]]:

@@ -19,7 +19,9 @@ Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=lis
 class ReaderOptions(Part):
     """How to read a file. Each is needed only where the file is ambiguous."""
 
-    variable: str | None = Field(None, description="A name or dotted path in a .mat, .npz or HDF5 file.")
+    variable: str | None = Field(
+        None, description="The part of a file that has several: a name or dotted path, a layer, a section."
+    )
     label_variables: Names = Field(
         [], description="Variables of the same file that label a mode each: NAME, or MODE:NAME."
     )
@@ -27,9 +29,12 @@ class ReaderOptions(Part):
     header: bool | None = Field(None, description="Whether a table's first row names its columns.")
     skip_rows: int = Field(0, ge=0, description="Rows to pass over at the top of a table.")
     blank_rows: Literal["skip", "missing"] | None = Field(
-        None, description="What a row of empty cells is: nothing, or a row of missing values."
+        None,
+        description="What a row of empty cells is: nothing, or a row of missing values. With 'skip', a row "
+        "whose `index` or `slice_by` cell is empty is skipped too.",
     )
     row_labels: str | None = Field(None, description="The column that names the rows, or 'none'.")
+    columns: Names = Field([], description="The columns to keep as data; first:last is a run of them.")
     exclude: Names = Field([], description="Columns to drop.")
     slice_by: str | None = Field(None, description="The column that splits a table into slices.")
     index: Names = Field([], description="A long table: one column for each mode.")
@@ -37,13 +42,29 @@ class ReaderOptions(Part):
     absent: Literal["missing", "zero"] | None = Field(
         None, description="A long table: what an entry without a row is. 'zero' gives a sparse tensor."
     )
+    keys: Literal["verbatim"] | None = Field(
+        None,
+        description="Take the labels in `index` and `slice_by` as written: NA and Total are labels, "
+        "spellings are not joined, and dates keep the file's order.",
+    )
+    date_order: Literal["day_first", "month_first"] | None = Field(
+        None, description="How to read a date such as 01/02/2024."
+    )
     missing: Names = Field([], description="Further spellings of a missing value.")
     delimiter: str | None = Field(None, description="What separates the cells of a text table.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
     encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
     ragged_mode: int | None = Field(
-        None, ge=0, le=1, description="Sparse data: end each slice at its last non-zero along this mode."
+        None,
+        ge=0,
+        le=1,
+        description="Sparse data: end each slice at its last non-zero along this mode. Several spectra: let "
+        "each keep its own wavelengths along it.",
     )
+    include: Literal["all"] | None = Field(
+        None, description="A PLS_Toolbox DataSet: ignore its include lists, and keep its labels."
+    )
+    mz_step: float = Field(1, ge=1e-6, le=1e6, description="Mass spectra: the width of a bin of m/z.")
     mode_names: Names = Field(
         [], description="A name for each mode, in order. An empty one keeps the name that the file gives."
     )

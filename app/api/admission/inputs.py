@@ -97,7 +97,9 @@ class Inputs:
                 self._staged[key] = ingest(uploads, options, self.caller.settings, self._folder)
             except Problem as problem:
                 fault = Fault(pointer, problem.detail)
-                raise Problem(problem.status, f"{pointer}: {problem.detail}", [fault]) from None
+                raise Problem(
+                    problem.status, f"{pointer}: {problem.detail}", [fault], problem.choices
+                ) from None
         return self._staged[key]
 
     def _upload_named(self, pointer: str, path: str) -> Upload:

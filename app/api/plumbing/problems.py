@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from app.readers import LimitError
+from app.readers import Choice, LimitError, ReadError
 from solver.common import Fault, SolverError, SpecError, pointer
 from worker.store import errors
 
@@ -40,24 +40,37 @@ class ProblemFault(BaseModel):
     detail: str
 
 
+class ProblemChoice(BaseModel):
+    """One way to read an ambiguous file."""
+
+    label: str
+    options: dict[str, Any] = Field(description="The reader options to send the file with.")
+
+
 class ProblemDetails(BaseModel):
     type: str
     title: str
     status: int
     detail: str = Field(description="The cause, and a remedy where there is one.")
     errors: list[ProblemFault] = []
+    choices: list[ProblemChoice] = []
 
 
 class Problem(Exception):
-    def __init__(self, status: int, detail: str, faults: Iterable[Fault] = ()) -> None:
+    def __init__(
+        self, status: int, detail: str, faults: Iterable[Fault] = (), choices: Iterable[Choice] = ()
+    ) -> None:
         self.status, self.detail, self.faults = status, detail, list(faults)
-        super().__init__(status, detail, self.faults)
+        self.choices = list(choices)
+        super().__init__(status, detail, self.faults, self.choices)
 
     def response(self, headers: Mapping[str, str] | None = None) -> Response:
         title = HTTPStatus(self.status).phrase
         document = {"type": "about:blank", "title": title, "status": self.status, "detail": self.detail}
         if self.faults or self.status == 422:
             document["errors"] = [fault._asdict() for fault in self.faults or [Fault("", self.detail)]]
+        if self.choices:
+            document["choices"] = [choice._asdict() for choice in self.choices]
         headers = {**_HEADERS_OF.get(self.status, {}), **(headers or {})}
         return Response(json.dumps(document), self.status, headers, MEDIA_TYPE)
 
@@ -70,6 +83,8 @@ def as_problem(error: Exception) -> Problem | None:
         error = SpecError(_parameter_fault(detail) for detail in error.errors())
     if isinstance(error, SpecError):
         return Problem(422, str(SpecError(error.faults[:_MOST_FAULTS])), error.faults[:_MOST_FAULTS])
+    if isinstance(error, ReadError):
+        return Problem(422, str(error), choices=error.choices)
     status = next((status for kind, status in _STATUS_OF.items() if isinstance(error, kind)), None)
     return None if status is None else Problem(status, str(error))
 

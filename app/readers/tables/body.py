@@ -1,46 +1,71 @@
 """The rows below the header: which of them are data."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from app.readers.errors import ReadError
-from app.readers.tables.grid import Grid, Row, is_empty
+from app.readers.tables.blocks import Block
+from app.readers.tables.grid import COMMENT_MARKS, ChunkParser, Grid, Row, is_empty
 from app.readers.tables.header import Head
 from app.readers.tables.numbers import EitherMark
 
-_COMMENT = ("#", "%", "//")
+
+@dataclass
+class Omitted:
+    """The numbers of the rows that are neither data nor the header."""
+
+    rows: list[int] = field(default_factory=list)
+    remarks: list[int] = field(default_factory=list)
+    """Those that hold something, and that no warning of their own accounts for."""
+    gaps: list[int] = field(default_factory=list)
+    """Rows of empty cells above data rows: they may be rows of missing values."""
 
 
 class Body:
-    """Iterates over the data rows, each as wide as the table, and notes the rows that it passes over."""
+    """Gives the data rows, each as wide as the table, and notes the rows that it passes over."""
 
     def __init__(self, grid: Grid, head: Head, keep_blank: bool) -> None:
         self._grid, self._head, self._keep_blank = grid, head, keep_blank
         self._numbers = EitherMark(None, ())
-        self.skipped: list[int] = []
-        self.remarks: list[int] = []
-        """Skipped rows that hold something."""
-        self.gaps: list[int] = []
-        """Skipped rows of empty cells above data rows: they may be rows of missing values."""
+        self.omitted = Omitted()
+        """Of the latest pass."""
 
-    def __iter__(self) -> Iterator[Row]:
-        self.skipped, self.remarks, self.gaps = [], [], []
+    def parts(self, parse: ChunkParser | None = None) -> Iterator[Row | Block]:
+        """One pass over the rows. With a parser, runs of rows that are plainly data come as blocks."""
+        self.omitted, grid, head = Omitted(), self._grid, self._head
         held: list[Row] = []
-        for row in self._grid.rows():
-            if row.number < self._head.start:
-                if not self._head.header or row.number != self._head.header.number:
-                    self._skip(row)
-            elif self._may_be_footer(row, bool(held)):
-                held.append(row)
+        for part in grid.chunks(head.start, parse) if grid.chunks and parse else grid.rows():
+            if isinstance(part, Row) and part.number < head.start:
+                if not head.header or part.number != head.header.number:
+                    self._skip(part)
+            elif isinstance(part, Row) and (
+                self._may_be_footer(part, bool(held)) or self._goes_on(held, part)
+            ):
+                held.append(part)
             else:
                 yield from self._release(held)
                 held = []
-                yield self._fitted(row)
+                yield self._fitted(part) if isinstance(part, Row) else part
         for row in held:
             self._skip(row)
 
-    def leave_out(self, numbers: list[int]) -> None:
-        """Note rows that turned out not to be data."""
-        self.skipped, self.remarks = sorted(self.skipped + numbers), sorted(self.remarks + numbers)
+    def has_empty_cells(self) -> bool:
+        """Whether an empty cell stands for a missing value in a column that also holds numbers."""
+        empty, numeric = set[int](), set[int]()
+        for row in self.parts():
+            assert isinstance(row, Row)
+            for position, cell in enumerate(row.cells):
+                if is_empty(cell):
+                    empty.add(position)
+                elif position not in numeric and self._numbers.is_number(cell):
+                    numeric.add(position)
+        return not empty.isdisjoint(numeric)
+
+    def _goes_on(self, held: list[Row], row: Row) -> bool:
+        """Whether a row continues an instrument's log, which begins with a blank row and a remark."""
+        if len(held) < 2 or not held[0].is_blank or all(each.is_blank for each in held):
+            return False
+        return self._head.numbered and not any(map(self._numbers.is_number, row.cells[:1] + row.cells[2:]))
 
     def _may_be_footer(self, row: Row, after_gap: bool) -> bool:
         """Blank rows, comments and lone remarks are held back until it is known whether data follows."""
@@ -59,7 +84,7 @@ class Body:
         first = row.cells[0]
         if (
             not isinstance(first, str)
-            or not first.startswith(_COMMENT)
+            or not first.startswith(COMMENT_MARKS)
             or self._numbers.parse(first) is not None
         ):
             return False
@@ -72,12 +97,12 @@ class Body:
                 continue
             self._skip(row)
             if row.is_blank and len(row.cells) >= self._head.width:
-                self.gaps.append(row.number)
+                self.omitted.gaps.append(row.number)
 
     def _skip(self, row: Row) -> None:
-        self.skipped.append(row.number)
+        self.omitted.rows.append(row.number)
         if not row.is_blank:
-            self.remarks.append(row.number)
+            self.omitted.remarks.append(row.number)
 
     def _fitted(self, row: Row) -> Row:
         head = self._head

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import Choice, ReadError, quoted
 from app.readers.tables.grid import Row
 from app.readers.tables.numbers import Numbers
 
@@ -39,7 +39,8 @@ def find_decimal(rows: Iterable[Row], columns: Sequence[int], delimiter: str | N
         return ",", [f"{examples[',']} was read with a decimal comma; for thousands, set `decimal` to '.'"]
     raise ReadError(
         f"{examples.get(custom) or next(iter(examples.values()))} could have a decimal mark or a thousands "
-        "separator; set `decimal` to '.' or ','"
+        "separator; set `decimal` to '.' or ','",
+        [Choice("The decimal mark is a point", {"decimal": "."}), Choice("It is a comma", {"decimal": ","})],
     )
 
 

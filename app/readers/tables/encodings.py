@@ -71,7 +71,8 @@ def _first_fault(path: Path, encoding: str) -> int | None:
         start = 0
         try:
             while block := file.read(1 << 20):
-                decoder.decode(block)
+                if not (encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]):
+                    decoder.decode(block)
                 start += len(block)
             decoder.decode(b"", final=True)
         except UnicodeError as error:

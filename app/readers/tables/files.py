@@ -1,24 +1,32 @@
 """From a text file or a workbook to a tensor."""
 
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from app.readers.archives import open_zip
-from app.readers.errors import NoTableError, ReadError, decoding, quoted, within
-from app.readers.reading import Context, Reading
-from app.readers.stacking import join, natural_key
+from app.readers.chronology import in_natural_order
+from app.readers.errors import Choice, NoTableError, ReadError, decoding, quoted, within
+from app.readers.labels import label
+from app.readers.reading import TABLE_OPTIONS, VARIABLE_OPTIONS, Context, Reading
+from app.readers.stacking import join
 from app.readers.tables.encodings import find_encoding
-from app.readers.tables.grid import Grid
-from app.readers.tables.long import from_long
-from app.readers.tables.roles import in_use
-from app.readers.tables.table import parse_table
+from app.readers.tables.grid import SAMPLE_ROWS, Grid
+from app.readers.tables.header import names_given
+from app.readers.tables.instruments.cary import read_cary
+from app.readers.tables.instruments.fluorescence import with_fluorescence_modes
+from app.readers.tables.instruments.sections import read_sections
+from app.readers.tables.parsing import parse_table
+from app.readers.tables.shaping import read_tensor
 from app.readers.tables.text import text_grid
-from app.readers.tables.wide import from_wide
 from app.readers.tables.workbooks import Sheets, other_sheets, xlsx_sheets
 from solver.common import first_few
+from solver.data import likeness
 
 
 def read_table(path: Path, context: Context) -> Reading:
+    """Delimited text."""
     encoding, warnings = find_encoding(path, context.options.encoding)
     grid = text_grid(path, encoding, context.options)
     reading = _read_grid(grid, "csv", context)
@@ -27,18 +35,21 @@ def read_table(path: Path, context: Context) -> Reading:
 
 
 def read_xlsx(path: Path, context: Context) -> Reading:
+    """An Excel workbook, whose sheets are the slices."""
     with decoding("xlsx"):
         sheets = xlsx_sheets(path, context.options.sheet, context.budget)
     return _read_sheets(sheets, "xlsx", context)
 
 
 def read_xls(path: Path, context: Context) -> Reading:
+    """An Excel workbook in the older format."""
     with decoding("xls (or password-protected xlsx)"):
         sheets = other_sheets(path, context.options.sheet, context.budget)
     return _read_sheets(sheets, "xls", context)
 
 
 def read_ods(path: Path, context: Context) -> Reading:
+    """An OpenDocument spreadsheet."""
     with decoding("OpenDocument"):
         open_zip(path, context.budget).close()
         sheets = other_sheets(path, context.options.sheet, context.budget)
@@ -46,53 +57,59 @@ def read_ods(path: Path, context: Context) -> Reading:
 
 
 def _read_sheets(sheets: Sheets, format: str, context: Context) -> Reading:
-    filled = sorted((name for name, grid in sheets.items() if any(grid.rows())), key=natural_key)
+    filled = [name for name, grid in sheets.items() if any(grid.rows())]
+    filled = [filled[position] for position in in_natural_order(filled, context.options.date_order)]
+    # Notes may have numbers too, but not the columns that the options name.
+    wanted = set(map(likeness, names_given(context.options.model_copy(update={"exclude": []}))))
+    fitting = [name for name in filled if _mentions(sheets[name], wanted)] or filled
     readings = {}
     try:
-        for name in filled:
-            with within(f"sheet {quoted(name)}"):
-                try:
-                    readings[name] = _read_grid(sheets[name], format, context)
-                except NoTableError:
-                    continue
+        for name in fitting:
+            with within(f"sheet {quoted(name)}"), suppress(NoTableError):
+                readings[name] = _read_grid(sheets[name], format, context)
         reading = _combine(readings, context)
     except ReadError as error:
-        if len(filled) < 2:
+        if len(fitting) < 2:
             raise
-        names = first_few([quoted(name) for name in filled], 30)
-        raise ReadError(f"{error}. The sheets were read as slices; `sheet` picks one of {names}") from error
-    if notes := [quoted(name) for name in filled if name not in readings]:
-        reading.warnings.append(f"skipped sheets without a table of numbers: {first_few(notes)}")
+        names = first_few([quoted(name) for name in fitting], 30)
+        raise ReadError(
+            f"{error}. The sheets were read as slices; `sheet` picks one of {names}",
+            [
+                *error.choices,
+                *(Choice(f"Only the sheet {quoted(name)}", {"sheet": name}) for name in fitting),
+            ],
+        ) from error
+    for passed, lack in (
+        (fitting, "a table of numbers"),
+        (set(filled) - set(fitting), "the columns that were named"),
+    ):
+        if notes := [quoted(name) for name in filled if name in passed and name not in readings]:
+            reading.warnings.append(f"skipped sheets without {lack}: {first_few(notes)}")
     return reading
+
+
+def _mentions(grid: Grid, names: set[str]) -> bool:
+    """Whether one row has most of these names. A glossary has them too, but one below another."""
+    rows = islice(grid.rows(), SAMPLE_ROWS) if names else ()
+    found = (names.intersection(likeness(label(cell)) for cell in row.filled) for row in rows)
+    return any(2 * len(own) > len(names) for own in found)
 
 
 def _combine(readings: dict[str, Reading], context: Context) -> Reading:
     if not readings:
         raise ReadError("found no table of numbers in the workbook")
     if len(readings) > 1:
-        return join(list(readings.values()), list(readings), context.budget)
+        return join(list(readings.values()), list(readings), context)
     ((name, reading),) = readings.items()
     return replace(reading, understood={"sheet": name, **reading.understood})
 
 
 def _read_grid(grid: Grid, format: str, context: Context) -> Reading:
-    options = context.options
-    if not options.index and (options.value or options.absent):
-        raise ReadError("`value` and `absent` are for a long table, so they need `index` as well")
-    if options.index and options.row_labels:
-        raise ReadError("`row_labels` does not go with `index`, whose columns give the labels")
-    table = parse_table(grid, context)
-    present = in_use(table)
-    excluded = {table.find(name, "exclude").position for name in options.exclude}
-    columns = [column for column in present if column.position not in excluded]
-    understood: dict[str, str | bool] = {"decimal": table.numbers.decimal, "header": bool(table.head.header)}
-    if options.index:
-        tensor, used = from_long(table, columns, context)
-    else:
-        tensor, used, labeller = from_wide(table, columns, context)
-        understood["row_labels"] = labeller.key if labeller else "none"
-    if remarks := [row for row in table.body.remarks if row > options.skip_rows]:
-        table.warnings.append(f"skipped rows that are not part of the table: {first_few(remarks)}")
-    taken = {column.position for column in used}
-    skipped = [column.key for column in present if column.position not in taken]
-    return Reading(tensor, format, table.warnings, table.body.skipped[:1000], skipped, understood)
+    """As an instrument's export, unless the options say how the table is laid out."""
+    as_given = context.given(TABLE_OPTIONS)
+    if not as_given and (reading := read_sections(grid, context)):
+        return reading
+    context.refuse(VARIABLE_OPTIONS, "a plain table")
+    if not as_given and context.options.header is None and (reading := read_cary(grid, context)):
+        return reading
+    return with_fluorescence_modes(read_tensor(parse_table(grid, context), format, context), grid)

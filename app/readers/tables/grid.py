@@ -4,13 +4,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from app.readers.tables.blocks import Block
 from app.readers.tables.numbers import Cell
 
+COMMENT_MARKS = ("#", "%", "//")
 SAMPLE_ROWS = 500
 """How many rows are looked at to find the delimiter and the header."""
 
 
 class Row(NamedTuple):
+    """One row of cells."""
+
     number: int
     """As an editor or a spreadsheet counts: from 1."""
     cells: list[Cell]
@@ -29,13 +33,22 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if not is_empty(cell)]
 
 
+ChunkParser = Callable[[str, int], Block | None]
+"""Parses whole lines, given the number of the first; None if they need to be looked at one by one."""
+
+
 @dataclass(frozen=True)
 class Grid:
+    """A table before anything is known of its layout."""
+
     rows: Callable[[], Iterator[Row]]
     """Each call starts at the top again."""
     delimiter: str | None = None
     """None for a sheet."""
+    chunks: Callable[[int, ChunkParser], Iterator[Row | Block]] | None = None
+    """For a large text file: like `rows`, but from this row on with blocks wherever the parser gives them."""
 
 
 def is_empty(cell: Cell) -> bool:
+    """Whether a cell holds nothing but spaces."""
     return isinstance(cell, str) and not cell.strip()

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from app.readers.errors import ReadError
+from app.readers import sequences
+from app.readers.errors import Choice, ReadError
 from app.readers.labels import label
-from app.readers.tables import sequences, vocabulary
+from app.readers.tables import vocabulary
 from app.readers.tables.grid import Row, is_empty
 from app.readers.tables.numeric_header import is_numeric_header
 from app.readers.tables.sample import Sample
@@ -20,6 +21,8 @@ class Head:
     width: int
     least: int
     """The cells that a row must have; those beyond come from trailing delimiters."""
+    numbered: bool
+    """Whether the rows begin with numbers."""
     header: Row | None = None
     numeric: bool = False
     """Whether the header is a row of numbers, such as wavelengths."""
@@ -27,6 +30,7 @@ class Head:
 
 
 def find_head(sample: Sample, options: ReaderOptions) -> Head:
+    """Judged from the sample, unless the options say. Doubt is an error."""
     first = next((index for index in range(len(sample.rows)) if not sample.is_remark(index)), 0)
     if options.header is False:
         return _without_header(sample, first)
@@ -36,16 +40,23 @@ def find_head(sample: Sample, options: ReaderOptions) -> Head:
     if found is not None or options.header:
         return _with_header(sample, first if found is None else found, guessed=False)
     first = _after_settings(sample, first)
+    if _is_caption(sample, first + 1) and sample.text[first, sample.left] and sample.counts(first)[1] > 1:
+        return _with_header(sample, first, guessed=False)
     if is_numeric_header(sample, first):
         return _with_header(sample, first, guessed=not is_empty(sample.corner(first)))
     _refuse_split_decimals(sample, first)
     return _without_header(sample, first)
 
 
+def names_given(options: ReaderOptions) -> set[str]:
+    """The columns that options give by name, and not by number."""
+    given = [options.row_labels, options.slice_by, options.value, *options.index, *options.exclude]
+    return {label(name) for name in given if name and not name.isdecimal() and name != "none"}
+
+
 def _row_with_names(sample: Sample, options: ReaderOptions) -> int | None:
     """Options that name columns show which row is the header."""
-    given = [options.row_labels, options.slice_by, options.value, *options.index, *options.exclude]
-    names = {label(name) for name in given if name and not name.isdecimal() and name != "none"}
+    names = names_given(options)
     for index, row in enumerate(sample.rows if names else ()):
         if names <= set(map(label, row.cells)) and row.extent >= sample.right - 1:
             return index
@@ -119,7 +130,8 @@ def _replaces(sample: Sample, index: int, earlier: int) -> bool:
         return True
     raise ReadError(
         f"{sample.shown(earlier)} and {sample.shown(index)} could both be the header; "
-        f"set skip_rows={above.number} for the second, or remove it from the file"
+        f"set skip_rows={above.number} for the second, or remove it from the file",
+        [Choice(f"Row {row.number} is the header", {"skip_rows": above.number})],
     )
 
 
@@ -160,7 +172,8 @@ def _refuse_split_decimals(sample: Sample, first: int) -> None:
     ):
         raise ReadError(
             f"row {names.number} has {len(names.cells)} cells but the rows below it have {sample.width}; if "
-            "numbers have decimal commas, save it with semicolons, or if it is a title, set header=false"
+            "numbers have decimal commas, save it with semicolons, or if it is a title, set header=false",
+            [Choice(f"Row {names.number} is a title", {"header": False})],
         )
 
 
@@ -170,16 +183,27 @@ def _without_header(sample: Sample, first: int) -> Head:
         first and len(sample.rows[first - 1].cells) == sample.width and sample.is_like_labels_below(first - 1)
     ):
         first -= 1
-    return Head(sample.rows[first].number, sample.width, sample.right)
+    return Head(sample.rows[first].number, sample.width, sample.right, bool(sample.measured[0]))
 
 
 def _with_header(sample: Sample, index: int, guessed: bool) -> Head:
     header = Row(sample.rows[index].number, _names(sample, index))
-    last = sample.rows[index + 1] if _is_units(sample, index + 1) else header
+    last = index + _is_units(sample, index + 1)
     width = max(header.extent, min(len(header.cells), sample.width))
     text, numbers = sample.counts(index)
     warnings = [f"{sample.shown(index)} was read as the header; if it is data, set header=false"]
-    return Head(last.number + 1, width, header.extent, header, numbers > 0 and text <= 1, warnings * guessed)
+    numeric = numbers > 0 and text <= 1
+    while (numeric or last > index) and last < index + 3 and _is_caption(sample, last + 1):
+        last += 1
+    start, numbered = sample.rows[last].number + 1, bool(sample.measured[0])
+    return Head(start, width, header.extent, numbered, header, numeric, warnings * guessed)
+
+
+def _is_caption(sample: Sample, index: int) -> bool:
+    """Whether a row has only words where the rows below begin with numbers, as Origin's comments have."""
+    if index >= len(sample.rows) - 1 or not sample.measured[sample.left]:
+        return False
+    return bool(sample.text[index].any() and not sample.number[index].any())
 
 
 def _names(sample: Sample, index: int) -> list[str | float]:

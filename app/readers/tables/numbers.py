@@ -13,7 +13,7 @@ from solver.common import Floats
 Cell = str | float
 """A workbook's number cells are floats; all else is text."""
 
-MISSING = ("", "NA", "NaN", "-NaN", "N/A", "#N/A", "#NA", "<NA>", "null", "None", ".", "-", "–", "—")
+MISSING = ("", "NA", "NaN", "-NaN", "+NaN", "N/A", "#N/A", "#NA", "<NA>", "null", "None", ".", "-", "–", "—")
 
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "D": "e", "d": "e", "E": "e"}
@@ -33,7 +33,9 @@ class Numbers:
         self.decimal = decimal
         spellings = [*MISSING, *(spelling.strip() for spelling in missing)]
         self._missing = {spelling.casefold() for spelling in spellings}
-        self._to_nan: dict[Cell, str] = dict.fromkeys([*spellings, *self._missing], "nan")
+        self.spellings_of_missing = [*spellings, *self._missing, *map(str.upper, self._missing)]
+        """The usual ones; `parse` takes them in any case."""
+        self._to_nan: dict[Cell, str] = dict.fromkeys(self.spellings_of_missing, "nan")
         mark, other = re.escape(decimal), "," if decimal == "." else "."
         self._plain = re.compile(rf"[-+]?(?:\d+(?:{mark}\d*)?|{mark}\d+){_EXPONENT}", re.ASCII)
         groups = rf"[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}"
@@ -48,6 +50,8 @@ class Numbers:
         text = cell.strip()
         if text.casefold() in self._missing:
             return nan
+        if self._plain.fullmatch(text):
+            return float(text.replace(",", "."))
         if _INFINITY.fullmatch(text):
             return float(text)
         if _FORTRAN_WITHOUT_MARK.match(text):
@@ -59,12 +63,14 @@ class Numbers:
         return None
 
     def parse_all(self, cells: Sequence[Cell]) -> tuple[Floats, NDArray[np.bool_]]:
-        """The values, and which cells are text (their values are NaN)."""
+        """The values, and which cells are text. An infinity, which cannot be fitted, counts as text."""
         with suppress(TypeError, ValueError):
-            return self._parse_plain(cells), np.zeros(len(cells), bool)
+            values = self._parse_plain(cells)
+            return values, np.isinf(values)
         known = {cell: self.parse(cell) for cell in set(cells)}
         parsed = [known[cell] for cell in cells]
-        return np.array(parsed, np.float64), np.array([value is None for value in parsed], bool)
+        values = np.array(parsed, np.float64)
+        return values, np.array([value is None for value in parsed], bool) | np.isinf(values)
 
     def _parse_plain(self, cells: Sequence[Cell]) -> Floats:
         """The fast way, for cells that hold nothing but plain numbers and missing values."""
@@ -82,4 +88,10 @@ class EitherMark:
         self._parsers = [Numbers(mark, missing) for mark in decimal or ".,"]
 
     def parse(self, cell: Cell) -> float | None:
+        """As `Numbers.parse`, with the first mark that makes a number of the cell."""
         return next((value for each in self._parsers if (value := each.parse(cell)) is not None), None)
+
+    def is_number(self, cell: Cell) -> bool:
+        """Whether a cell is neither text nor missing."""
+        value = self.parse(cell)
+        return value is not None and value == value

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.readers.errors import ReadError
-from app.readers.tables import sequences
+from app.readers import sequences
+from app.readers.errors import Choice, ReadError
 from app.readers.tables.grid import is_empty
 from app.readers.tables.sample import Sample
 from solver.common import Floats
@@ -15,7 +15,8 @@ def is_numeric_header(sample: Sample, index: int) -> bool:
     if verdict is None:
         raise ReadError(
             f"{sample.shown(index)} could be a header or data; "
-            "set header=true if it names the columns, or header=false if it is data"
+            "set header=true if it names the columns, or header=false if it is data",
+            [Choice("It names the columns", {"header": True}), Choice("It is data", {"header": False})],
         )
     return verdict
 

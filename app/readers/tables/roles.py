@@ -5,26 +5,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.readers.errors import NoTableError, ReadError, quoted
+from app.readers import sequences
+from app.readers.errors import Choice, NoTableError, ReadError, quoted
 from app.readers.labels import label
-from app.readers.tables import sequences, vocabulary
+from app.readers.tables import vocabulary
 from app.readers.tables.table import Column, Table
 from solver.common import Floats, Indices, first_few
+from solver.spec import ReaderOptions
 
-_TRUTH = {"true": 1.0, "false": 0.0, "": np.nan, "na": np.nan, "nan": np.nan}
 _ASK = "set row_labels={} if it names the rows, or row_labels=none if it is data"
 
 
 def in_use(table: Table) -> list[Column]:
     """All but the empty columns of margins, spacers and trailing delimiters."""
     used = [column for column in table.columns if column.name or not column.blank]
-    return used if table.head.header or not used else table.columns[used[0].position : used[-1].position + 1]
+    return used if table.has_header or not used else table.columns[used[0].position : used[-1].position + 1]
 
 
-def find_row_labels(table: Table, columns: Sequence[Column], groups: Sequence[Indices]) -> Column | None:
-    """`groups` are the rows of each slice, within which an axis runs."""
-    for column in columns:
-        _read_truth_values(table, column)
+def find_row_labels(
+    table: Table, columns: Sequence[Column], groups: Sequence[Indices], ask: bool
+) -> Column | None:
+    """`groups` are the rows of each slice, within which an axis runs. With `ask`, doubt is an error."""
     if len(columns) < 2:
         return None
     first, others = columns[0], columns[1:]
@@ -32,7 +33,7 @@ def find_row_labels(table: Table, columns: Sequence[Column], groups: Sequence[In
     unique = [column for column in named if _is_unique(column, groups)]
     if not _names_rows(table, first, others, groups):
         wordy = [column for column in others if _is_text(column) and _is_unique(column, groups)]
-        if not unique + wordy:
+        if ask and not unique + wordy:
             _question_first_column(table, first, others, groups)
         return next(iter(unique + wordy), None)
     # pandas and R number the rows even when another column names them.
@@ -42,29 +43,59 @@ def find_row_labels(table: Table, columns: Sequence[Column], groups: Sequence[In
     return first if _is_unique(first, groups) else next(iter(unique), first)
 
 
-def data_columns(table: Table, columns: Sequence[Column], detect_ids: bool) -> list[Column]:
-    """The columns of numbers. One that mixes numbers and text is an error."""
-    for column in columns:
-        _read_truth_values(table, column)
+def selected(table: Table, columns: Sequence[Column], options: ReaderOptions) -> list[Column]:
+    """Those that `columns` keeps, in its order."""
+    if not options.columns:
+        return list(columns)
+    available = set(columns)
+    chosen = (column for name in options.columns for column in _run_of(table, name))
+    return [column for column in dict.fromkeys(chosen) if column in available]
+
+
+def data_columns(table: Table, columns: Sequence[Column], options: ReaderOptions) -> list[Column]:
+    """The columns of numbers, of those that are kept. One that mixes numbers and text is an error."""
+    columns = selected(table, columns, options)
+    insisted = {column for name in options.columns for column in table.named(name)}
+    others = [column for column in columns if column not in insisted]
     wordy = [column for column in columns if _is_text(column)]
-    ids = [c for c in columns if detect_ids and not _is_text(c) and _is_spare_identifier(table, c)]
-    dropped = {column.position for column in wordy + ids}
-    data = [column for column in columns if column.position not in dropped]
+    ids = [
+        column for column in others if not _is_text(column) and _is_spare_identifier(table, column, options)
+    ]
+    empty = [column for column in others if not column.numbers and not column.texts]
+    unused = [column for column in empty if vocabulary.names_remarks(column.name or "")]
+    dropped = {*wordy, *ids, *unused}
+    data = [column for column in columns if column not in dropped]
     check_numeric(table, data)
     if not any(column.numbers for column in data) and (wordy or not data):
         raise NoTableError(
             "the table has no column of numbers; if it was split wrongly, set `delimiter` or `decimal`"
         )
-    if wordy:
-        table.warnings.append(f"left out because they hold text: {first_few(wordy)}")
-    if ids:
-        table.warnings.append(
-            f"left out because they hold ids: {first_few(ids)}; to keep them as data, set `row_labels`"
-        )
+    notes = {
+        "left out because they hold text: {}": wordy,
+        "left out because they hold ids: {}; to keep them as data, name them in `columns`": ids,
+        "left out because they are empty: {}": unused,
+        "read as variables, though they have no values: {}": [
+            c for c in empty if c.name and c not in dropped
+        ],
+    }
+    table.warnings += [note.format(first_few(which)) for note, which in notes.items() if which]
     return data
 
 
+def _run_of(table: Table, name: str) -> list[Column]:
+    """One column, or those from first to last. A name may have a colon of its own."""
+    cuts = [] if table.named(name) else [match.start() for match in re.finditer(":", name[:200])]
+    pairs = [(name[:cut], name[cut + 1 :]) for cut in cuts]
+    if not pairs:
+        return [table.find(name, "columns")]
+    first, last = next((pair for pair in pairs if all(map(table.named, pair))), pairs[0])
+    start = table.find(first, "columns").position if first else 0
+    end = table.find(last, "columns").position if last else len(table.columns) - 1
+    return table.columns[min(start, end) : max(start, end) + 1]
+
+
 def check_numeric(table: Table, columns: Sequence[Column]) -> None:
+    """Refuse text among numbers, with its place and what to do about it."""
     faulty = [column for column in columns if column.texts]
     if not faulty:
         return
@@ -79,26 +110,27 @@ def check_numeric(table: Table, columns: Sequence[Column]) -> None:
         remedies.append(f"the decimal mark was taken to be '{table.numbers.decimal}' (see `decimal`)")
     if column.position == 0:
         remedies.append(f"if the column names the rows, set row_labels={column.key}")
-    if row == table.row_numbers[0] and not table.head.header:
+    if row == table.row_numbers[0] and not table.has_header:
         remedies.append("if the row names the columns, set header=true; if it is a title, set `skip_rows`")
-    raise ReadError(f"row {row}, {column}: {quoted(text)} is not a number. {'; '.join(remedies)}")
-
-
-def _read_truth_values(table: Table, column: Column) -> None:
-    if column.texts and not column.numbers and column.first_text[1].lower() in _TRUTH and column.cells:
-        words = [label(cell).lower() for cell in column.cells]
-        if set(words) <= _TRUTH.keys():
-            table.values[:, column.position] = [_TRUTH[word] for word in words]
-            column.numbers, column.texts = column.texts, 0
+    choices = [
+        Choice(f"{quoted(text)} is a missing value", {"missing": [text]}),
+        Choice(f"Leave out {column}", {"exclude": [column.key]}),
+        *[Choice("The column names the rows", {"row_labels": column.key})] * (column.position == 0),
+    ]
+    raise ReadError(f"row {row}, {column}: {quoted(text)} is not a number. {'; '.join(remedies)}", choices)
 
 
 def _is_text(column: Column) -> bool:
-    return bool(column.texts) and not column.numbers and not vocabulary.is_quantity(column.first_text[1])
+    if not column.texts or column.numbers:
+        return False
+    return bool(column.cells and column.cells.are_labels) or not vocabulary.is_quantity(column.first_text[1])
 
 
 def _is_unique(column: Column, groups: Sequence[Indices]) -> bool:
-    cells = np.array(column.cells or [], object)
-    return bool(cells.size) and all(len(set(cells[rows])) == len(rows) for rows in groups)
+    if column.cells is None:
+        return False
+    codes = column.cells.codes
+    return all(len(set(codes[rows].tolist())) == len(rows) for rows in groups)
 
 
 def _is_identifier(table: Table, column: Column) -> bool:
@@ -107,7 +139,14 @@ def _is_identifier(table: Table, column: Column) -> bool:
     return bool(column.texts) or sequences.is_whole(_observed(table, column))
 
 
-def _is_spare_identifier(table: Table, column: Column) -> bool:
+def _is_spare_identifier(table: Table, column: Column, options: ReaderOptions) -> bool:
+    if options.row_labels is not None:
+        # Whoever names the labels may well mean "visit" or "site" as a variable.
+        return (
+            options.row_labels != "none"
+            and vocabulary.says_id(column.name or "")
+            and _is_identifier(table, column)
+        )
     counts = column.name == "" and column.position == 0 and sequences.is_counter(table.values[:, 0])
     return counts or _is_identifier(table, column)
 
@@ -121,17 +160,18 @@ def _names_rows(table: Table, column: Column, others: Sequence[Column], groups: 
     """Whether the first column holds labels, by its content, its name or the kind of header."""
     name, values = column.name, table.values[:, column.position]
     if column.cells is None:
-        return False
+        return name == "" and sequences.is_counter(values)
     if name == "" or _is_identifier(table, column) or (column.texts and vocabulary.names_labels(name or "")):
         return True
     if column.texts:
         mostly = column.texts > column.numbers and sequences.is_whole(_observed(table, column))
         # Labels such as 1A and 10mM look like quantities; a value below a limit is no label.
         limited = column.first_text[1].startswith(("<", ">", "≤", "≥")) or column.first_text[1].endswith("%")
-        return _is_text(column) or (mostly and not limited and _is_unique(column, groups))
+        summed = table.numeric_header and vocabulary.is_summary(column.first_text[1])
+        return _is_text(column) or summed or (mostly and not limited and _is_unique(column, groups))
     if name is None:
         return False
-    if table.head.numeric:
+    if table.numeric_header:
         return _is_corner(table, column, others)
     ids = vocabulary.names_identifier(name) and _is_unique(column, groups)
     if ids or (
@@ -168,7 +208,11 @@ def _question_first_column(
         certain = suspect and sequences.is_monotonic(values) and values.min() >= 100
     shown = f"{column} runs {first_few([label(value) for value in values[:3]])}, ..."
     if certain and column.name and column is in_use(table)[0]:
-        raise ReadError(f"{shown} and could be ids or an axis; {_ASK.format(column.key)}")
+        choices = [
+            Choice("It names the rows", {"row_labels": column.key}),
+            Choice("It is data", {"row_labels": "none"}),
+        ]
+        raise ReadError(f"{shown} and could be ids or an axis; {_ASK.format(column.key)}", choices)
     if suspect:
         table.warnings.append(
             f"{shown} and was read as data; if it names the rows, set row_labels={column.key}"

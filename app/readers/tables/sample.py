@@ -22,8 +22,8 @@ class Sample:
     """Rows that are not blank, with each cell classed as a number, text or missing."""
 
     def __init__(self, grid: Grid, options: ReaderOptions) -> None:
-        self.rows = _first_rows(grid, options.skip_rows)
         numbers = EitherMark(options.decimal, options.missing)
+        self.rows = _without_log(_first_rows(grid, options.skip_rows), numbers)
         parsed = [[numbers.parse(cell) for cell in row.cells] for row in self.rows]
         typical = _typical(parsed)
         widths, overall = Counter(len(parsed[index]) for index in typical), Counter(map(len, parsed))
@@ -101,6 +101,16 @@ def _first_rows(grid: Grid, skip: int) -> list[Row]:
     if not rows:
         raise NoTableError("the table is empty")
     return rows
+
+
+def _without_log(rows: list[Row], numbers: EitherMark) -> list[Row]:
+    """Less what follows, after a blank row, the last rows that begin with numbers, unless it is a table."""
+    numbered = [index for index, row in enumerate(rows) if numbers.is_number(row.cells[0])]
+    end = numbered[-1] + 1 if len(numbered) > 2 else len(rows)
+    if end == len(rows) or rows[end].number == rows[end - 1].number + 1 or len(rows[end].filled) > 1:
+        return rows
+    is_table = any(numbers.is_number(cell) for row in rows[end:] for cell in row.cells[2:])
+    return rows if is_table else rows[:end]
 
 
 def _typical(parsed: list[list[float | None]]) -> list[int]:

@@ -1,25 +1,80 @@
-"""Rows of totals and means at the foot of a table."""
+"""Rows of totals and means. "Total" may be a measured quantity, so a name alone is seldom believed."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from app.readers.errors import quoted
-from app.readers.tables.table import Table
-from app.readers.tables.vocabulary import is_summary
-from solver.common import Floats
+from app.readers.tables import vocabulary
+from app.readers.tables.table import Column, Flags, Table
+from solver.common import Floats, Indices
+
+_Key = tuple[Column, list[str], Indices]
+_MOST_CHECKED = 200
 
 
-def count_before_summaries(table: Table, labels: list[str], values: Floats) -> int:
-    """ "Total" may be a measured quantity, so such rows are left out only if their numbers agree."""
-    end = len(labels)
-    while end > 2 and is_summary(labels[end - 1]):
-        end -= 1
-    if all(_summarises(row, values[:end]) for row in values[end:]):
-        table.body.leave_out(table.row_numbers[end:].tolist())
-        return end
-    table.warnings.append(f"the row {quoted(labels[end])} is named like a summary, but was read as data")
-    return len(labels)
+def leave_out_summaries(
+    table: Table, labeller: Column, data: Sequence[Column], groups: Sequence[Indices]
+) -> list[int]:
+    """Drop the last rows of each group, if they are named like summaries and their numbers agree."""
+    names, codes = table.coded(labeller)
+    named = np.array([bool(labeller.texts) and vocabulary.is_summary(name) for name in names])[codes]
+    found = np.zeros_like(named)
+    for rows in (rows for rows in groups if named[rows[-1]]):
+        end = max(2, len(rows) - int(named[rows][::-1].argmin()))
+        values = table.numbers_in(data, rows)
+        if all(_summarises(row, values[:end]) for row in values[end:]):
+            found[rows[end:]] = True
+        else:
+            _warn_of(table, names[codes[rows[end]]])
+    return table.leave_out(found)
+
+
+def summary_rows(table: Table, keys: Sequence[_Key], splitter: Column | None, unplaced: Flags) -> Flags:
+    """The rows that would make a subject, a batch or a variable of a summary.
+
+    `unplaced` are the rows that lack a key; there, such a name in any column is enough.
+    """
+    found = np.zeros_like(unplaced)
+    for cells in (
+        column.cells for column in table.columns if column.cells and column.texts and unplaced.any()
+    ):
+        found |= (
+            unplaced & np.array([vocabulary.is_summary(str(cell)) for cell in cells.distinct])[cells.codes]
+        )
+    for column, names, codes in keys:
+        others = [key[2] for key in keys if key[0] is not column]
+        known = set(names)
+        summaries = [at for at, name in enumerate(names) if vocabulary.is_summary(name, known)]
+        if not 0 < len(summaries) < len(names):
+            continue
+        ordinary = ~np.isin(codes, summaries)
+        of_samples = column is splitter or vocabulary.names_labels(column.name or "")
+        believed = of_samples and not all(vocabulary.could_be_a_standard(names[at]) for at in summaries)
+        for code in summaries:
+            rows = (codes == code) & ~found
+            if believed or _agree(table, rows, ordinary, others, [key[0] for key in keys]):
+                found |= rows
+            else:
+                _warn_of(table, names[code])
+    return found
+
+
+def _agree(table: Table, rows: Flags, ordinary: Flags, others: list[Indices], keys: list[Column]) -> bool:
+    """Whether each of these rows sums up the ordinary ones that share its other keys."""
+    data = [column for column in table.columns if column not in keys and column.numbers]
+    for row in np.flatnonzero(rows)[:_MOST_CHECKED]:
+        above = np.flatnonzero(np.all([ordinary, *(codes == codes[row] for codes in others)], axis=0))
+        values = table.numbers_in(data, np.append(above, row))
+        if not data or len(above) < 2 or not _summarises(values[-1], values[:-1]):
+            return False
+    return True
+
+
+def _warn_of(table: Table, name: str) -> None:
+    warning = f"the row {quoted(name)} is named like a summary, but was read as data"
+    table.warnings += [warning] * (warning not in table.warnings)
 
 
 def _summarises(row: Floats, above: Floats) -> bool:

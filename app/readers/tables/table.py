@@ -1,43 +1,45 @@
-"""A grid parsed into columns, before each is given its role."""
+"""A table parsed into columns, before each is given its role."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.readers.dense import sentinels
 from app.readers.errors import NoTableError, ReadError, quoted
 from app.readers.labels import label
-from app.readers.reading import Context
-from app.readers.tables import vocabulary
-from app.readers.tables.body import Body
-from app.readers.tables.decimals import find_decimal
-from app.readers.tables.grid import Grid, Row, is_empty
-from app.readers.tables.header import Head, find_head
+from app.readers.tables.blocks import Block, Cells
+from app.readers.tables.body import Omitted
+from app.readers.tables.grid import is_empty
 from app.readers.tables.numbers import Cell, Numbers
-from app.readers.tables.sample import Sample
-from solver.common import Floats, Indices, first_few, suggestion
-from solver.spec import ReaderOptions
+from solver.common import Floats, Indices, first_few, offsets_of, suggestion
+from solver.data import likeness
 
-_BLOCK_CELLS = 1 << 17
+Flags = NDArray[np.bool_]
+
 _WITH_MARK = re.compile(r"[-+]?(0|[1-9]\d*)[.,]\d")
 _GUARDED = re.compile(r"""'([-+=@].*)|="(.*)\"""", re.DOTALL)
 """The two ways in which CSV files keep a spreadsheet from interpreting a label."""
+_TRUTH = {"true": 1.0, "false": 0.0, "": np.nan, "na": np.nan, "nan": np.nan}
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
+    """What is known of one column besides its numbers."""
+
     position: int
     name: str | None
     """None in a table without a header."""
-    cells: list[Cell] | None = None
+    cells: Cells | None = None
     """Kept only where the column may hold labels."""
+    strays: dict[int, str] = field(default_factory=dict)
+    """Where the cells are not kept: those that are text, by row number."""
     numbers: int = 0
     texts: int = 0
     first_text: tuple[int, str] = (0, "")
-    blank: bool = True
+    blank: bool = False
     """Whether every cell is empty; one that spells a missing value is not."""
 
     @property
@@ -51,41 +53,148 @@ class Column:
 
 @dataclass
 class Table:
-    head: Head
-    body: Body
-    numbers: Numbers
+    """The data rows of a text file, a sheet or a data frame."""
+
     columns: list[Column]
-    warnings: list[str]
+    numbers: Numbers
+    numeric_header: bool = False
+    """Whether the header is a row of numbers, such as wavelengths."""
+    warnings: list[str] = field(default_factory=list)
+    omitted: Omitted = field(default_factory=Omitted)
+    has_empty_cells: Callable[[], bool] = bool
     values: Floats = field(init=False)
     """Rows × columns; NaN where a cell is missing or text."""
     row_numbers: Indices = field(init=False)
-    has_empty_cells: bool = False
-    """Whether an empty cell stands for a missing value somewhere."""
+    _coded: dict[Column, tuple[list[str], Indices]] = field(init=False)
+    _sentinels: list[float] = field(init=False)
+
+    @property
+    def has_header(self) -> bool:
+        """Whether the columns have names."""
+        return self.columns[0].name is not None
+
+    def fill(self, blocks: Sequence[Block], missing: Iterable[str]) -> None:
+        """Take the rows of these blocks. `missing` are the further spellings of a missing value."""
+        if not sum(len(block.row_numbers) for block in blocks):
+            raise NoTableError("the table has no rows of numbers")
+        self.row_numbers = np.concatenate([block.row_numbers for block in blocks])
+        self.values = np.empty((len(self.row_numbers), len(self.columns)))
+        rest = _selection([column for column in self.columns if column.position not in blocks[0].cells])
+        for block, start in zip(blocks, offsets_of([len(block.values) for block in blocks]), strict=False):
+            self.values[start : start + len(block.values), rest] = block.values
+        for position in blocks[0].cells:
+            self.columns[position].cells = Cells.joined([block.cells[position] for block in blocks])
+        for position, row, text in (stray for block in blocks for stray in block.strays):
+            self.columns[position].strays[row] = text
+        self._sentinels = sentinels(spelling.replace(self.numbers.decimal, ".") for spelling in missing)
+        self._take_stock()
+
+    def leave_out(self, rows: Flags) -> list[int]:
+        """Drop rows that turned out not to be data, and give their numbers."""
+        numbers: list[int] = self.row_numbers[rows].tolist()
+        if rows.all():
+            raise ReadError("no row is left that says where it belongs; keys=verbatim takes them as they are")
+        if numbers:
+            self.omitted.rows = sorted(self.omitted.rows + numbers)
+            self.values, self.row_numbers, gone = self.values[~rows], self.row_numbers[~rows], set(numbers)
+            for column in self.columns:
+                column.cells = column.cells and column.cells._replace(codes=column.cells.codes[~rows])
+                column.strays = {row: text for row, text in column.strays.items() if row not in gone}
+            self._take_stock()
+        return numbers
+
+    def coded(self, column: Column) -> tuple[list[str], Indices]:
+        """A column's distinct labels in order of first appearance, and each row's position among them."""
+        if column not in self._coded:
+            self._coded[column] = self._encode(column)
+        return self._coded[column]
+
+    def _encode(self, column: Column) -> tuple[list[str], Indices]:
+        cells = column.cells or Cells.of(self.values[:, column.position].tolist())
+        present = cells.codes[cells.first_rows()]
+        spelled = Cells.of(spell([cells.distinct[code] for code in present.tolist()], self.numbers))
+        places = np.zeros(len(cells.distinct), np.int64)
+        places[present] = spelled.codes
+        return list(map(str, spelled.distinct)), places[cells.codes]
 
     def labels(self, column: Column) -> list[str]:
-        cells = column.cells or []
-        distinct = list(dict.fromkeys(cells))
-        spelled = dict(zip(distinct, spell(distinct, self.numbers), strict=True))
-        return [spelled[cell] for cell in cells]
+        """A label for each row."""
+        names, codes = self.coded(column)
+        return [names[code] for code in codes.tolist()]
+
+    def numbers_in(self, columns: Sequence[Column], rows: Indices | slice = slice(None)) -> Floats:
+        """The values of some columns, in some rows or in all."""
+        return np.ascontiguousarray(self.values[rows][:, _selection(columns)])
 
     def find(self, name: str, option: str) -> Column:
-        found = _named(self.columns, name, self.numbers)
+        """The one column that an option means."""
+        found = self.named(name)
         if len(found) == 1:
             return found[0]
         if found:
             places = first_few([column.position + 1 for column in found])
             raise ReadError(f"{option}: columns {places} are all named {quoted(name)}; give one's number")
-        if self.head.header is None:
+        if self.has_header:
+            hint = suggestion(name, [column.key for column in self.columns])[:600]
+        else:
             hint = (
                 f"the table has no header, so give a number from 1 to {len(self.columns)}, or set header=true"
             )
-        else:
-            hint = suggestion(name, [column.key for column in self.columns])[:600]
         raise ReadError(f"{option}: there is no column {quoted(name)}; {hint}")
+
+    def named(self, name: str) -> list[Column]:
+        """By name, by a name that looks like it, or by number."""
+        wanted = spell([name], self.numbers)[0]
+        exact, alike = (wanted, label(name)), likeness(wanted)
+        return (
+            [column for column in self.columns if column.name in exact]
+            or [column for column in self.columns if column.name and likeness(column.name) == alike]
+            or [column for column in self.columns if str(column.position + 1) == wanted]
+        )
+
+    def _take_stock(self) -> None:
+        self._coded = {}
+        for column in self.columns:
+            if column.cells:
+                self._parse_cells(column, column.cells)
+            else:
+                column.texts, column.first_text = (
+                    len(column.strays),
+                    next(iter(column.strays.items()), (0, "")),
+                )
+        gaps = np.isnan(self.values).sum(axis=0, dtype=np.uint32)
+        for column, count in zip(self.columns, gaps.tolist(), strict=True):
+            column.numbers = len(self.values) - count
+        for sentinel in self._sentinels:
+            self.values[self.values == sentinel] = np.nan
+
+    def _parse_cells(self, column: Column, cells: Cells) -> None:
+        counts = np.bincount(cells.codes, minlength=len(cells.distinct))
+        present = [cells.distinct[code] for code in np.flatnonzero(counts).tolist()]
+        values, is_text = self.numbers.parse_all(cells.distinct)
+        if cells.are_labels:
+            is_text |= ~np.isnan(values)
+        elif is_text.any() and all(label(cell).lower() in _TRUTH for cell in present):
+            values = np.array([_TRUTH.get(label(cell).lower(), np.nan) for cell in cells.distinct])
+            is_text[:] = False
+        self.values[:, column.position] = np.where(is_text, np.nan, values)[cells.codes]
+        column.texts, column.blank = int(counts[is_text].sum()), all(map(is_empty, present))
+        if column.texts:
+            row = is_text[cells.codes].argmax()
+            column.first_text = int(self.row_numbers[row]), label(cells.distinct[cells.codes[row]])
+
+
+def _selection(columns: Sequence[Column]) -> slice | list[int]:
+    """Neighbours as a slice, which is copied several times as fast as a list of them."""
+    positions = [column.position for column in columns]
+    run = range(positions[0], positions[-1] + 1) if positions else range(0)
+    return slice(run.start, run.stop) if positions == list(run) else positions
 
 
 def spell(cells: Sequence[Cell], numbers: Numbers) -> list[str]:
     """Labels, with 250,50 and 2.505e2 as 250.5, unless that would merge labels such as 1.1 and 1.10."""
+    if all(isinstance(cell, str) and cell.isalnum() and cell.isascii() for cell in cells):
+        return list(map(str, cells))
     verbatim = [_unguarded(label(cell)) for cell in cells]
     plain = [_plain_number(text, numbers) for text in verbatim]
     return plain if len(set(plain)) == len(set(verbatim)) else verbatim
@@ -102,112 +211,3 @@ def _plain_number(text: str, numbers: Numbers) -> str:
 def _unguarded(text: str) -> str:
     guard = _GUARDED.fullmatch(text)
     return (guard[1] or guard[2]) if guard else text
-
-
-def _named(columns: list[Column], name: str, numbers: Numbers) -> list[Column]:
-    """By name, by name in any case, or by number."""
-    wanted = spell([name], numbers)[0]
-    return (
-        [column for column in columns if column.name in (wanted, label(name))]
-        or [column for column in columns if column.name and column.name.casefold() == wanted.casefold()]
-        or [column for column in columns if str(column.position + 1) == wanted]
-    )
-
-
-def parse_table(grid: Grid, context: Context) -> Table:
-    options = context.options
-    sample = Sample(grid, options)
-    head = find_head(sample, options)
-    body = Body(grid, head, keep_blank=options.blank_rows == "missing")
-    decimal, warnings = (
-        (options.decimal, [])
-        if options.decimal
-        else find_decimal(body, _voters(sample, head, options), grid.delimiter)
-    )
-    numbers = Numbers(decimal, options.missing)
-    table = Table(head, body, numbers, _columns(head, numbers), head.warnings + warnings)
-    for column in _possible_labels(table, sample, options):
-        column.cells = []
-    _fill(table, context)
-    return table
-
-
-def _voters(sample: Sample, head: Head, options: ReaderOptions) -> list[int]:
-    """The columns that decide the decimal mark: an id such as 1.2 must not."""
-    numbers = Numbers(".")
-    columns = _columns(head, numbers)
-    names = [options.row_labels, options.slice_by, *options.index, *options.exclude]
-    named = {column.position for name in names if name for column in _named(columns, name, numbers)}
-    wordy = set(
-        np.flatnonzero(~sample.measured & sample.text.any(axis=0) & ~sample.number.any(axis=0)).tolist()
-    )
-    ids = {column.position for column in columns if vocabulary.names_identifier(column.name or "")}
-    return sorted(set(range(head.width)) - named - wordy - ids)
-
-
-def _columns(head: Head, numbers: Numbers) -> list[Column]:
-    if head.header is None:
-        return [Column(position, None) for position in range(head.width)]
-    return [Column(*pair) for pair in enumerate(spell(head.header.cells[: head.width], numbers))]
-
-
-def _possible_labels(table: Table, sample: Sample, options: ReaderOptions) -> Iterator[Column]:
-    for name in [options.row_labels, options.slice_by, *options.index]:
-        yield from _named(table.columns, name, table.numbers) if name is not None else ()
-    below = np.array([row.number >= table.head.start for row in sample.rows])
-    wordy = set(np.flatnonzero(sample.text[below].any(axis=0)).tolist()) | {0, sample.left}
-    for column in table.columns:
-        if column.position in wordy or vocabulary.names_labels(column.name or ""):
-            yield column
-
-
-def _fill(table: Table, context: Context) -> None:
-    blocks, row_numbers = [], []
-    for rows in _batches(table.body, max(1, _BLOCK_CELLS // table.head.width)):
-        context.budget.hold(len(rows) * table.head.width)
-        blocks.append(_parse_block(table, rows))
-        row_numbers.append(np.array([row.number for row in rows]))
-    if not blocks:
-        raise NoTableError("the table has no rows of numbers")
-    table.values, table.row_numbers = np.concatenate(blocks), np.concatenate(row_numbers)
-    for column, count in zip(table.columns, (~np.isnan(table.values)).sum(axis=0).tolist(), strict=True):
-        column.numbers = count
-    missing = (spelling.replace(table.numbers.decimal, ".") for spelling in context.options.missing)
-    for sentinel in sentinels(missing):
-        table.values[table.values == sentinel] = np.nan
-
-
-def _batches(rows: Iterable[Row], size: int) -> Iterator[list[Row]]:
-    remaining = iter(rows)
-    while batch := list(islice(remaining, size)):
-        yield batch
-
-
-def _parse_block(table: Table, rows: list[Row]) -> Floats:
-    """Columns of labels are parsed on their own, so that the rest can take the fast way."""
-    cells = np.array([row.cells for row in rows], object)
-    values, text = np.empty(cells.shape), np.empty(cells.shape, bool)
-    kept = [column for column in table.columns if column.cells is not None]
-    rest = [column.position for column in table.columns if column.cells is None]
-    for positions in [*([column.position] for column in kept), rest]:
-        parsed, is_text = table.numbers.parse_all(cells[:, positions].ravel().tolist())
-        values[:, positions], text[:, positions] = (
-            parsed.reshape(len(rows), -1),
-            is_text.reshape(len(rows), -1),
-        )
-    text |= np.isinf(values)
-    values[text] = np.nan
-    for column in kept:
-        shared: dict[Cell, Cell] = {}
-        column.cells += [shared.setdefault(cell, cell) for cell in cells[:, column.position]]  # type: ignore[operator]
-    for position in np.flatnonzero(text.any(axis=0)):
-        column, row = table.columns[position], int(text[:, position].argmax())
-        if not column.texts:
-            column.first_text = rows[row].number, label(cells[row, position])
-        column.texts += int(text[:, position].sum())
-    for column in table.columns:
-        column.blank = column.blank and all(map(is_empty, cells[:, column.position]))
-    if not table.has_empty_cells:
-        absent = np.isnan(values)
-        table.has_empty_cells = any(map(is_empty, cells[absent & ~absent.all(axis=0)]))
-    return values

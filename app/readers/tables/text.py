@@ -1,27 +1,39 @@
 """Delimited text as a grid."""
 
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from functools import partial
+from itertools import chain
+from math import inf
 from pathlib import Path
 
 from app.readers.errors import ReadError, quoted
+from app.readers.tables.blocks import Block
 from app.readers.tables.encodings import STRAY_BYTES
-from app.readers.tables.grid import SAMPLE_ROWS, Grid, Row
+from app.readers.tables.grid import SAMPLE_ROWS, ChunkParser, Grid, Row
 from app.readers.tables.numbers import EitherMark
 from solver.spec import ReaderOptions
+
+LARGE_FILE = 1 << 20
+"""Beyond so many bytes, a compiled parser is worth its import."""
+CHUNK = 1 << 21
+"""The characters that it gets at a time. One odd row sends no more than these the slow way."""
 
 _DELIMITERS = "\t;|, "
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_NUMBERS_ONLY = re.compile(r"(?=.*\d[,;\t] *[-\d])[-+\d.,;eE\s]+")
 _SAMPLE_CHARACTERS = 1 << 16
 
 
 def text_grid(path: Path, encoding: str, options: ReaderOptions) -> Grid:
+    """The file split at the given delimiter, or at the one that suits it."""
     delimiter = _given(options.delimiter) if options.delimiter else _detected(path, encoding, options)
-    return Grid(partial(_rows, path, encoding, delimiter), delimiter)
+    chunks = partial(_chunks, path, encoding, delimiter) if path.stat().st_size > LARGE_FILE else None
+    return Grid(partial(_rows, path, encoding, delimiter), delimiter, chunks)
 
 
 def _given(name: str) -> str:
@@ -33,29 +45,56 @@ def _given(name: str) -> str:
 
 def _lines(path: Path, encoding: str) -> Iterator[str]:
     with path.open(encoding=encoding, errors=STRAY_BYTES, newline="") as file:
-        # Joined files have byte-order marks inside; DOS ended a file with Ctrl-Z; C pads with zeros.
-        yield from (line.lstrip("\ufeff").rstrip("\x1a").replace("\0", "") for line in file)
+        yield from map(_cleaned, file)
+
+
+def _cleaned(line: str) -> str:
+    """Joined files have byte-order marks inside; DOS ended a file with Ctrl-Z; C pads with zeros."""
+    return line.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
+
+
+def _chunks(
+    path: Path, encoding: str, delimiter: str, start: int, parse: ChunkParser
+) -> Iterator[Row | Block]:
+    with path.open(encoding=encoding, errors=STRAY_BYTES, newline="") as file:
+        number = yield from _split(map(_cleaned, file), delimiter, 1, start - 1)
+        while text := file.readline():
+            # The parser's cost for each column must stay small beside its cost for the rows.
+            text += file.read(min(max(CHUNK, 1000 * len(text)), 16 * CHUNK)) + file.readline()
+            if block := parse(text, number):
+                yield block
+                number += len(block.row_numbers)
+            else:
+                lines = io.StringIO(text, newline="").readlines()
+                # A quoted cell may run on beyond the chunk.
+                onward = map(_cleaned, chain(lines, file))
+                number = yield from _split(onward, delimiter, number, number + len(lines) - 1)
 
 
 def _rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
     return _split(_lines(path, encoding), delimiter)
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _split(
+    lines: Iterable[str], delimiter: str, first: int = 1, last: float = inf
+) -> Generator[Row, None, int]:
+    """The rows that begin in the lines from `first` to `last`. Returns the number of the next line."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    number = 1
+    number = first
     try:
-        for cells in reader:
-            if reader.line_num > number and any(_swallows_rows(cell, delimiter) for cell in cells):
+        while number <= last and (cells := next(reader, None)) is not None:
+            following = first + reader.line_num
+            if following > number + 1 and any(_swallows_rows(cell, delimiter) for cell in cells):
                 raise ReadError(f"row {number} opens a quotation mark that swallows the rows after it")
             yield Row(number, cells)  # type: ignore[arg-type]
-            number = reader.line_num + 1
+            number = following
     except csv.Error as error:
         raise ReadError(
             f"row {number} cannot be split ({error}); look for an unclosed quotation mark, or set `delimiter`"
         ) from None
+    return number
 
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:
@@ -98,6 +137,8 @@ def _sample(path: Path, encoding: str, skip: int) -> list[str]:
         if number >= skip and line.strip():
             lines.append(line)
             size += len(line)
+        elif len(lines) > 3 and all(_NUMBERS_ONLY.fullmatch(last) for last in lines[-3:]):
+            break  # What follows the numbers may be a log, set out with spaces.
         if len(lines) >= SAMPLE_ROWS or (size > _SAMPLE_CHARACTERS and len(lines) >= 5):
             break
     return lines

@@ -1,6 +1,7 @@
 """What a column's name says about its role. Values must agree before a name is believed."""
 
 import re
+from collections.abc import Container
 
 _THINGS = (
     "animal|batch|case|donor|experiment|gene|individual|item|lot|mouse|obs|observation|participant|pat|"
@@ -15,8 +16,8 @@ _IDENTIFIER = re.compile(
 )
 _AXIS = re.compile(
     r"(wave ?(length|number)s?|wellenlänge|lambda|λ|wl|nm|cm 1|ppm|m z|mz|em|ex|emission|excitation"
-    r"|(raman|chemical) shift|freq|frequency|channel|(retention |elapsed )?time|rt|t|timestamp|timepoint"
-    r"|zeit|date|day|week|month|year|hours?|minutes?|seconds?|step)"
+    r"|(raman|chemical) shift|freq|frequency|channel|(retention |elapsed |clock |r |ret )?time|rt|t"
+    r"|timestamp|timepoint|zeit|date|days?|weeks?|months?|years?|hours?|minutes?|seconds?|step)"
     r"( (wavelength|point|stamp|em|ex|emission|excitation|in|nm|cm|1|s|sec|ms|min|h|hr|d|days|hz|ppm))*"
 )
 _UNIT = re.compile(
@@ -28,17 +29,22 @@ _QUANTITY = re.compile(
     r"[<>≤≥~$€£=].*|#[A-Z/0]+[!?]|\([\d.,' ]+\)|[-+]?[\d.,' ]*\d\s*([-%*$€£]|°?[^\W\d]{1,4}(/\w+)?)?"
 )
 _DATE = re.compile(r"\d+\.\d+\.\d+")
-_SUMMARY = re.compile(
-    r"(grand )?totals?|sum|summe|gesamt|mean|average|avg|median|std|stdev|sd", re.IGNORECASE
+_SPREAD = "std|stdev|sd"
+_SUMS = "(?:grand |sub-? ?)?totals?|sum|summe|gesamt(?:ergebnis)?|somme|mean|average|avg|median|mittelwert"
+_SUMMARY = re.compile(rf"(?:{_SUMS}|{_SPREAD}):?|(.+) (?:{_SUMS})|(?:{_SUMS}):? (.+)", re.IGNORECASE)
+_REMARKS = re.compile(
+    r"(.* )?(notes?|comments?|remarks?|descriptions?|annotations?|names?|bemerkung(en)?|kommentar)"
 )
+_TAGGED = re.compile(r"(.* )?id( .*)?|(s|p|u|e|r|pt|uu|usubj)id|mrn|seqn")
 
 
 def names_identifier(name: str) -> bool:
-    # In capitals, NO is the gas.
+    """Whether a name says that its column holds ids. In capitals, NO is the gas."""
     return name == "#" or (name != "NO" and bool(_IDENTIFIER.fullmatch(_words(name))))
 
 
 def names_axis(name: str) -> bool:
+    """Whether a name is that of wavelengths, times or the like."""
     return bool(_AXIS.fullmatch(_words(name)))
 
 
@@ -48,6 +54,7 @@ def names_labels(name: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
+    """Whether text is like mg/L or [kPa]."""
     return len(text) < 40 and bool(_UNIT.fullmatch(text))
 
 
@@ -56,8 +63,30 @@ def is_quantity(text: str) -> bool:
     return len(text) < 100 and bool(_QUANTITY.fullmatch(text)) and not _DATE.match(text)
 
 
-def is_summary(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(label))
+def is_summary(label: str, labels: Container[str] = ()) -> bool:
+    """Whether a label is like "Total", or like "A Total" where A is one of `labels`."""
+    match = _SUMMARY.fullmatch(label)
+    return match is not None and all(part in labels for part in match.groups() if part)
+
+
+def could_be_a_standard(label: str) -> bool:
+    """ "Std" is as often a reference sample as a standard deviation."""
+    return bool(re.fullmatch(_SPREAD, label, re.IGNORECASE))
+
+
+def names_remarks(name: str) -> bool:
+    """Whether a column of this name is for names or notes, and so is no variable when it is empty."""
+    return names_identifier(name) or bool(_REMARKS.fullmatch(_words(name)))
+
+
+def says_id(name: str) -> bool:
+    """Whether a name can mean nothing but ids, as "visit" and "number" can."""
+    return bool(_TAGGED.fullmatch(_words(name)) or re.fullmatch(rf"({_THINGS}) ?({_TAGS})", _words(name)))
+
+
+def mode_name(name: str | None) -> str | None:
+    """What a column of labels calls its mode; "id" alone says nothing."""
+    return name if name and not re.fullmatch(rf"{_TAGS}|rownames|unnamed 0|", _words(name)) else None
 
 
 def _words(name: str) -> str:

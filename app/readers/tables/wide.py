@@ -1,20 +1,24 @@
 """A table with one column for each variable: a matrix, or with `slice_by` one matrix for each batch."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from app.readers.errors import ReadError, quoted
+from app.readers import chronology, sequences
+from app.readers.errors import Choice, ReadError, quoted
 from app.readers.labels import repeated
 from app.readers.reading import Context
 from app.readers.stacking import stack
-from app.readers.tables import sequences
-from app.readers.tables.keys import keys_of
-from app.readers.tables.roles import data_columns, find_row_labels
-from app.readers.tables.summaries import count_before_summaries
+from app.readers.tables import disguises, metadata, vocabulary
+from app.readers.tables.keys import Key, read_keys
+from app.readers.tables.roles import check_numeric, data_columns, find_row_labels
+from app.readers.tables.summaries import leave_out_summaries
 from app.readers.tables.table import Column, Table
 from solver.common import Floats, Indices, first_few
-from solver.data import Dense, Tensor
+from solver.data import Dense, Tensor, annotations_of, labels_of
 from solver.spec import ReaderOptions
 
 
@@ -23,38 +27,93 @@ def from_wide(
 ) -> tuple[Tensor, list[Column], Column | None]:
     """The tensor, the columns that went into it, and the one that names its rows."""
     options = context.options
+    if scans := _stacked_scans(table, columns, options):
+        return scans, list(columns), columns[0]
     splitter = table.find(options.slice_by, "slice_by") if options.slice_by else None
-    names, groups = _groups(table, splitter)
+    keys = read_keys(table, [], splitter, options) if splitter else []
     columns = [column for column in columns if column is not splitter]
-    labeller = _labeller(table, columns, groups, options)
-    data = data_columns(
-        table, [c for c in columns if c is not labeller], detect_ids=options.row_labels is None
-    )
+    labeller = _labeller(table, columns, _groups(table, keys), options)
+    data = data_columns(table, [column for column in columns if column is not labeller], options)
+    spare = metadata.describing(columns, [*data, *filter(None, [labeller])])
+    if labeller:
+        data = disguises.without_repeated_axes(table, labeller, data)
+        before = table.row_numbers
+        table.omitted.remarks += leave_out_summaries(table, labeller, data, _groups(table, keys))
+        keys = [key._replace(codes=key.codes[np.isin(before, table.row_numbers)]) for key in keys]
+    groups = _groups(table, keys)
+    matrix = _matrix(table, labeller, data)
+    _review_order(table, labeller, groups, options)
     used = [column for column in (splitter, labeller) if column] + data
-    values = np.take(table.values, [column.position for column in data], axis=1)
-    rows = table.labels(labeller) if labeller else None
-    headings = [column.name or "" for column in data] if table.head.header else None
+    if not keys:
+        _review_rows(table, labeller, matrix, options)
+    # Whoever says that there are no row labels has seen the first column.
+    disguises.point_out(table, data[options.row_labels == "none" :] or data, groups, keys)
+    disguises.point_out_second_header(table, data)
+    if keys:
+        return _slices(table, matrix, spare, keys[0], context), used, labeller
+    if not (labeller or table.has_header) and _looks_like_coordinates(matrix.values):
+        table.warnings.append("read as a matrix; if these are sparse coordinates, name the file *.tns")
+    known = {column.key: metadata.values_at(table, column, groups[0]) for column in spare}
+    return replace(matrix, metadata=[known or None, None]), used, labeller
+
+
+def _stacked_scans(table: Table, columns: Sequence[Column], options: ReaderOptions) -> Dense | None:
+    """Two columns, of which the first is one axis over and over, have a column for each scan."""
+    if len(columns) != 2 or options.slice_by or options.row_labels or options.columns:
+        return None
+    axis, signal = columns
+    if signal.texts > signal.numbers or not (length := disguises.scan_length(table, axis)):
+        return None
+    check_numeric(table, [signal])
+    values = np.ascontiguousarray(table.values[:, signal.position].reshape(-1, length).T)
+    table.warnings.append(
+        f"{axis} starts again every {length} rows, so the file was read as {values.shape[1]} scans, one in "
+        "each column; row_labels=none reads it as it stands"
+    )
+    return Dense(values, [table.labels(axis)[:length], None], mode_names=[axis.name or None, None])
+
+
+def _matrix(table: Table, labeller: Column | None, data: Sequence[Column]) -> Dense:
+    headings = [column.name or "" for column in data] if table.has_header else None
     if twice := repeated(headings or []):
         table.warnings.append(
             f"several columns have the same name: {first_few([quoted(name) for name in twice])}"
         )
-    if splitter is None:
-        if rows:
-            end = count_before_summaries(table, rows, values)
-            rows, values = rows[:end], values[:end]
-        _review_rows(table, labeller, rows, options)
-        if not (rows or headings) and _looks_like_coordinates(values):
-            table.warnings.append("read as a matrix; if these are sparse coordinates, name the file *.tns")
-        return Dense(values, [rows, headings]), used, labeller
-    slices = [Dense(values[group], [rows and [rows[row] for row in group], headings]) for group in groups]
-    tensor, warnings = stack(slices, names, context.budget)
+    values = table.numbers_in(data)
+    rows, name = (table.labels(labeller), vocabulary.mode_name(labeller.name)) if labeller else (None, None)
+    return Dense(values, [rows, headings], mode_names=[name, None])
+
+
+def _slices(table: Table, matrix: Dense, spare: Sequence[Column], key: Key, context: Context) -> Tensor:
+    labels: Any = matrix.labels
+    of_slices = metadata.about(table, spare, key)
+    everywhere = np.arange(len(matrix.values))
+    of_rows = {
+        column.key: metadata.values_at(table, column, everywhere)
+        for column in spare
+        if column.key not in of_slices
+    }
+    slices = []
+    for group in key.groups():
+        rows = group.tolist()
+        known = {name: [values[row] for row in rows] for name, values in of_rows.items()}
+        own = [labels[0] and [labels[0][row] for row in rows], labels[1]]
+        slices.append(
+            replace(matrix, values=matrix.values[group], labels=own, metadata=[known or None, None])
+        )
+    tensor, warnings = stack(slices, key.names, context.budget)
     table.warnings += warnings
     if isinstance(tensor, Dense):
         table.warnings.append(
             f"every slice has {tensor.shape[0]} rows, so no mode is ragged; "
             "for PARAFAC2 with rows that vary, set varying_mode to 0 in the spec"
         )
-    return tensor, used, labeller
+    annotations = annotations_of(tensor)
+    annotations["mode_names"][2], annotations["metadata"][2] = (
+        vocabulary.mode_name(key.column.name),
+        of_slices or None,
+    )
+    return replace(tensor, **annotations)
 
 
 def _looks_like_coordinates(values: Floats) -> bool:
@@ -64,26 +123,41 @@ def _looks_like_coordinates(values: Floats) -> bool:
     return distinct and (sequences.is_fractional(numbers) or len(values) > 1000)
 
 
-def _groups(table: Table, splitter: Column | None) -> tuple[list[str], list[Indices]]:
-    if splitter is None:
-        return [], [np.arange(len(table.values))]
-    names, codes = keys_of(table, splitter, sort_numbers=False)
-    return names, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+def _groups(table: Table, keys: Sequence[Key]) -> list[Indices]:
+    return keys[0].groups() if keys else [np.arange(len(table.values))]
 
 
 def _labeller(
     table: Table, columns: Sequence[Column], groups: Sequence[Indices], options: ReaderOptions
 ) -> Column | None:
     if options.row_labels is None:
-        return find_row_labels(table, columns, groups)
+        return find_row_labels(table, columns, groups, ask=not options.columns)
     return None if options.row_labels == "none" else table.find(options.row_labels, "row_labels")
 
 
-def _review_rows(
-    table: Table, labeller: Column | None, rows: list[str] | None, options: ReaderOptions
+def _review_order(
+    table: Table, labeller: Column | None, groups: Sequence[Indices], options: ReaderOptions
 ) -> None:
-    if labeller is None or rows is None:
-        if table.body.gaps and options.blank_rows is None:
+    """Rows are never moved, since other files may go with them by position."""
+    if labeller is None or not labeller.texts:
+        return
+    names, codes = table.coded(labeller)
+    with suppress(ReadError):  # Dates that could be read in two ways may well be in order.
+        order = chronology.order_in_time(names, options.date_order) or chronology.order_of_occasions(
+            names, False
+        )
+        steps = (np.diff(np.argsort(order)[codes[rows]]) for rows in groups[:1000]) if order else ()
+        if any(own.min(initial=0) < 0 < own.max(initial=0) for own in steps):
+            table.warnings.append(
+                f"the rows keep the file's order, in which {labeller} goes back and forth in time; "
+                f"index={labeller.key} puts them in order"
+            )
+
+
+def _review_rows(table: Table, labeller: Column | None, matrix: Dense, options: ReaderOptions) -> None:
+    rows: Any = labels_of(matrix)[0]
+    if labeller is None:
+        if table.omitted.gaps and options.blank_rows is None:
             _review_gaps(table)
         return
     if "" in rows:
@@ -98,11 +172,15 @@ def _review_rows(
 
 def _review_gaps(table: Table) -> None:
     """Without labels, to drop a row of missing values would shift all rows after it."""
-    gaps = table.body.gaps
-    if table.has_empty_cells or np.count_nonzero(np.diff(gaps) > 1) >= 2:
+    gaps = table.omitted.gaps
+    if np.count_nonzero(np.diff(gaps) > 1) >= 2 or table.has_empty_cells():
         raise ReadError(
             f"rows {first_few(gaps)} have only empty cells, and the table has no row labels; "
-            "set blank_rows=missing if they are rows of missing values, or blank_rows=skip"
+            "set blank_rows=missing if they are rows of missing values, or blank_rows=skip",
+            [
+                Choice("They are missing values", {"blank_rows": "missing"}),
+                Choice("They are nothing", {"blank_rows": "skip"}),
+            ],
         )
     table.warnings.append(
         f"skipped rows with only empty cells: {first_few(gaps)}; blank_rows=missing keeps them"

@@ -23,7 +23,9 @@ function sizeOf(tensor, mode) {
 function facts(tensor) {
   const modes = tensor.labels.map((labels, mode) => {
     const names = labels && (Array.isArray(labels[0]) ? `${few(labels[0])} (first slice)` : few(labels));
-    return [`Mode ${mode} (${sizeOf(tensor, mode)})`, names ?? "no labels"];
+    const name = tensor.mode_names[mode] ? `${mode}: ${tensor.mode_names[mode]}` : `Mode ${mode}`;
+    const known = tensor.metadata[mode] ? `; with ${few(Object.keys(tensor.metadata[mode]))}` : "";
+    return [`${name} (${sizeOf(tensor, mode)})`, (names ?? "no labels") + known];
   });
   const range = [tensor.minimum, tensor.maximum].map((value) => Number(value?.toPrecision(4)));
   const options = Object.entries(tensor.understood).map(([name, value]) => `${name} ${JSON.stringify(value)}`);
@@ -79,7 +81,22 @@ function readerOptions() {
   return new URLSearchParams(fields.flatMap((field) => values(field).map((value) => [field.name, value])));
 }
 
-async function send(files) {
+/** Buttons that read the same files again, each in one of the ways that the service offers. */
+function offer(choices) {
+  const button = ({ label, options }) => {
+    const choose = () => {
+      for (const [name, value] of Object.entries(options)) byId("reader-options").elements[name].value = value;
+      // Not from the form, where a comma within a name would split it.
+      const pairs = Object.entries(options).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+      return send(lastFiles, new URLSearchParams(pairs));
+    };
+    return element("button", { onclick: reporting(byId("data-error"), choose) }, label);
+  };
+  byId("choices").replaceChildren(...choices.map(button));
+}
+
+async function send(files, query = readerOptions()) {
+  offer([]);
   const form = new FormData();
   for (const file of files) form.append("file", file);
   const bar = Object.assign(byId("upload-progress"), { hidden: false, value: 0 });
@@ -88,8 +105,9 @@ async function send(files) {
   lastFiles = files;
   byId("read-again").disabled = false;
   try {
-    lastRead = await upload(`v1/tensors?${readerOptions()}`, form, show);
+    lastRead = await upload(`v1/tensors?${query}`, form, show);
   } catch (error) {
+    offer(error.choices ?? []);
     byId("reader").open = true;
     throw error;
   } finally {

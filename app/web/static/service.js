@@ -18,7 +18,7 @@ function authorization() {
 function refusal(status, problem) {
   const message = problem?.detail ?? `The service answered with status ${status}.`;
   if (status === 401) dispatchEvent(new CustomEvent("key-refused", { detail: key.get() ? message : "" }));
-  return Object.assign(new Error(message), { faults: problem?.errors ?? [] });
+  return Object.assign(new Error(message), { faults: problem?.errors ?? [], choices: problem?.choices ?? [] });
 }
 
 export async function request(path, options = {}) {

@@ -33,6 +33,7 @@ def test_a_nested_dataset_with_dimension_scales(tmp_path, monkeypatch):
         tensor = read_file(tmp_path, content, variable=path).tensor
         assert_values(tensor, CUBE)
         assert tensor.labels == [["ann", "bö"], ["0.1", "0.2", "0.3"], None]
+        assert tensor.mode_names == ["who", "nm", None]
 
 
 @pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
@@ -40,8 +41,9 @@ def test_netcdf_coordinates_fill_values_and_packing(tmp_path, engine):
     values = np.where(CUBE == 3, np.nan, CUBE)
     days = np.array(["2024-01-31", "2024-02-01", "2024-02-03"], "datetime64[ns]")
     area = (("site", "day"), np.ones((2, 3)))
+    further = {"kind": ("site", ["pond", "sea"]), "rain": ("day", [0.5, np.nan, 2])}
     data = xarray.Dataset(
-        {"X": (("site", "day", "k"), values)}, {"site": ["north", "sø"], "day": days, "area": area}
+        {"X": (("site", "day", "k"), values)}, {"site": ["north", "sø"], "day": days, "area": area, **further}
     )
     packing = {"dtype": "i2", "scale_factor": 0.5, "add_offset": 10.0, "_FillValue": -999}
     data.to_netcdf(tmp_path / "saved.nc", engine=engine, encoding={"X": packing})
@@ -49,6 +51,8 @@ def test_netcdf_coordinates_fill_values_and_packing(tmp_path, engine):
     assert reading.format == "netcdf"
     assert_values(reading.tensor, values)
     assert reading.tensor.labels == [["north", "sø"], ["2024-01-31", "2024-02-01", "2024-02-03"], None]
+    assert reading.tensor.mode_names == ["site", "day", "k"]
+    assert reading.tensor.metadata == [{"kind": ["pond", "sea"]}, {"rain": [0.5, None, 2]}, None]
 
 
 def external_link(file, other):

@@ -2,15 +2,20 @@
 
 import gzip
 import tracemalloc
+from importlib import import_module
 
 import h5py
 import numpy as np
+import pyarrow
 import pytest
 from numpy.lib.format import write_array_header_1_0
+from pyarrow import feather, parquet
 from scipy.io import savemat
 
 from app.readers import LimitError, Limits
 from tests.support.files import read_file, read_files, saved, zipped
+from tests.support.instruments import andi_spectra, mzml, spectrum
+from tests.support.r_files import array, rds, sequence
 
 HUGE = (10**5, 10**5, 10)
 ZEROS = np.zeros((2000, 2000))
@@ -30,7 +35,30 @@ def long_table():
     return "a,b,c,v\n" + "".join(f"{row},{row},{row},1\n" for row in range(2000))
 
 
+def unwritten_anndata(buffer):
+    with h5py.File(buffer, "w") as file:
+        file.update({name: np.zeros(1, [("index", "S1")]) for name in ("obs", "var")})
+        file.create_group("X").attrs.update({"encoding-type": "csr_matrix", "shape": HUGE[:2]})
+        for name in "data", "indices", "indptr":
+            file["X"].create_dataset(name, [10**10], "i4", chunks=(1000,))
+
+
+def arrow(write):
+    return saved(lambda file: write(pyarrow.table({"x": ZEROS.ravel()}), file, compression="zstd"))
+
+
+def inflating_mzml():
+    return mzml([spectrum(1, ZEROS.ravel(), ZEROS.ravel())])
+
+
 CASES = {
+    "parquet": (lambda: arrow(parquet.write_table), Limits(max_entries=10**6), "ENTRIES"),
+    "feather": (lambda: arrow(feather.write_feather), Limits(max_entries=10**6), "ENTRIES"),
+    "r": (lambda: rds(array(ZEROS)), SMALL, "UNPACKED_BYTES"),
+    "r sequence": (lambda: rds(sequence(2 * 10**9)), Limits(), "ENTRIES"),
+    "anndata": (lambda: saved(unwritten_anndata), Limits(), "ENTRIES"),
+    "mzml": (inflating_mzml, SMALL, "UNPACKED_BYTES"),
+    "bins": (lambda: andi_spectra([1, 2], [[1], [1e9]], [[1], [1]]), Limits(), "ENTRIES.*mz_step"),
     "bytes": (lambda: "1,2\n3,4\n", Limits(max_upload_bytes=7), "UPLOAD_BYTES"),
     "gzip": (lambda: gzip.compress(ZEROS.tobytes(), 1), SMALL, "UNPACKED_BYTES"),
     "zip": (lambda: zipped({"a.csv": ZEROS.tobytes()}), SMALL, "UNPACKED_BYTES"),
@@ -56,6 +84,7 @@ CASES = {
 def test_a_limit_is_enforced_cheaply(tmp_path, name):
     make, limits, setting = CASES[name]
     content = make()
+    import_module("rdata"), import_module("pyarrow.dataset")  # Their own memory does not count.
     tracemalloc.start()
     try:
         with pytest.raises(LimitError, match=f"CMTF_MAX_{setting}"):

@@ -126,6 +126,20 @@ def test_a_dataset_has_its_labels_scales_and_include_lists_applied(tmp_path, mat
     assert "keeps 2 of 4 indices of mode 2; left out, counting from 1: 2–3" in reading.warnings[1]
     assert_values(read_file(tmp_path, mat(D=dataset), variable="D.data").tensor, CUBE)
 
+    dataset["title"] = cell([["Sample", "-"], [nothing, "-"], ["Day", "-"]])
+    dataset["class"] = cell(
+        [[np.array([[2.0, 1]]), "Arm"], [nothing, "-"], [np.array([[1.0, 1, 2, 3]]), "Week"]]
+    )
+    dataset["classlookup"] = cell(
+        [[cell([[np.ones((1, 1)), "placebo"], [np.full((1, 1), 2.0), "drug"]])], [nothing], [nothing]]
+    )
+    tensor = read_file(tmp_path, mat(D=dataset)).tensor
+    assert tensor.mode_names == ["Sample", "nm", "Day"]
+    assert tensor.metadata == [{"Arm": ["drug", "placebo"]}, None, {"Week": [1, 3]}]
+    whole = read_file(tmp_path, mat(D=dataset), include="all")
+    assert_values(whole.tensor, CUBE)
+    assert (whole.tensor.labels[1], whole.warnings) == (["250", "250.5", "251"], [])
+
 
 def test_a_cell_array_of_sparse_slices_stays_sparse(tmp_path):
     content = saved(savemat, {"X": cell([[scipy.sparse.csc_array(matrix) for matrix in SLICES]])})

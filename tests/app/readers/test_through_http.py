@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 from tests.support.files import saved
-from tests.support.service import checked
+from tests.support.instruments import andi_spectra
+from tests.support.service import checked, run_cmtf
 
 
 def upload(api, name, content, status=201, **options):
@@ -33,6 +34,8 @@ MEASURED = [
     ("dorrit.mat", {"variable": "EEM"}, [23, 432, 18], 0),
     ("dorrit.mat", {"variable": "EEM.data"}, [27, 551, 24], 2848),
     ("dorrit.mat", {"variable": "Y"}, [27, 4], 0),
+    ("dorrit.mat", {"variable": "EEM", "include": "all"}, [27, 551, 24], 2848),
+    ("water/samples.zip", {}, [104, 46, 7], 0),
 ]
 
 
@@ -48,6 +51,62 @@ def test_a_dataset_object_brings_its_labels_and_reports_its_include_lists(refere
     tensor = upload(api, "dorrit.mat", content, variable="EEM")
     assert [labels[0] for labels in tensor["labels"]] == ["PAM", "250", "230"]
     assert sum("include list" in warning for warning in tensor["warnings"]) == 3
+
+
+def test_measured_r_files_upload_with_their_labels(reference_data, api):
+    def uploaded(name, status=201, **options):
+        return upload(api, name, (reference_data / name).read_bytes(), status, **options)
+
+    dorrit = uploaded("dorrit.rda")
+    assert (dorrit["shape"], [own[0] for own in dorrit["labels"]]) == ([27, 116, 18], ["PAM", "251", "230"])
+    infants = uploaded("Shao2019.rda")
+    assert (infants["shape"], infants["minimum"]) == ([395, 959, 4], 0)
+    assert infants["missing"] / (395 * 959 * 4) == pytest.approx(0.625, abs=5e-4)
+    assert (infants["labels"][2][0], len(set(infants["metadata"][0]["Delivery_mode"]))) == ("4", 2)
+    tables = [
+        uploaded("Georgiou2025.rda", **choice["options"])
+        for choice in uploaded("Georgiou2025.rda", 422)["choices"]
+    ]
+    assert [table["shape"] for table in tables] == [[52, 16, 6], [29, 471]]
+    assert len(set(tables[0]["labels"][0]) & set(tables[1]["labels"][0])) == 26
+
+
+def test_the_choices_for_an_ambiguous_file_work_in_a_query_and_in_a_spec(api):
+    content = "id,x,y\na,1,n.d.\nb,3,4\nc,5,7\n"
+    choices = upload(api, "a.csv", content, 422)["choices"]
+    tensors = [upload(api, "a.csv", content, **choice["options"]) for choice in choices]
+    assert [(tensor["shape"], tensor["missing"]) for tensor in tensors] == [([3, 2], 1), ([3, 1], 0)]
+
+    def submitted(status, **options):
+        spec = {"datasets": {"x": {"data": {"file": "a.csv", **options}, "model": "matrix", "rank": 1}}}
+        return checked(
+            api.post("/v1/jobs", data={"spec": json.dumps(spec)}, files={"file": ("a.csv", content)}), status
+        )
+
+    assert submitted(422)["choices"] == choices
+    assert api.wait(submitted(202, **choices[0]["options"])["id"])["status"] == "succeeded"
+
+
+def test_the_command_shows_the_choices(server, tmp_path):
+    (tmp_path / "a.csv").write_text('x,y\n"1,234",5\n')
+    spec = {"datasets": {"x": {"data": {"file": "a.csv"}, "model": "matrix", "rank": 1}}}
+    (tmp_path / "spec.json").write_text(json.dumps(spec))
+    assert 'It is a comma: {"decimal": ","}' in run_cmtf("fit", tmp_path / "spec.json", url=server.url).stderr
+
+
+def test_runs_of_a_chromatograph_are_fitted_under_their_mode_names(api):
+    random = np.random.default_rng(0)
+    files = []
+    for number in range(3):
+        times = np.arange(20 + number)
+        peaks = np.outer(np.exp(-((times - 9 - number) ** 2) / 8), [3, 1, 2]) * (1 + number)
+        masses = np.array([50, 51, 53]) + random.uniform(-0.3, 0.3, peaks.shape)
+        files.append(("file", (f"run{number}.cdf", andi_spectra(times, masses, peaks))))
+    tensor = checked(api.post("/v1/tensors", files=files), 201)
+    rule = {"type": "nonnegative", "modes": ["m/z"]}
+    dataset = {"data": tensor["id"], "model": "parafac2", "rank": 1, "constraints": [rule]}
+    spectrum = np.ravel(api.factors(api.fit({"datasets": {"x": dataset}}))["datasets"]["x"]["factors"][1])
+    np.testing.assert_allclose(spectrum / spectrum[1], [3, 1, 0, 2], atol=1e-4)
 
 
 def test_the_dryer_batches_reach_their_reference_fit(reference_data, api):

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from app.cli.spec_files import read_spec
@@ -50,5 +52,7 @@ def test_every_example_has_a_report_with_every_mode(api, server, tmp_path, name)
     spec = read_spec(write(name, tmp_path)) | {"options": {"starts": 1, "max_iterations": 30}}
     with Client(server.url) as client:
         job = client.submit(spec, folder=tmp_path).wait()
-        modes = sum(len(factors) for factors in job.factors().values())
-    assert report(api, f"/v1/jobs/{job.id}").count("<h3>Mode ") == modes
+    names = [own["mode_names"] for own in api.factors(job.id)["datasets"].values()]
+    titles = [name or f"Mode {mode}" for own in names for mode, name in enumerate(own)]
+    headings = re.findall(r"<h3>([^,<]+)", report(api, f"/v1/jobs/{job.id}"))
+    assert [heading for heading in headings if heading in titles] == titles

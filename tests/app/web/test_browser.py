@@ -198,3 +198,12 @@ def test_every_example_of_the_openapi_page_works(visit, server, api):
         route.locator(".opblock-summary-control").click()
     assert visit.errors == []
     assert visit.requests_outside(server.url) == []
+
+
+def test_an_ambiguous_file_is_settled_with_a_button(visit, server):
+    visit.page.goto(server.url)
+    card = visit.upload("doubtful.csv", 'site,kind,x,y\na,pond,1,"<b>1,5"\nb,sea,3,4\nc,sea,5,7\n')
+    visit.page.get_by_role("button", name="'<b>1,5' is a missing value").click()
+    expect(card).to_contain_text("3 × 2")
+    expect(card).to_contain_text("0: site (3)a, b, c; with kind")
+    expect(visit.page.locator("#choices button")).to_have_count(0)

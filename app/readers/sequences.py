@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from solver.common import Floats
+from solver.common import Floats, Indices
 
 
 def is_whole(values: Floats) -> bool:
+    """Whether all are whole numbers."""
     return bool(np.all(np.isfinite(values) & (values == np.round(values))))
 
 
 def is_distinct(values: Floats) -> bool:
+    """Whether none is missing or repeated."""
     return bool(np.isfinite(values).all()) and len(np.unique(values)) == len(values)
 
 
 def is_monotonic(values: Floats) -> bool:
-    return is_distinct(values) and len(set(np.sign(np.diff(values)))) <= 1
+    """Whether they only rise or only fall."""
+    earlier, later = values[:-1], values[1:]
+    return bool(np.isfinite(values).all() and ((earlier < later).all() or (earlier > later).all()))
 
 
 def is_even(values: Floats) -> bool:
@@ -42,6 +46,7 @@ def is_counter(values: Floats) -> bool:
 
 
 def could_be_labels(values: Floats) -> bool:
+    """Whether they are distinct whole numbers, or run like an axis."""
     if is_whole(values):
         return is_distinct(values)
     return is_even(values) or (len(values) >= 6 and is_monotonic(values))
@@ -59,3 +64,15 @@ def lies_apart(values: Floats, others: Floats) -> bool:
     if not observed.size:
         return False
     return bool(max(values.min() - observed.max(), observed.min() - values.max()) > np.ptp(observed))
+
+
+def scan_starts(values: Floats) -> Indices | None:
+    """Where each scan begins, if these are an axis that starts again, for scans of three points or more."""
+    if len(values) < 6 or not np.isfinite(values).all() or values[0] == values[1]:
+        return None
+    onward = np.diff(values) * np.sign(values[1] - values[0]) > 0
+    starts = np.concatenate([[0], np.flatnonzero(~onward) + 1])
+    if len(starts) < 2 or np.diff(starts, append=len(values)).min() < 3:
+        return None
+    alike = np.ptp(values[starts + 1] - values[starts]) <= 0.25 * abs(values[1] - values[0])
+    return starts if alike and (np.ptp(values[starts]) == 0 or is_even(values[: starts[1]])) else None

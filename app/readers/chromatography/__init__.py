@@ -1,0 +1,1 @@
+"""Runs of a chromatograph in the open formats: ANDI (AIA) NetCDF and mzML."""

@@ -1,0 +1,1 @@
+"""The text exports of instruments whose layout is more than one table."""
