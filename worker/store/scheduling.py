@@ -4,8 +4,9 @@ Owners share the workers evenly, and so do the jobs of one owner. Among equals, 
 go first come, first served until they have had a second of work; then they take turns too.
 """
 
-from sqlalchemy import Connection, bindparam, exists, func, select
+from sqlalchemy import Connection, bindparam, exists, func, select, update
 
+from worker.store.database import Transaction
 from worker.store.records import UNFINISHED
 from worker.store.tables import jobs, owners, steps
 
@@ -39,6 +40,13 @@ _WAITING = select(
     .scalar_subquery()
     + select(func.count()).where(steps.c.status == "waiting").scalar_subquery()
 )
+_others = owners.alias()
+_LAST_OTHER = select(func.coalesce(func.max(_others.c.served_at), 0)).where(
+    _others.c.name != bindparam("owner")
+)
+_MARK_SERVED = update(owners).where(
+    owners.c.name == bindparam("owner"), owners.c.served_at <= _LAST_OTHER.scalar_subquery()
+)
 
 
 def count_waiting(connection: Connection) -> int:
@@ -48,6 +56,11 @@ def count_waiting(connection: Connection) -> int:
 
 def next_job(connection: Connection) -> str | None:
     return connection.scalar(_NEXT_JOB)
+
+
+def mark_served(transaction: Transaction, owner: str) -> None:
+    """Send an owner to the back. One who is there already is left alone, so their claims share no row."""
+    transaction.execute(_MARK_SERVED, {"owner": owner, "served_at": transaction.now})
 
 
 def has_more_than_its_share(connection: Connection, job_id: str) -> bool:

@@ -13,7 +13,7 @@ from worker.store.owners import charge
 from worker.store.records import CONCLUSION, Claim, Progress, StoredOutput
 from worker.store.scratch import Scratch
 from worker.store.storage import Storage
-from worker.store.tables import jobs, owners, steps
+from worker.store.tables import jobs, steps
 
 _STEP = and_(steps.c.job_id == bindparam("job"), steps.c.number == bindparam("step"))
 _INSERT_STEP = insert(steps)
@@ -28,8 +28,8 @@ _FIRST_WAITING = (
 _STEP_ROW = select(steps).where(_STEP)
 _JOB = select(jobs).where(jobs.c.id == bindparam("job"))
 _UPDATE_JOB = update(jobs).where(jobs.c.id == bindparam("job"))
-_COUNT_IN_PARENT = _UPDATE_JOB.values(steps_done=jobs.c.steps_done + 1)
-_UPDATE_OWNER = update(owners).where(owners.c.name == bindparam("owner"))
+# Added by the database, as a job's children raise its count without holding its lock.
+_COUNT_DONE = _UPDATE_JOB.values(steps_done=jobs.c.steps_done + 1)
 
 
 class Steps:
@@ -60,10 +60,9 @@ class Steps:
     def renew(self, claim: Claim, progress: Progress | None) -> bool:
         """Extend the lease and publish the progress."""
         with self._database.connect() as connection:
-            lease_until = self._database.now(connection) + self.lease_seconds
-            return _change(
-                connection, claim, lease_until=lease_until, **(progress._asdict() if progress else {})
-            )
+            columns = {"lease_until": self._database.now(connection) + self.lease_seconds}
+            columns |= progress._asdict() if progress else {}
+            return _change(connection, claim, **columns)
 
     def save_checkpoint(self, claim: Claim, checkpoint: Output) -> bool:
         """Replace the step's checkpoint. The database is asked first, so its outage leaves no blobs."""
@@ -96,8 +95,8 @@ class Steps:
         """Record a step's output. Whoever finishes the last step gets the claim on the conclusion."""
         with self._database.write(claim.job_id) as transaction:
             if _change(transaction.connection, claim, status="done", token=None, output=output.key):
-                _add_progress(transaction, claim.job_id, progress, seconds)
-                is_last = open_conclusion(transaction, claim.job_id)
+                steps_left = _add_progress(transaction, claim.job_id, progress, seconds)
+                is_last = not steps_left and open_conclusion(transaction, claim.job_id)
                 return self._claim_in(transaction, claim.job_id) if is_last else None
             step = transaction.execute(_STEP_ROW, _guard(claim)).first()
         # An earlier call may have gone through without its answer arriving.
@@ -158,7 +157,7 @@ class Steps:
         if job.status == "queued":
             queued = update(jobs).where(jobs.c.id.in_([job_id, job.parent_id]), jobs.c.status == "queued")
             transaction.execute(queued.values(status="running", started_at=now))
-        transaction.execute(_UPDATE_OWNER, {"owner": job.owner, "served_at": now})
+        scheduling.mark_served(transaction, job.owner)
         seconds_left = job.time_limit and (job.started_at or now) + job.time_limit - now
         return Claim(job_id, job.parent_id, job.owner, number, token, checkpoint, seconds_left)
 
@@ -179,12 +178,12 @@ def _change(connection: Connection, claim: Claim, **columns: Any) -> bool:
     return connection.execute(_UPDATE_CLAIMED, _guard(claim) | columns).rowcount == 1
 
 
-def _add_progress(transaction: Transaction, job_id: str, progress: Progress, seconds: float) -> None:
-    """Count a finished step. Past the job's time limit, drop those that have nothing to show."""
+def _add_progress(transaction: Transaction, job_id: str, progress: Progress, seconds: float) -> int:
+    """Count a finished step, and return how many have yet to begin. Past the job's time limit, none will."""
     job = transaction.execute(_JOB, {"job": job_id}).one()
     objectives = [value for value in (job.objective, progress.objective) if value is not None]
     columns = {
-        "steps_done": job.steps_done + 1,
+        "steps_left": job.steps_left,
         "iterations": job.iterations + progress.iterations,
         "objective": min(objectives, default=None),
         "seconds": job.seconds + seconds,
@@ -194,6 +193,7 @@ def _add_progress(transaction: Transaction, job_id: str, progress: Progress, sec
         columns["steps_left"] = 0
         not_begun = and_(steps.c.status == "waiting", steps.c.checkpoint.is_(None))
         transaction.execute(delete(steps).where(steps.c.job_id == job.id, not_begun))
-    transaction.execute(_UPDATE_JOB, {"job": job.id} | columns)
+    transaction.execute(_COUNT_DONE, {"job": job.id} | columns)
     if job.parent_id is not None:
-        transaction.execute(_COUNT_IN_PARENT, {"job": job.parent_id})
+        transaction.execute(_COUNT_DONE, {"job": job.parent_id})
+    return columns["steps_left"]
