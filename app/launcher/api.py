@@ -38,6 +38,7 @@ def run_api(settings: Settings, descriptor: int | None) -> None:
     server = _Server(Service.of(settings, store))
     log.info("api started", url=url_of(listener))
     gc.freeze()  # A full collection over all that is imported would pause every request.
+    sys.setswitchinterval(0.0005)  # A quick request waits this long, many times over, for a busy thread.
     # Uvicorn raises the signal again once it has stopped; an ordinary exit removes our temporary files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     server.run([listener])

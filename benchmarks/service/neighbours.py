@@ -18,6 +18,9 @@ from tests.support.history import copy_job
 from tests.support.service import Api, Cmtf, checked
 from tests.support.specs import cube, endless, endless_export, quick
 
+Request = Callable[[], float | None]
+"""Does something heavy, and returns the seconds that its answer took if those matter."""
+
 
 def neighbours(folder: Path, size: float) -> tuple[str, bool]:
     """A fit of 50 ms, repeated beside each heavy use, on three worker processes. Target: all under 1 s."""
@@ -34,24 +37,22 @@ def neighbours(folder: Path, size: float) -> tuple[str, bool]:
                 while time.monotonic() < end:
                     times.append(time_to_result(light, spec)[0])
             longest = max(longest, *times)
-            lines.append(
-                f"{use.__doc__} median {median(times):.2f} s, longest {max(times):.2f} s; "
-                f"its own requests: median {median(own_times):.3f} s, longest {max(own_times):.3f} s"
-            )
+            own = f"; the heavy requests took {_summary(own_times)}" if all(own_times) else ""
+            lines.append(f"{use.__doc__} {_summary(times)}{own}")
     return "".join(f"\n  {line}" for line in lines), longest < 1
 
 
-Request = Callable[[], float]
-"""Does something heavy, and returns the seconds that count."""
+def _summary(times: list[float]) -> str:
+    return f"a median of {1000 * median(times):.0f} ms, at most {1000 * max(times):.0f} ms"
 
 
 @contextmanager
-def _repeating(request: Request) -> Iterator[list[float]]:
+def _repeating(request: Request) -> Iterator[list[float | None]]:
     def repeat() -> None:
         while not (times and over.is_set()):
             times.append(request())
 
-    times: list[float] = []
+    times: list[float | None] = []
     over = Event()
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(repeat)
@@ -65,7 +66,7 @@ def _repeating(request: Request) -> Iterator[list[float]]:
 @contextmanager
 def _nothing(_service: Cmtf, _api: Api) -> Iterator[Request]:
     """Beside nothing:"""
-    yield lambda: time.sleep(0.1) or 0
+    yield lambda: time.sleep(0.1)
 
 
 @contextmanager
@@ -114,8 +115,11 @@ def _abandoned_exports(_service: Cmtf, api: Api) -> Iterator[Request]:
         with suppress(httpx.ReadTimeout):
             api.get(path, timeout=2)
 
-    with ThreadPoolExecutor(8) as clients:
-        yield lambda: len(list(clients.map(abandon, range(8)))) and 2
+    def abandon_eight() -> None:
+        with ThreadPoolExecutor(8) as clients:
+            list(clients.map(abandon, range(8)))
+
+    yield abandon_eight
 
 
 @contextmanager

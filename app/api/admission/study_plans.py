@@ -64,9 +64,8 @@ def _fit_to_copy(spec: Spec, copies: int, inputs: Inputs) -> Spec:
 
     document = shortened(spec.model_dump(exclude_none=True))
     limit = SizeLimit.on_specs(inputs.caller.settings)
-    replace(limit, subject=f"the specs of a study's {copies} fits together").check(
-        copies * len(orjson.dumps(document))
-    )
+    subject = f"the specs of a study's {copies} fits together"
+    replace(limit, subject=subject).check(copies * len(orjson.dumps(document)))
     return Spec.parse(document)
 
 
