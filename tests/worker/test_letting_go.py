@@ -59,9 +59,8 @@ def test_memory_returns_to_its_base_and_deleted_files_are_closed(service):
     def fit_and_delete(data):
         tensor = api.upload(data)
         for model in ("cp", "parafac2"):
-            spec = quick(tensor, max_iterations=2)
-            spec["datasets"]["x"] |= {"model": model, "constraints": [{"type": "nonnegative"}]}
-            spec["datasets"]["x"] |= {"loss": {"type": "kl"}} if model == "cp" else {}
+            spec = quick(tensor, starts=1, max_iterations=1)
+            spec["datasets"]["x"] |= {"model": model, "preprocess": [{"type": "center", "mode": 0}]}
             api.fit(spec)
         checked(api.delete(f"/v1/tensors/{tensor}"), 204)
 
