@@ -14,6 +14,8 @@ def _comma_separated(value: Any) -> Any:
 
 
 class Settings(WorkerSettings):
+    """A worker's settings, and those of the API."""
+
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     allow_anonymous: bool = False
@@ -31,6 +33,7 @@ class Settings(WorkerSettings):
 
 
 def is_loopback(host: str) -> bool:
+    """Whether this name or address can only mean this machine."""
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:

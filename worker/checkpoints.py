@@ -29,6 +29,7 @@ def code_version() -> str:
 
 
 def checkpoint_of(stepper: Stepper) -> Output:
+    """The stepper's state, stamped with the code that can read it."""
     return Output({"code": code_version()}, stepper.checkpoint())
 
 

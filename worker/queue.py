@@ -28,6 +28,8 @@ log = structlog.get_logger()
 
 
 class Queue:
+    """The sending side, for the API and for workers."""
+
     def __init__(self, settings: WorkerSettings, steps: Steps) -> None:
         self._steps = steps
         self._celery = celery_app(settings)

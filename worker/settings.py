@@ -18,6 +18,8 @@ def _followable(broker_url: str) -> str:
 
 
 class WorkerSettings(BaseSettings):
+    """docs/deploying.md explains each."""
+
     model_config = SettingsConfigDict(
         env_prefix="CMTF_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
     )

@@ -18,6 +18,8 @@ class Point(BaseModel):
 
 
 class Outcome(BaseModel):
+    """What became of one point of the grid."""
+
     values: Values
     job: str = Field(description="The id of the point's full fit, an ordinary job.")
     status: Status | None = Field(
@@ -35,9 +37,12 @@ class Outcome(BaseModel):
 
 
 class Findings(BaseModel):
+    """A study's result."""
+
     points: list[Outcome]
     recommendation: Recommendation | None = Field(description="Null until the study has succeeded.")
 
 
 def points_of(study: Job) -> list[Point]:
+    """In the grid's order."""
     return [Point.model_validate(point) for point in study.details]

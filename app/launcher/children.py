@@ -23,6 +23,8 @@ _SECONDS_TO_STOP = 15
 
 @dataclass
 class Child:
+    """A program that is started again if it ends, and dies with us."""
+
     name: str
     command: Sequence[str]
     environment: Mapping[str, str] | None = None
@@ -54,6 +56,8 @@ class Child:
 
 @dataclass(frozen=True)
 class Ledger:
+    """The file in the data folder that names the running children."""
+
     file: TextIO
     sockets: Path
     """A private temporary folder with a short path, as Unix sockets need."""

@@ -12,6 +12,7 @@ _EXAMPLE = "experiment-1"
 
 
 def main() -> None:
+    """Run until Ctrl-C."""
     try:
         run_all(load_settings(log_level="warning", log_format="text"), _show)
     except CannotStart as error:

@@ -120,6 +120,7 @@ def _broker_command(path: Path) -> list[str]:
 
 
 def embedded_broker() -> Path:
+    """The Valkey program that came with the installation."""
     try:
         return get_binary_path()
     except ValkeyServerError:

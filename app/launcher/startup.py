@@ -22,7 +22,7 @@ log = structlog.get_logger()
 
 
 class CannotStart(Exception):
-    pass
+    """Its message is the one line that the command prints."""
 
 
 def load_settings(**flags: Any) -> Settings:
@@ -35,6 +35,7 @@ def load_settings(**flags: Any) -> Settings:
 
 
 def require_broker(settings: Settings) -> None:
+    """Refuse to run the API or a worker alone without one."""
     if settings.broker_url is None:
         raise CannotStart(
             "set CMTF_BROKER_URL to a Redis or Valkey server, or use `cmtf serve`, which has one"
@@ -70,6 +71,7 @@ def prepare_store(settings: Settings) -> None:
 
 
 def listen(settings: Settings, store: Store) -> socket.socket:
+    """The API's socket. Beyond loopback it needs a key or `allow_anonymous`."""
     host, port = settings.host, settings.port
     try:
         family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))

@@ -13,6 +13,8 @@ from worker.store.records import Job
 
 
 class Fit:
+    """A `Kind`, and the base of those that fit a variation of a spec."""
+
     def __init__(self, store: Store, job: Job) -> None:
         self.problem = self.build_problem(store, job)
 
@@ -37,12 +39,15 @@ class Fit:
 
 
 def load_tensors(store: Store, spec: Spec) -> dict[str, Tensor]:
+    """All that the spec names, memory-mapped, by id."""
     return {id: store.tensors.files(id).load() for id in map(str, spec.sources().values())}
 
 
 def load_factors(store: Store, owner: str, job_id: str) -> Factorization:
+    """Those of a job that has succeeded."""
     return from_arrays(store.jobs.result(store.jobs.get(owner, job_id)).arrays)
 
 
 def as_output(result: Result) -> Output:
+    """A result as the store keeps it."""
     return Output(result.metrics.model_dump(), to_arrays(result.factors))

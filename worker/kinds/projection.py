@@ -15,6 +15,8 @@ from worker.store.records import Job
 
 
 class Projection(Fit):
+    """The job's `details` name the fit and hold the request."""
+
     def build_problem(self, store: Store, job: Job) -> Problem:
         fit, request = store.jobs.get(job.owner, job.details["model"]), Request.parse(job.details["request"])
         ids = {name: str(new.data) for name, new in request.datasets.items()}

@@ -25,6 +25,8 @@ from worker.studies import Findings, Outcome, Point, points_of
 
 
 class Repeat(Fit):
+    """A fit with the fold in the job's `details` hidden, and judged on what was hidden."""
+
     def build_problem(self, store: Store, job: Job) -> Problem:
         self._spec, self._fold = Spec.parse(job.spec), Fold.model_validate(job.details)
         tensors = load_tensors(store, self._spec)
@@ -40,6 +42,8 @@ class Repeat(Fit):
 
 
 class Study:
+    """It has only a conclusion, which weighs the results of its children."""
+
     def __init__(self, store: Store, job: Job) -> None:
         self._jobs, self._owner, self._points = store.jobs, job.owner, points_of(job)
 

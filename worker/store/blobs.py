@@ -14,6 +14,8 @@ _SECONDS_TO_FILL_A_FOLDER = 600
 
 
 class Blob(NamedTuple):
+    """An entry of a listing."""
+
     key: str
     modified_at: float
 

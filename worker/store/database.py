@@ -40,6 +40,8 @@ _POSTGRES_AWAY = ("08", "28", "3D", "25", "53", "55P03", "57")
 
 @dataclass(frozen=True)
 class Transaction:
+    """An open write, with the database's time at its beginning."""
+
     connection: Connection
     now: float
 
@@ -53,6 +55,8 @@ class Transaction:
 
 
 class Database:
+    """A pool of connections, whose failures come out as `StoreError`s."""
+
     def __init__(self, url: str | URL) -> None:
         try:
             parsed = make_url(url)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class StoreError(Exception):
-    pass
+    """The base of all below."""
 
 
 class NotFound(StoreError):
@@ -35,7 +35,7 @@ class KeyReused(StoreError):
 
 
 class QuotaExceeded(StoreError):
-    pass
+    """The owner has too many unfinished jobs or stored bytes."""
 
 
 class Unavailable(StoreError):
@@ -43,6 +43,8 @@ class Unavailable(StoreError):
 
 
 class StorageFull(StoreError):
+    """There is no room on a disk or in the bucket."""
+
     def __init__(self, reason: str = "the service's disk is full") -> None:
         super().__init__(f"{reason}; delete tensors or jobs, or ask its operator for space, then try again")
 

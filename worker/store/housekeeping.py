@@ -20,6 +20,8 @@ log = structlog.get_logger()
 
 
 class Housekeeping:
+    """Any number of processes may run these at once."""
+
     def __init__(self, database: Database, storage: Storage, tensors: Tensors, jobs: Jobs) -> None:
         self._database = database
         self._storage = storage

@@ -7,6 +7,7 @@ _ID = re.compile(r"[a-z]{3}_[0-9a-f]{24}")
 
 
 def new_id(prefix: str) -> str:
+    """A random id that begins with these three letters."""
     return f"{prefix}_{secrets.token_hex(12)}"
 
 

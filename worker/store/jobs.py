@@ -47,6 +47,8 @@ class _Plan(NamedTuple):
 
 
 class Jobs:
+    """Another owner's job is not found."""
+
     def __init__(self, database: Database, storage: Storage, quota: Quota, tensors: Tensors) -> None:
         self._database = database
         self._storage = storage

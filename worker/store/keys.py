@@ -21,6 +21,8 @@ _OWNER = select(keys.c.owner).where(keys.c.digest == bindparam("digest"), keys.c
 
 @dataclass(frozen=True)
 class Key:
+    """A key's record, without its secret."""
+
     id: str
     owner: str
     created_at: float
@@ -28,6 +30,8 @@ class Key:
 
 
 class Keys:
+    """Changes take effect at the next request, in every process."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 

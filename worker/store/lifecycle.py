@@ -49,6 +49,7 @@ def end_job(transaction: Transaction, id: str, status: Status, **columns: Any) -
 
 
 def fail_job(transaction: Transaction, id: str, code: str, detail: str) -> list[str]:
+    """`end_job` with an error."""
     return end_job(transaction, id, "failed", error={"code": code, "detail": detail})
 
 

@@ -21,5 +21,6 @@ def hold(transaction: Transaction, owner: str, needed: Mapping[str, set[str]]) -
 
 
 def refuse_if_needed(transaction: Transaction, id: str) -> None:
+    """Raise `Conflict` if an unfinished job reads this tensor or job."""
     if job_id := transaction.execute(select(needs.c.job_id).where(needs.c.needed_id == id).limit(1)).scalar():
         raise Conflict(f"the unfinished job {job_id} needs {id}; wait for that job, or cancel it")

@@ -16,6 +16,8 @@ _DOCUMENT = "document.json"
 
 @dataclass(frozen=True)
 class Output:
+    """A document and named arrays."""
+
     document: Any
     """Anything that JSON can hold. NaN becomes null."""
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)

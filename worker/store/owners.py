@@ -13,6 +13,8 @@ from worker.store.tables import jobs, owners
 
 @dataclass(frozen=True)
 class Quota:
+    """The limits of one owner. Its checks raise `QuotaExceeded`."""
+
     queued_jobs: int
     stored_bytes: int
 

@@ -14,6 +14,8 @@ Query = Select[*tuple[Any, ...]]
 
 @dataclass(frozen=True)
 class Page(Generic[Item]):
+    """Items, and the cursor of those that follow."""
+
     items: list[Item]
     next: str | None
 

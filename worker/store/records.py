@@ -18,6 +18,8 @@ CONCLUSION = -1
 
 @dataclass(frozen=True)
 class StoredTensor:
+    """A tensor's row; its arrays are blobs."""
+
     id: str
     summary: dict[str, Any]
     bytes: int
@@ -26,6 +28,8 @@ class StoredTensor:
 
 @dataclass(frozen=True)
 class NewJob:
+    """A job that has been checked and is ready to be stored."""
+
     kind: str
     spec: Any
     """The JSON that the user sees as the job's `spec`."""
@@ -64,11 +68,15 @@ class StoredOutput(NamedTuple):
 
 
 class Progress(NamedTuple):
+    """How far a step has come."""
+
     iterations: int
     objective: float | None
 
 
 class RunningStep(NamedTuple):
+    """A claimed step's number and progress."""
+
     number: int
     iterations: int
     objective: float | None
@@ -76,6 +84,8 @@ class RunningStep(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """A job as it stood when it was read."""
+
     id: str
     owner: str
     kind: str

@@ -20,6 +20,8 @@ log = structlog.get_logger()
 
 
 class Recovery:
+    """What a worker's sweep does in the database."""
+
     def __init__(self, database: Database, storage: Storage) -> None:
         self._database = database
         self._storage = storage

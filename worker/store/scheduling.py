@@ -55,6 +55,7 @@ def count_waiting(connection: Connection) -> int:
 
 
 def next_job(connection: Connection) -> str | None:
+    """The id of the job whose turn it is, if any has a step waiting."""
     return connection.scalar(_NEXT_JOB)
 
 

@@ -15,6 +15,8 @@ _SECONDS_TO_TAKE_THE_LOCK = 2
 
 
 class Scratch:
+    """On the local disk, and shared by the processes of one data folder."""
+
     def __init__(self, root: Path) -> None:
         self._root = root
         root.mkdir(parents=True, exist_ok=True)

@@ -25,6 +25,8 @@ _INCREASE = (
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The whole service at one moment."""
+
     jobs: dict[str, int]
     waiting_steps: int
     running_steps: int
@@ -36,6 +38,8 @@ class Snapshot:
 
 
 class Statistics:
+    """Reads the figures; `count` raises them."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -64,6 +68,7 @@ class Statistics:
 
 
 def count(transaction: Transaction, name: str, label: str = "", amount: float = 1) -> None:
+    """Add to a counter."""
     if not transaction.execute(_INCREASE, {"counter": name, "tag": label, "amount": amount}).rowcount:
         transaction.execute(insert(counters).values(name=name, label=label, value=amount))
 

@@ -21,6 +21,8 @@ LONG_FIELDS = ("slice_lengths", "labels", "metadata")
 
 @dataclass(frozen=True)
 class TensorFiles:
+    """One tensor's files, wherever `path_of` finds them by name."""
+
     path_of: Callable[[str], Path]
 
     def local(self) -> "TensorFiles":

@@ -21,6 +21,8 @@ from worker.store.tensor_files import StagedTensor, TensorFiles
 
 
 class Tensors:
+    """Another owner's tensor is not found."""
+
     def __init__(self, database: Database, storage: Storage, quota: Quota) -> None:
         self._database = database
         self._storage = storage

@@ -11,6 +11,7 @@ from worker.store.records import NewJob
 
 
 def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
+    """The job for a spec, or a `SpecError` with its faults."""
     _require_data(spec)
     spec = spec.with_sources(inputs.resolve)
     spec = with_mode_numbers(spec, inputs.mode_names(spec))
@@ -23,6 +24,7 @@ def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
 
 
 def job_for(spec: Spec) -> NewJob:
+    """The job for a spec that has been checked."""
     needs = {str(id) for id in spec.sources().values()}
     if isinstance(spec.options.init, EarlierJob):
         needs.add(spec.options.init.job)
@@ -38,6 +40,7 @@ def job_for(spec: Spec) -> NewJob:
 
 
 def check_memory(needed: int, inputs: Inputs) -> None:
+    """Refuse a job whose one start needs this many bytes, if that is past the limit."""
     limit = inputs.caller.settings.max_job_memory
     if needed > limit:
         sizes = [ByteSize(size).human_readable(separator=" ") for size in (needed, limit)]

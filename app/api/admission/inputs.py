@@ -21,6 +21,8 @@ Found = TypeVar("Found")
 
 
 class Inputs:
+    """Of one submission. New tensors wait in `folder` until the job is stored."""
+
     def __init__(self, caller: Visit, uploads: Sequence[Upload], folder: Path) -> None:
         self.caller = caller
         self.descriptions: dict[str, Description] = {}

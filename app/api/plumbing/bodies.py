@@ -25,6 +25,8 @@ _BATCH = 2**20
 
 @dataclass(frozen=True)
 class SizeLimit:
+    """A limit on bytes, with the words that a 413 needs."""
+
     bytes: ByteSize
     subject: str
     setting: str
@@ -54,14 +56,17 @@ async def scratch_folder(store: Store) -> AsyncIterator[Path]:
 
 
 def is_form(request: Request) -> bool:
+    """Whether the body is multipart."""
     return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
 
 
 async def receive_bytes(request: Request, limit: SizeLimit) -> bytes:
+    """The whole body, in memory."""
     return b"".join([batch async for batch in _batches(request, limit)])
 
 
 async def receive_file(request: Request, settings: Settings, path: Path) -> None:
+    """Write the whole body to `path`."""
     with path.open("wb") as file:
         async for batch in _batches(request, SizeLimit.on_uploads(settings)):
             await run_in_threadpool(file.write, batch)
@@ -89,6 +94,7 @@ async def receive_form(
 
 
 def parse_json(text: bytes) -> Any:
+    """With or without a byte order mark. Raises `SpecError`."""
     try:
         return orjson.loads(text.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:

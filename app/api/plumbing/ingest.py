@@ -16,6 +16,7 @@ from worker.store.tensor_files import StagedTensor, stage
 
 
 def ingest(files: Sequence[Upload], options: ReaderOptions, settings: Settings, folder: Path) -> StagedTensor:
+    """Read the files in a process of their own, and write the tensor to `folder`."""
     limits = Limits(**{limit.name: int(getattr(settings, limit.name)) for limit in fields(Limits)})
     return in_process(_read_and_stage, files, options, limits, folder)
 

@@ -19,12 +19,16 @@ _RESOURCES = {
 
 
 class RunningStart(BaseModel):
+    """A start that a worker has now."""
+
     start: int
     iterations: int
     objective: float | None
 
 
 class JobProgress(BaseModel):
+    """How far a job has come."""
+
     starts: int
     starts_done: int
     iterations: int = Field(description="Summed over starts, the running ones included.")
@@ -34,6 +38,8 @@ class JobProgress(BaseModel):
 
 
 class JobError(BaseModel):
+    """Why a job failed."""
+
     code: str = Field(description="solver, worker_lost, out_of_memory, storage_full, data_lost or internal.")
     detail: str
 
@@ -54,12 +60,16 @@ class WorkDocument(BaseModel):
 
 
 class JobDocument(WorkDocument):
+    """A fit, a projection, or one of a study's repeats."""
+
     kind: str
     progress: JobProgress
     parent: str | None = Field(description="The job that this one is a part of.")
 
 
 class JobPage(BaseModel):
+    """Jobs, newest first."""
+
     items: list[JobDocument]
     next: NextCursor
 
@@ -92,6 +102,7 @@ def job_document(job: Job) -> dict[str, Any]:
 
 
 def accepted(job: Job) -> Response:
+    """The 202 for a submission."""
     return json_response(job_document(job), 202, f"/v1/jobs/{job.id}")
 
 

@@ -16,6 +16,7 @@ _referenced: list[type[BaseModel]] = [ProblemDetails]
 
 
 def reference(model: type[BaseModel]) -> dict[str, str]:
+    """The schema that points to this model, which `describe_bodies` will then add."""
     _referenced.append(model)
     return {"$ref": _REFERENCE.format(model=model.__name__)}
 

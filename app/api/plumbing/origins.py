@@ -13,6 +13,8 @@ from worker.store.errors import Unavailable
 
 
 class OriginGuard:
+    """Middleware that answers 403 to foreign hosts and pages while the service has no keys."""
+
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app = app
         self._service = service

@@ -36,6 +36,8 @@ log = structlog.get_logger()
 
 
 class ProblemFault(BaseModel):
+    """One fault of a request, and its place."""
+
     pointer: str = Field(description="A JSON pointer into the request's document, or to a query parameter.")
     detail: str
 
@@ -48,6 +50,8 @@ class ProblemChoice(BaseModel):
 
 
 class ProblemDetails(BaseModel):
+    """The body of every error."""
+
     type: str
     title: str
     status: int
@@ -57,6 +61,8 @@ class ProblemDetails(BaseModel):
 
 
 class Problem(Exception):
+    """A refusal with its HTTP status."""
+
     def __init__(
         self, status: int, detail: str, faults: Iterable[Fault] = (), choices: Iterable[Choice] = ()
     ) -> None:
@@ -90,6 +96,7 @@ def as_problem(error: Exception) -> Problem | None:
 
 
 def handle_problems(api: FastAPI) -> None:
+    """Make every error of the application answer as a problem."""
     for kind in (*_STATUS_OF, Problem, RequestValidationError, HTTPException, ClientDisconnect, Exception):
         api.add_exception_handler(kind, _answer)
 

@@ -18,6 +18,8 @@ _BEARER = HTTPBearer(auto_error=False, description="A key from `cmtf keys create
 
 @dataclass(frozen=True)
 class Service:
+    """The parts that last as long as the process."""
+
     settings: Settings
     store: Store
     queue: Queue
@@ -39,6 +41,7 @@ class Visit(Service):
 
 
 def service_of(request: Request) -> Service:
+    """For routes that need no key."""
     return request.app.state.service
 
 

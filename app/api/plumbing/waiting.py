@@ -37,11 +37,14 @@ class _Waiter(NamedTuple):
 
 
 def seconds_preferred(prefer: str | None) -> float:
+    """The first `wait` among these preferences, or 0."""
     wait = re.search(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer or "", re.IGNORECASE)
     return float(wait[1]) if wait else 0
 
 
 class Watcher:
+    """Holds answers back until their jobs are done."""
+
     def __init__(self, jobs: Jobs, longest_wait: float) -> None:
         self._jobs = jobs
         self._longest_wait = longest_wait

@@ -22,6 +22,8 @@ log = structlog.get_logger()
 
 
 class JobQuery(PageQuery):
+    """Which jobs to list."""
+
     status: list[Status] = Field([], description="Only jobs with one of these.")
     kind: list[Annotated[str, Field(pattern="^[a-z]{1,20}$")]] = Field(
         ["fit", "projection"],

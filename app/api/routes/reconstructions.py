@@ -29,12 +29,16 @@ _FILES = export_responses()
 
 
 class ReconstructionQuery(ExportQuery):
+    """Which reconstruction, in which format."""
+
     kind: Literal["fitted", "filled"] = Field(
         "fitted", description="The model everywhere, or the data with the model at its missing entries."
     )
 
 
 class InfluenceQuery(ExportQuery):
+    """Which mode's table, in which format."""
+
     mode: Mode = 0
 
 

@@ -25,6 +25,8 @@ log = structlog.get_logger()
 
 
 class StudyProgress(BaseModel):
+    """How far a study's fits and repeats have come."""
+
     jobs: int
     jobs_done: int
     starts: int
@@ -32,21 +34,27 @@ class StudyProgress(BaseModel):
 
 
 class StudyHeading(WorkDocument):
+    """What was asked of a study, and how it stands."""
+
     progress: StudyProgress
     grid: dict[str, list[int | float]]
     validation: Validation
 
 
 class Study(Findings, StudyHeading):
-    pass
+    """Fits over a grid, with their evidence and a recommendation."""
 
 
 class StudyPage(BaseModel):
+    """Studies, newest first."""
+
     items: list[Study]
     next: NextCursor
 
 
 class StudyQuery(PageQuery):
+    """Which studies to list."""
+
     status: list[Status] = Field([], description="Only studies with one of these.")
 
 
@@ -94,6 +102,7 @@ def delete_study(caller: Caller, study_id: str) -> None:
 
 
 def find_study(caller: Visit, id: str) -> Job:
+    """The caller's study with this id. A job of another kind is not found."""
     with suppress(NotFound):
         if (study := caller.store.jobs.get(caller.owner, id)).kind == "study":
             return study

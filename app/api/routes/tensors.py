@@ -45,15 +45,21 @@ class TensorSummary(Description):
 
 
 class TensorPage(BaseModel):
+    """Tensors, newest first."""
+
     items: list[TensorSummary]
     next: NextCursor
 
 
 class UploadQuery(ReaderOptions):
+    """How to read an upload."""
+
     filename: str | None = Field(None, max_length=1000, description="Of a raw file, as a hint at its format.")
 
 
 class TensorQuery(PageQuery):
+    """Which tensors to list, and how fully."""
+
     brief: bool = Field(
         False, description="Leave out what can be long: `labels`, `metadata` and `slice_lengths`."
     )

@@ -11,6 +11,7 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
+    """In place: rebuilding `jobs` on SQLite would empty the tables that refer to it."""
     for name, type_ in (("steps_begun", Integer), ("steps_left", Integer), ("plan_bytes", BigInteger)):
         op.add_column("jobs", Column(name, type_, nullable=False, server_default="0"))
     op.execute(
