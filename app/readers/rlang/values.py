@@ -3,10 +3,11 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, tzinfo
 from functools import partial
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -114,10 +115,19 @@ def _by_class(value: Value) -> Value:
         return Value("numbers", np.ma.masked_equal(value.content.view(np.int64), -(2**63)), value.attributes)
     if unit := next((seconds for name, seconds in _SECONDS.items() if value.inherits(name)), None):
         counts = np.ma.filled(value.content.astype(np.float64), np.nan).tolist()
+        zone = _zone(value)
         dates = {
-            count: label(datetime(1970, 1, 1) + timedelta(seconds=unit * count))
+            count: label(datetime.fromtimestamp(unit * count, zone).replace(tzinfo=None))
             for count in set(counts)
             if np.isfinite(count)
         }
         return Value("text", list(map(dates.get, counts)), value.attributes)
     return value
+
+
+def _zone(value: Value) -> tzinfo:
+    """UTC for times without a zone, which R would show in that of its own machine."""
+    try:
+        return ZoneInfo(value.attribute("tzone")[0])
+    except (TypeError, ValueError, KeyError, OSError):
+        return UTC

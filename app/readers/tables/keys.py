@@ -9,13 +9,13 @@ import numpy as np
 from app.readers import chronology
 from app.readers.errors import Choice, ReadError, quoted, within
 from app.readers.tables import vocabulary
+from app.readers.tables.numbers import SURELY_MISSING
 from app.readers.tables.summaries import summary_rows
 from app.readers.tables.table import Column, Flags, Table
 from solver.common import Indices, first_few
 from solver.data import lookalikes, spellings_text, without_spacing
 from solver.spec import ReaderOptions
 
-_SURELY_MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NAN", "NaT", "#N/A", "#NA", "<NA>", "null", "NULL", "."}
 _AS_WRITTEN = "keys=verbatim"
 
 
@@ -77,10 +77,8 @@ def _are_missing(table: Table, key: Key, options: ReaderOptions) -> Flags:
     spelled = np.isnan(values) & ~is_text
     if not spelled.any() or all(re.search(r"\d", key.names[at]) for at in np.flatnonzero(~spelled)):
         return spelled
-    sure = np.array([name in _SURELY_MISSING or name in options.missing for name in key.names])
-    if doubtful := [
-        key.names[at] for at in np.flatnonzero(spelled & ~sure) if key.names[at] not in ("", "Na")
-    ]:
+    sure = np.array([name in SURELY_MISSING or name in options.missing for name in key.names])
+    if doubtful := [key.names[at] for at in np.flatnonzero(spelled & ~sure) if key.names[at] != "Na"]:
         table.warnings.append(
             f"{quoted(doubtful[0])} in {key.column} was read as a label; if it is none, add it to `missing`"
         )

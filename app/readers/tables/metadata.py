@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from app.readers.labels import metadata_values
 from app.readers.tables.keys import Key
+from app.readers.tables.numbers import SURELY_MISSING
 from app.readers.tables.table import Column, Table
 from solver.common import Indices
 
@@ -29,7 +30,7 @@ def values_at(table: Table, column: Column, rows: Indices) -> list[Any]:
     if not column.texts:
         return metadata_values(table.values[rows, column.position])
     names, codes = table.coded(column)
-    known = [None if name in ("", "NA", "NaN", "N/A", "#N/A", "<NA>", "null") else name for name in names]
+    known = [None if name in SURELY_MISSING else name for name in names]
     return [known[code] for code in codes[rows].tolist()]
 
 

@@ -13,7 +13,24 @@ from solver.common import Floats
 Cell = str | float
 """A workbook's number cells are floats; all else is text."""
 
-MISSING = ("", "NA", "NaN", "-NaN", "+NaN", "N/A", "#N/A", "#NA", "<NA>", "null", "None", ".", "-", "–", "—")
+SURELY_MISSING = (
+    "",
+    "NA",
+    "NaN",
+    "nan",
+    "-NaN",
+    "+NaN",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "#NA",
+    "<NA>",
+    "null",
+    "NULL",
+    ".",
+)
+"""Written just so, these are no name either."""
+MISSING = (*SURELY_MISSING, "None", "-", "–", "—")
 
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "D": "e", "d": "e", "E": "e"}

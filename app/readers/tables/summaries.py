@@ -17,17 +17,20 @@ _MOST_CHECKED = 200
 def leave_out_summaries(
     table: Table, labeller: Column, data: Sequence[Column], groups: Sequence[Indices]
 ) -> list[int]:
-    """Drop the last rows of each group, if they are named like summaries and their numbers agree."""
+    """Drop the rows that are named like summaries, if they sum up their group or the rows just above."""
+    if not labeller.texts:
+        return []
     names, codes = table.coded(labeller)
-    named = np.array([bool(labeller.texts) and vocabulary.is_summary(name) for name in names])[codes]
+    named = np.array([vocabulary.is_summary(name) for name in names])[codes]
     found = np.zeros_like(named)
-    for rows in (rows for rows in groups if named[rows[-1]]):
-        end = max(2, len(rows) - int(named[rows][::-1].argmin()))
-        values = table.numbers_in(data, rows)
-        if all(_summarises(row, values[:end]) for row in values[end:]):
-            found[rows[end:]] = True
-        else:
-            _warn_of(table, names[codes[rows[end]]])
+    for rows in (rows for rows in groups if named[rows].any()):
+        ordinary, run = table.numbers_in(data, rows[~named[rows]]), np.cumsum(named[rows])
+        for at in np.flatnonzero(named[rows])[:_MOST_CHECKED]:
+            above = rows[~named[rows] & (run == run[at] - 1)]
+            (own,) = table.numbers_in(data, rows[at : at + 1])
+            found[rows[at]] = _summarises(own, ordinary) or _summarises(own, table.numbers_in(data, above))
+            if not found[rows[at]]:
+                _warn_of(table, names[codes[rows[at]]])
     return table.leave_out(found)
 
 
@@ -67,7 +70,7 @@ def _agree(table: Table, rows: Flags, ordinary: Flags, others: list[Indices], ke
     for row in np.flatnonzero(rows)[:_MOST_CHECKED]:
         above = np.flatnonzero(np.all([ordinary, *(codes == codes[row] for codes in others)], axis=0))
         values = table.numbers_in(data, np.append(above, row))
-        if not data or len(above) < 2 or not _summarises(values[-1], values[:-1]):
+        if not data or not _summarises(values[-1], values[:-1]):
             return False
     return True
 
@@ -78,6 +81,8 @@ def _warn_of(table: Table, name: str) -> None:
 
 
 def _summarises(row: Floats, above: Floats) -> bool:
+    if len(above) < 2:
+        return False
     given = np.isfinite(row)
     with warnings.catch_warnings(action="ignore"):
         statistics = [

@@ -14,12 +14,15 @@ from app.readers.reading import Context
 from app.readers.stacking import stack
 from app.readers.tables import disguises, metadata, vocabulary
 from app.readers.tables.keys import Key, read_keys
+from app.readers.tables.numbers import SURELY_MISSING
 from app.readers.tables.roles import check_numeric, data_columns, find_row_labels
 from app.readers.tables.summaries import leave_out_summaries
 from app.readers.tables.table import Column, Table
 from solver.common import Floats, Indices, first_few
 from solver.data import Dense, Tensor, annotations_of, labels_of
 from solver.spec import ReaderOptions
+
+_MOST_REVIEWED = 2000
 
 
 def from_wide(
@@ -142,6 +145,8 @@ def _review_order(
     if labeller is None or not labeller.texts:
         return
     names, codes = table.coded(labeller)
+    if len(names) > _MOST_REVIEWED:
+        names, groups = names[:_MOST_REVIEWED], [rows[codes[rows] < _MOST_REVIEWED] for rows in groups]
     with suppress(ReadError):  # Dates that could be read in two ways may well be in order.
         order = chronology.order_in_time(names, options.date_order) or chronology.order_of_occasions(
             names, False
@@ -160,8 +165,10 @@ def _review_rows(table: Table, labeller: Column | None, matrix: Dense, options: 
         if table.omitted.gaps and options.blank_rows is None:
             _review_gaps(table)
         return
-    if "" in rows:
-        table.warnings.append(f"row {table.row_numbers[rows.index('')]} has no label in {labeller}")
+    if absent := set(SURELY_MISSING).intersection(rows):
+        table.warnings.append(
+            f"row {table.row_numbers[min(map(rows.index, absent))]} has no label in {labeller}"
+        )
     if twice := repeated(name for name in rows if name):
         names = first_few([quoted(name) for name in twice], 3)
         table.warnings.append(

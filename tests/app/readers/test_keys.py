@@ -83,6 +83,13 @@ def test_a_summary_is_no_batch_and_no_row_of_one(read, summaries):
     assert reading.skipped_rows[0] == read.first_row + 4
 
 
+def test_a_summary_anywhere_in_a_matrix_is_no_subject(read):
+    reading = read("id,x,y\nMean,2.5,6.5\na,1,5\nb,2,6\nSubtotal,3,11\nc,3,7\nNA,4,8\nTotal,10,26\n")
+    assert_values(reading.tensor, [[1, 5], [2, 6], [3, 7], [4, 8]])
+    assert reading.skipped_rows == [read.first_row + row for row in (0, 3, 6)]
+    assert f"row {read.first_row + 5} has no label" in reading.warnings[0]
+
+
 def test_a_total_is_a_variable_unless_its_numbers_say_otherwise(read):
     text = "who,what,level\nann,HDL,1\nann,LDL,2\nann,Total,{}\n"
     assert_values(read(text.format(3), index=["who", "what"]).tensor, [[1, 2]])

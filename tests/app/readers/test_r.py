@@ -57,6 +57,12 @@ def test_a_data_frame_with_row_names_factors_dates_and_spectra(tmp_path):
     assert tensor.metadata[0] == {"dose": ["10", None], "taken": ["2024-02-01", None]}
 
 
+def test_times_are_those_of_their_zone(tmp_path):
+    times = R(np.array([1706742000.0, 1706778000]), class_=["POSIXct", "POSIXt"], tzone=["Europe/Oslo"])
+    tensor = read_file(tmp_path, rds(frame(2, time=times, x=np.array([1.5, 2])))).tensor
+    assert tensor.labels[0] == ["2024-02-01", "2024-02-01 10:00:00"]
+
+
 def test_table_options_apply_to_a_matrix_but_not_to_an_array(tmp_path):
     content = rdata(m=array([[1.5, 2], [3, 4]], dimnames=(["a", "b"], ["x", "y"])), cube=array(CUBE))
     tensor = read_file(tmp_path, content, variable="m", exclude="x").tensor
