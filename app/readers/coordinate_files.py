@@ -22,6 +22,7 @@ _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNOREC
 
 
 def read_tns(path: Path, context: Context) -> Reading:
+    """FROSTT's format, with or without the lines that declare its shape."""
     encoding, _ = find_encoding(path, context.options.encoding)
     head = list(islice(_lines(path, encoding), 4))
     shape, first = _declared_shape([fields for _, fields in head])
@@ -48,6 +49,7 @@ def read_tns(path: Path, context: Context) -> Reading:
 
 
 def read_matrix_market(path: Path, context: Context) -> Reading:
+    """Sparse or dense, as the file is."""
     with decoding("Matrix Market"):
         rows, columns, entries, layout, *_ = scipy.io.mminfo(path)
         context.budget.foresee([rows, columns] if layout == "array" else [max(entries, rows, columns)])

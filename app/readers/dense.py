@@ -25,11 +25,13 @@ _NOT_REAL = {
 
 
 def check_real(dtype: np.dtype[Any]) -> None:
+    """Refuse a type that holds no real numbers."""
     if dtype.kind not in "biuf":
         raise ReadError(f"real numbers are needed, but the array holds {_NOT_REAL.get(dtype.kind, dtype)}")
 
 
 def check_shape(shape: Sequence[int]) -> None:
+    """Refuse a scalar, a vector or an empty array."""
     if len(shape) < 2 or min(shape) < 1:
         raise ReadError(
             f"the array's shape is {shape_text(shape)}, but a non-empty matrix or tensor is needed"
@@ -46,6 +48,7 @@ def sentinels(spellings: Iterable[str]) -> list[float]:
 
 
 def to_floats(block: NDArray[Any], missing: Sequence[Any]) -> Floats:
+    """A copy in float64, with NaN for each value in `missing`."""
     check_real(block.dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         values = block.astype(np.float64)
@@ -56,6 +59,7 @@ def to_floats(block: NDArray[Any], missing: Sequence[Any]) -> Floats:
 
 
 def from_array(array: NDArray[Any], context: Context) -> Floats:
+    """An array that is already in memory, checked and charged for."""
     check_shape(array.shape)
     context.budget.allocate(array.shape)
     missing = sentinels(context.options.missing)

@@ -57,6 +57,7 @@ class TensorDocument(Part):
 
 
 def read_json(path: Path, context: Context) -> Reading:
+    """A `TensorDocument`, or just its values."""
     parsed = _parse(path, context)
     try:
         document = TensorDocument.parse({"values": parsed} if isinstance(parsed, list) else parsed)

@@ -28,6 +28,7 @@ def label(value: Any) -> str:
 
 
 def labels_from(values: Iterable[Any]) -> list[str]:
+    """A label for each value."""
     return [label(value) for value in values]
 
 
@@ -52,6 +53,7 @@ def metadata_value(value: Any) -> Any:
 
 
 def repeated(names: Iterable[str]) -> list[str]:
+    """The names that occur more than once."""
     return [name for name, times in Counter(names).items() if times > 1]
 
 

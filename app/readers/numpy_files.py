@@ -37,6 +37,7 @@ class _Header(NamedTuple):
 
 
 def read_npy(path: Path, context: Context) -> Reading:
+    """One array. A large one of float64 is mapped, and not copied."""
     with decoding(".npy"), path.open("rb") as file:
         header = _header(file)
         dense.check_real(header.dtype)
@@ -53,6 +54,7 @@ def read_npy(path: Path, context: Context) -> Reading:
 
 
 def read_npz(path: Path, context: Context) -> Reading:
+    """A sparse array, a tensor in our own layout, or several arrays to choose from."""
     with decoding(".npz"), open_zip(path, context.budget) as archive:
         members = archive.namelist()
         if {"format.npy", "shape.npy", "data.npy"} <= set(members):

@@ -42,6 +42,7 @@ def from_coordinates(
 
 
 def from_scipy(matrix: Any, budget: Budget) -> Sparse:
+    """Any of SciPy's sparse formats."""
     if hasattr(matrix, "check_format"):
         # SciPy's conversions trust the index arrays.
         matrix.check_format(full_check=True)
@@ -60,6 +61,7 @@ def first_repeat(coordinates: NDArray[Any], shape: Sequence[int]) -> tuple[int, 
 
 
 def with_slice_lengths(tensor: Sparse, mode: int, lengths: Indices) -> Sparse:
+    """The same entries, ragged along a mode."""
     shape = tuple(None if index == mode else size for index, size in enumerate(tensor.shape))
     return replace(tensor, shape=shape, slice_lengths=lengths)
 

@@ -56,6 +56,8 @@ warnings.filterwarnings("ignore", message=r"Glyph \d+ .*missing from font")
 
 @dataclass(frozen=True)
 class Plot:
+    """A drawn figure with its caption."""
+
     svg: Markup
     caption: str
 
@@ -73,6 +75,7 @@ def panels(
 
 
 def finish(figure: Figure, caption: str) -> Plot:
+    """The figure as SVG that can stand within a page."""
     text = io.StringIO()
     metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     figure.savefig(text, format="svg", dpi=_RASTER_DPI, metadata=metadata)

@@ -18,16 +18,20 @@ MOST_DRAWN = len(PALETTE)
 
 @dataclass(frozen=True)
 class Component:
+    """One component of a dataset, as it is named and coloured."""
+
     index: int
     identity: int | None
     """Equal for the components that couplings tie together; None for a column of Δ that mixes several."""
 
     @property
     def name(self) -> str:
+        """Its number from 0, for a title or an axis."""
         return f"Component {self.index}"
 
     @property
     def colour(self) -> str:
+        """The same wherever a coupling ties it."""
         return NEUTRAL if self.identity is None else PALETTE[self.identity % len(PALETTE)]
 
 

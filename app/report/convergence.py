@@ -16,6 +16,7 @@ _FLOOR = 1e-10
 
 
 def plot_convergence(metrics: Metrics, feasibility_tolerance: float) -> Plot:
+    """Each start's course, and where it ended."""
     has_gaps = any(point.gap > 0 for start in metrics.starts for point in start.history)
     figure, grid = panels(2 + has_gaps, 2 + has_gaps, 2.5)
     others = [start for start in metrics.starts if start.index != metrics.best_start]

@@ -39,13 +39,16 @@ class Fitted:
     most_drawn: int
 
     def modes(self, name: str) -> dict[int, Mode]:
+        """A dataset's modes by number, but for a varying one."""
         return modes_of(self.factors.datasets[name], self.spec.datasets[name])
 
     def drawn(self, owner: str | int) -> list[Component]:
+        """The components of a dataset or a coupling that there is room for."""
         return self.components[owner][: self.most_drawn]
 
 
 def blocks_of_fit(fit: Fitted, name: str) -> Iterator[Block]:
+    """Each mode of a fitted dataset, and then its residuals."""
     dataset, modes, components = fit.factors.datasets[name], fit.modes(name), fit.drawn(name)
     # Samples in the order of their groups or their days can pass for a curve, and still have scores.
     samples = dataset.roles.slice if dataset.roles else 0
@@ -70,6 +73,7 @@ def blocks_of_fit(fit: Fitted, name: str) -> Iterator[Block]:
 
 
 def blocks_of_projection(fit: Fitted, name: str) -> Iterator[Block]:
+    """The new samples of a dataset, or a note that it was predicted."""
     assert fit.metrics.projection is not None
     if scored := fit.metrics.projection.datasets.get(name):
         mode = fit.modes(name)[scored.mode]

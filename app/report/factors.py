@@ -18,6 +18,7 @@ _MOST_ITEMS = 5000
 
 
 def plot_factor(factor: Floats, scale: Scale, components: Sequence[Component], continuous: bool) -> Plot:
+    """A factor as curves, bars, points or histograms, whichever suits its mode."""
     if continuous and len(components) <= _MOST_OVERLAID:
         return _overlaid_curves(factor, scale, components)
     if not continuous and scale.labels and len(factor) <= MOST_BARS and _has_long_names(scale):

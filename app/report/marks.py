@@ -13,6 +13,7 @@ from solver.common import Floats
 
 
 def title(axes: Axes, component: Component) -> None:
+    """Name a panel after its component."""
     # With a height given, matplotlib skips its slow search for one.
     axes.set_title(component.name, color=component.colour, y=1.0)
 

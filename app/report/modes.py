@@ -25,6 +25,7 @@ class Mode:
 
 
 def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
+    """All modes but a varying one, by number."""
     modes = {}
     shape = shape_of(fitted)
     for number, factor in enumerate(fitted.factors):
@@ -66,6 +67,7 @@ def _groups(columns: ModeMetadata) -> Groups | None:
 
 
 def role_of(fitted: DatasetFactors, mode: int) -> str | None:
+    """A mode's part in a PARAFAC2 model; None in other models."""
     return None if fitted.roles is None else fitted.roles._fields[fitted.roles.index(mode)]
 
 

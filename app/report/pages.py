@@ -13,6 +13,7 @@ _LINE = 100
 
 
 def render(template: str, **context: Any) -> str:
+    """A report's HTML."""
     return _TEMPLATES.get_template(template).render(context)
 
 

@@ -24,6 +24,7 @@ _BEYOND_THE_END = "#e9e6df"
 def plot_profiles(
     factor: Slices, labels: ModeLabels, axis_title: str, slices: Scale, components: Sequence[Component]
 ) -> Plot:
+    """A varying mode: each component's profiles overlaid, and as a heat map."""
     length = _length_shown(factor)
     overlaid, rows = evenly(len(factor), _MOST_OVERLAID), evenly(len(factor), _MOST_ROWS)
     scales = _scales(factor, labels, axis_title, overlaid)

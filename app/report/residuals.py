@@ -30,6 +30,7 @@ _MOST_NAMED = 6
 def plot_residuals(
     modes: Mapping[int, Mode], residuals: Mapping[int, Floats], influences: Sequence[ModeInfluence]
 ) -> Plot:
+    """The residuals along each mode, and against leverage."""
     complete = [entry for entry in influences if entry.indices is None and not modes[entry.mode].continuous]
     count = len(influences) + len(complete)
     columns = 2 if count in (2, 4) else min(count, 3)
@@ -51,6 +52,7 @@ def plot_residuals(
 
 
 def plot_new_samples(mode: Mode, scored: Scored) -> Plot:
+    """New samples against the limits of the training samples."""
     figure, (axes,) = panels(1, 1, 3.6, 0.75 * WIDTH)
     points = np.column_stack([scored.distances, np.array(scored.residuals, dtype=np.float64)])
     _cloud(axes, points, scored.outliers)

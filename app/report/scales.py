@@ -18,6 +18,8 @@ MOST_BARS = 60
 
 @dataclass(frozen=True, eq=False)
 class Scale:
+    """Where a mode's indices lie along an axis, and what they are called."""
+
     positions: Floats
     title: str
     labels: Sequence[str] | None = None
@@ -39,6 +41,7 @@ class Scale:
         return cls(np.arange(size, dtype=np.float64), title if labels else f"{title} (index)", labels)
 
     def name(self, index: int) -> str:
+        """An index's label, cut short, or its number."""
         return shortened(self.labels[index]) if self.labels else str(index)
 
     def mark(self, axis: Axis, room: int = 100) -> None:
@@ -95,6 +98,7 @@ def is_continuous(factor: Floats, labels: Sequence[str] | None, least_autocorrel
 
 
 def is_even(positions: Floats) -> bool:
+    """Whether positions are evenly spaced, as far as a plot could show."""
     line = np.linspace(positions[0], positions[-1], len(positions))
     return bool(np.abs(positions - line).max() <= 0.005 * np.ptp(positions))
 

@@ -24,6 +24,8 @@ _CHOSEN = "#e3f5e9"
 
 
 class Point(NamedTuple):
+    """One point of a study's grid."""
+
     values: Values
     job: str
     error: str | None
@@ -31,6 +33,7 @@ class Point(NamedTuple):
 
     @property
     def name(self) -> str:
+        """Its values in words."""
         return point_text(self.values)
 
 

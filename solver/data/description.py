@@ -34,6 +34,7 @@ class Description(BaseModel):
 
     @property
     def ragged_mode(self) -> int | None:
+        """The mode whose size differs from slice to slice, if any."""
         return self.shape.index(None) if None in self.shape else None
 
     @property

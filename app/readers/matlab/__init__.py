@@ -11,10 +11,12 @@ from app.readers.variables import choose
 
 
 def read_mat(path: Path, context: Context) -> Reading:
+    """Versions 4 to 7."""
     with decoding("MATLAB"):
         return choose(variables_in(version5.load(path, context), context), context)
 
 
 def read_mat73(path: Path, context: Context) -> Reading:
+    """Version 7.3, which is HDF5."""
     with open_hdf5(path, "MATLAB") as file:
         return choose(variables_in(version73.load(file, context.budget), context), context)

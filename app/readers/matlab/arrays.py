@@ -15,10 +15,12 @@ from solver.data import Dense, Sparse
 
 
 def is_array(value: Any) -> bool:
+    """Whether a value holds numbers, dense or sparse."""
     return isinstance(value, np.ndarray | Stored) or scipy.sparse.issparse(value)
 
 
 def tensor_of(value: Any, context: Context) -> Dense | Sparse:
+    """For a value that `is_array`."""
     if isinstance(value, Stored):
         dense.check_shape(value.shape)
         context.budget.foresee(value.dataset.chunks or ())

@@ -19,6 +19,7 @@ _OBJECTS_WITH_DATA = {"table", "timetable", "dataset", "tensor", "sptensor", "in
 
 
 def variables_in(values: dict[str, Any], context: Context) -> list[Variable]:
+    """These variables, and all that lies within them."""
     return [variable for name, value in values.items() for variable in _walk(name, value, context)]
 
 

@@ -10,15 +10,20 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Text:
+    """A character array."""
+
     rows: list[str]
 
 
 @dataclass(frozen=True)
 class Cell:
+    """A cell array."""
+
     items: NDArray[np.object_]
 
     @classmethod
     def of(cls, source: NDArray[Any], convert: Callable[[Any], Any]) -> "Cell":
+        """With each item converted."""
         items = np.empty(source.shape, object)
         for index, item in np.ndenumerate(source):
             items[index] = convert(item)
@@ -46,6 +51,7 @@ class Stored:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """As MATLAB has it."""
         return tuple(self.dataset.shape[::-1])
 
 
@@ -58,6 +64,7 @@ class Opaque:
 
     @classmethod
     def instance(cls, kind: str) -> "Opaque":
+        """An object of a `classdef` class."""
         return cls(
             kind,
             f"it is a MATLAB {kind} object, in a form that only MATLAB reads; save it as an array "

@@ -22,6 +22,7 @@ _HEAD = 256
 
 
 def load(path: Path, context: Context) -> dict[str, Any]:
+    """A file's variables by name."""
     if matlab.matfile_version(str(path), appendmat=False)[0] == 1:
         with path.open("rb") as file:
             _charge_variables(file, path.stat().st_size, context.budget)

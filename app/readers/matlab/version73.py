@@ -18,6 +18,7 @@ _COST_OF_A_VALUE = 1024
 
 
 def load(file: h5py.File, budget: Budget) -> dict[str, Any]:
+    """A file's variables by name. Arrays stay in the file until they are chosen."""
     return {name: _value(node, budget) for name, node in members(file) if not name.startswith("#")}
 
 

@@ -6,6 +6,7 @@ thousands separator or a fault, is left to that way, so both give the same answe
 
 import re
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -65,25 +66,33 @@ class CompiledParser:
         import pyarrow as pa
         from pyarrow import csv
 
-        if self._count < max(2, self._head.least) or (content := _regular(text, self._delimiter)) is None:
+        if self._count < max(2, self._head.least):
             return None
         names = list(map(str, range(self._count)))
         known = {"text": pa.dictionary(pa.int32(), pa.string()), "float64": pa.float64(), "int64": pa.int64()}
-        try:
-            table = csv.read_csv(
-                pa.BufferReader(content),
-                csv.ReadOptions(block_size=len(content) + 1, column_names=names),
-                csv.ParseOptions(delimiter=self._delimiter),
-                csv.ConvertOptions(
-                    column_types={names[position]: known[kind] for position, kind in types.items()},
-                    include_columns=[names[position] for position in types],
-                    null_values=numbers.spellings_of_missing,
-                    decimal_point=numbers.decimal,
-                ),
-            )
-        except ValueError:
-            return None
-        return table if len(table) == _count_lines(text) else None
+        splitting = csv.ParseOptions(delimiter=self._delimiter)
+        conversion = csv.ConvertOptions(
+            column_types={names[position]: known[kind] for position, kind in types.items()},
+            include_columns=[names[position] for position in types],
+            null_values=numbers.spellings_of_missing,
+            decimal_point=numbers.decimal,
+        )
+
+        def read(part: str) -> Any:
+            if (content := _regular(part, self._delimiter)) is None:
+                return None
+            reading = csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names)
+            try:
+                table = csv.read_csv(pa.BufferReader(content), reading, splitting, conversion)
+            except ValueError:
+                return None
+            return table if len(table) == _count_lines(part) else None
+
+        # Arrow lets go of the interpreter's lock, so two halves can be parsed at once.
+        middle = text.find("\n", len(text) // 2) + 1
+        with ThreadPoolExecutor(2) as pool:
+            tables = list(pool.map(read, filter(None, [text[:middle], text[middle:]])))
+        return None if any(table is None for table in tables) else pa.concat_tables(tables)
 
 
 def _regular(text: str, delimiter: str) -> bytes | None:
@@ -109,7 +118,7 @@ def _cells(column: Any) -> Cells:
 def _values(table: Any) -> Floats:
     if not table.num_columns:
         return np.empty((len(table), 0))
-    return np.asarray(table.combine_chunks().to_batches()[0].to_tensor(null_to_nan=True))
+    return np.concatenate([np.asarray(batch.to_tensor(null_to_nan=True)) for batch in table.to_batches()])
 
 
 def _count_lines(text: str) -> int:

@@ -21,13 +21,13 @@ _FEWEST_ROWS = 5
 
 def without_repeated_axes(table: Table, labeller: Column, data: list[Column]) -> list[Column]:
     """Less the columns that say again what the row labels say, as where each spectrum has its own x."""
-    axis = table.values[:, labeller.position]
+    axis = labeller.values
     if len(axis) < 4 or not sequences.is_monotonic(axis):
         return data
     tolerance = 0.25 * np.abs(np.diff(axis)).min()
 
     def repeats(column: Column) -> bool:
-        values, name = table.values[:, column.position], _unnumbered(column.name)
+        values, name = column.values, _unnumbered(column.name)
         alike = name in ("", _unnumbered(labeller.name)) or vocabulary.names_axis(name)
         return bool(alike and np.abs(values - axis).max() <= tolerance)
 
@@ -39,9 +39,9 @@ def without_repeated_axes(table: Table, labeller: Column, data: list[Column]) ->
     return [column for column in data if column not in gone]
 
 
-def scan_length(table: Table, column: Column) -> int | None:
+def scan_length(column: Column) -> int | None:
     """The points in a scan, if a column is plainly one axis over and over."""
-    values = table.values[:, column.position]
+    values = column.values
     starts = sequences.scan_starts(values)
     if starts is None or len(values) % starts[1] or starts[1] < 4:
         return None
@@ -61,9 +61,9 @@ def point_out(table: Table, data: Sequence[Column], groups: Sequence[Indices], k
     unusual = 2 * sum(map(bool, by_values.values())) <= len(judged) or _alternate(values)
     found: dict[str, list[Column]] = {}
     for column in data:
-        why = _by_name(table, column, rows) or (by_values.get(column) if unusual else None)
+        why = _by_name(column, rows) or (by_values.get(column) if unusual else None)
         if not why and column in by_values:
-            why = _by_keys(table, column, keys)
+            why = _by_keys(column, keys)
         if why and not any(str(column) in warning for warning in table.warnings):
             found.setdefault(why, []).append(column)
     for why, columns in found.items():
@@ -91,11 +91,11 @@ def _unnumbered(name: str | None) -> str:
     return re.sub(r"(\.+|_)\d+$", "", name or "")
 
 
-def _by_name(table: Table, column: Column, rows: Indices) -> str | None:
+def _by_name(column: Column, rows: Indices) -> str | None:
     name = _unnumbered(column.name)
     if not vocabulary.names_labels(name) or not column.numbers:
         return None
-    values = table.values[rows, column.position]
+    values = column.values[rows]
     values = values[~np.isnan(values)]
     if vocabulary.names_identifier(name):
         return "are named like ids" if sequences.is_whole(values) else None
@@ -126,8 +126,8 @@ def _alternate(values: Floats) -> bool:
     return values.shape[1] > 2 and bool((values[:, 2::2] == values[:, :1]).all())
 
 
-def _by_keys(table: Table, column: Column, keys: Sequence[Key]) -> str | None:
-    values = table.values[:, column.position]
+def _by_keys(column: Column, keys: Sequence[Key]) -> str | None:
+    values = column.values
     for key in keys:
         repeats = 1 < len(key.names) <= len(values) // 2 and is_constant_within(values, key)
         if repeats and len(np.unique(values)) == len(key.names) and sequences.is_whole(values):

@@ -21,6 +21,7 @@ class Row(NamedTuple):
 
     @property
     def is_blank(self) -> bool:
+        """Whether no cell holds anything."""
         return all(map(is_empty, self.cells))
 
     @property
@@ -30,6 +31,7 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[Cell]:
+        """The cells that hold something."""
         return [cell for cell in self.cells if not is_empty(cell)]
 
 

@@ -1,7 +1,7 @@
 """Columns whose cells say where a row belongs: `index` and `slice_by`."""
 
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -72,10 +72,10 @@ def _leave_out_strays(table: Table, keys: list[Key], splitter: Column | None, op
 
 
 def _are_missing(table: Table, key: Key, options: ReaderOptions) -> Flags:
-    """For each label. "None" may be a treatment and "Na" an element, but not among numbers or codes."""
+    """For each label. "None" may be a treatment and "Na" an element, but neither is a subject."""
     values, is_text = table.numbers.parse_all(key.names)
     spelled = np.isnan(values) & ~is_text
-    if not spelled.any() or all(re.search(r"\d", key.names[at]) for at in np.flatnonzero(~spelled)):
+    if not spelled.any() or vocabulary.names_samples(key.column.name or ""):
         return spelled
     sure = np.array([name in SURELY_MISSING or name in options.missing for name in key.names])
     if doubtful := [key.names[at] for at in np.flatnonzero(spelled & ~sure) if key.names[at] != "Na"]:
@@ -132,7 +132,12 @@ def _ordered(table: Table, key: Key, splits: bool, options: ReaderOptions) -> Ke
     if numeric and (not splits or (occasions and not verbatim)):
         order = np.argsort(values, kind="stable").tolist()
     elif not numeric and not verbatim:
-        with within(str(key.column)):
+        # Ids such as 1-2-03 need not be dates, so doubt about them is no error.
+        with (
+            suppress(ReadError)
+            if vocabulary.names_samples(name) and not occasions
+            else within(str(key.column))
+        ):
             order = chronology.order_in_time(key.names, options.date_order)
         if order is None and (occasions or not vocabulary.names_identifier(name)):
             spaced = not splits and all(" " in each for each in key.names)

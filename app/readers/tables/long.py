@@ -31,7 +31,7 @@ def from_long(table: Table, columns: Sequence[Column], context: Context) -> tupl
     data = [value] if value else data_columns(table, [c for c in columns if c not in taken], options)
     check_numeric(table, data)
     if len(data) > 1:
-        disguises.point_out(table, data, [np.arange(len(table.values))], keys)
+        disguises.point_out(table, data, [np.arange(len(table.row_numbers))], keys)
     labels: list[Any] = [key.names for key in keys]
     names = [vocabulary.mode_name(key.column.name) for key in keys]
     known = _metadata(table, metadata.describing(columns, taken + data), keys)

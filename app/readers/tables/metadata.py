@@ -28,7 +28,7 @@ def describing(columns: Sequence[Column], used: Sequence[Column]) -> list[Column
 def values_at(table: Table, column: Column, rows: Indices) -> list[Any]:
     """A column's text or numbers in these rows, with None where it has a missing value."""
     if not column.texts:
-        return metadata_values(table.values[rows, column.position])
+        return metadata_values(column.values[rows])
     names, codes = table.coded(column)
     known = [None if name in SURELY_MISSING else name for name in names]
     return [known[code] for code in codes[rows].tolist()]
@@ -40,7 +40,7 @@ def about(table: Table, columns: Sequence[Column], key: Key) -> dict[str, list[A
     return {
         column.key: values_at(table, column, rows)
         for column in columns
-        if is_constant_within(_content(table, column), key)
+        if is_constant_within(_content(column), key)
     }
 
 
@@ -55,5 +55,5 @@ def _a_row_of_each(key: Key) -> Indices:
     return rows
 
 
-def _content(table: Table, column: Column) -> NDArray[Any]:
-    return column.cells.codes if column.cells and column.texts else table.values[:, column.position]
+def _content(column: Column) -> NDArray[Any]:
+    return column.cells.codes if column.cells and column.texts else column.values

@@ -41,7 +41,7 @@ def parse_table(grid: Grid, context: Context) -> Table:
     table = _empty_table(head, Numbers(decimal, options.missing))
     kept = possible_labels(table, options) | _not_plainly_numbers(table, sample, head)
     parts = body.parts(partial(compiled.parse, kept, table.numbers))
-    table.fill(list(_blocks(parts, table, kept, context.budget)), options.missing)
+    table.fill(_blocks(parts, table, kept, context.budget), options.missing)
     table.warnings, table.omitted = head.warnings + warnings, body.omitted
     table.has_empty_cells = body.has_empty_cells
     return table

@@ -29,7 +29,7 @@ def find_row_labels(
     if len(columns) < 2:
         return None
     first, others = columns[0], columns[1:]
-    named = [column for column in others if _is_identifier(table, column)]
+    named = [column for column in others if _is_identifier(column)]
     unique = [column for column in named if _is_unique(column, groups)]
     if not _names_rows(table, first, others, groups):
         wordy = [column for column in others if _is_text(column) and _is_unique(column, groups)]
@@ -37,7 +37,7 @@ def find_row_labels(
             _question_first_column(table, first, others, groups)
         return next(iter(unique + wordy), None)
     # pandas and R number the rows even when another column names them.
-    if not first.name and sequences.is_counter(table.values[:, first.position]):
+    if not first.name and sequences.is_counter(first.values):
         wordy = [others[0]] if _is_text(others[0]) and _is_unique(others[0], groups) else []
         return next(iter(unique + wordy), first)
     return first if _is_unique(first, groups) else next(iter(unique), first)
@@ -58,9 +58,7 @@ def data_columns(table: Table, columns: Sequence[Column], options: ReaderOptions
     insisted = {column for name in options.columns for column in table.named(name)}
     others = [column for column in columns if column not in insisted]
     wordy = [column for column in columns if _is_text(column)]
-    ids = [
-        column for column in others if not _is_text(column) and _is_spare_identifier(table, column, options)
-    ]
+    ids = [column for column in others if not _is_text(column) and _is_spare_identifier(column, options)]
     empty = [column for column in others if not column.numbers and not column.texts]
     unused = [column for column in empty if vocabulary.names_remarks(column.name or "")]
     dropped = {*wordy, *ids, *unused}
@@ -133,38 +131,36 @@ def _is_unique(column: Column, groups: Sequence[Indices]) -> bool:
     return all(len(set(codes[rows].tolist())) == len(rows) for rows in groups)
 
 
-def _is_identifier(table: Table, column: Column) -> bool:
+def _is_identifier(column: Column) -> bool:
     if not vocabulary.names_identifier(column.name or "") or not (column.texts or column.numbers):
         return False
-    return bool(column.texts) or sequences.is_whole(_observed(table, column))
+    return bool(column.texts) or sequences.is_whole(_observed(column))
 
 
-def _is_spare_identifier(table: Table, column: Column, options: ReaderOptions) -> bool:
+def _is_spare_identifier(column: Column, options: ReaderOptions) -> bool:
     if options.row_labels is not None:
         # Whoever names the labels may well mean "visit" or "site" as a variable.
         return (
-            options.row_labels != "none"
-            and vocabulary.says_id(column.name or "")
-            and _is_identifier(table, column)
+            options.row_labels != "none" and vocabulary.says_id(column.name or "") and _is_identifier(column)
         )
-    counts = column.name == "" and column.position == 0 and sequences.is_counter(table.values[:, 0])
-    return counts or _is_identifier(table, column)
+    counts = column.name == "" and column.position == 0 and sequences.is_counter(column.values)
+    return counts or _is_identifier(column)
 
 
-def _observed(table: Table, column: Column) -> Floats:
-    values = table.values[:, column.position]
+def _observed(column: Column) -> Floats:
+    values = column.values
     return values[~np.isnan(values)]
 
 
 def _names_rows(table: Table, column: Column, others: Sequence[Column], groups: Sequence[Indices]) -> bool:
     """Whether the first column holds labels, by its content, its name or the kind of header."""
-    name, values = column.name, table.values[:, column.position]
+    name, values = column.name, column.values
     if column.cells is None:
         return name == "" and sequences.is_counter(values)
-    if name == "" or _is_identifier(table, column) or (column.texts and vocabulary.names_labels(name or "")):
+    if name == "" or _is_identifier(column) or (column.texts and vocabulary.names_labels(name or "")):
         return True
     if column.texts:
-        mostly = column.texts > column.numbers and sequences.is_whole(_observed(table, column))
+        mostly = column.texts > column.numbers and sequences.is_whole(_observed(column))
         # Labels such as 1A and 10mM look like quantities; a value below a limit is no label.
         limited = column.first_text[1].startswith(("<", ">", "≤", "≥")) or column.first_text[1].endswith("%")
         summed = table.numeric_header and vocabulary.is_summary(column.first_text[1])
@@ -188,7 +184,7 @@ def _is_corner(table: Table, column: Column, others: Sequence[Column]) -> bool:
     if np.isnan(names[0]):
         return True
     off_axis = names[0] == 0 and sequences.is_even(names[1:]) and not sequences.is_even(names)
-    return off_axis and sequences.could_be_labels(table.values[:, column.position])
+    return off_axis and sequences.could_be_labels(column.values)
 
 
 def _question_first_column(
@@ -196,10 +192,10 @@ def _question_first_column(
 ) -> None:
     """A first column that behaves like ids, under a name that says nothing, is the user's to settle."""
     rows = max(groups, key=len)
-    values = table.values[rows, column.position]
+    values = column.values[rows]
     if column.texts or len(rows) < 5 or not sequences.could_be_labels(values):
         return
-    rest = table.values[:, [other.position for other in others[:50]]][rows]
+    rest = table.numbers_in(others[:50], rows)
     if sequences.is_even(values):
         suspect = not any(map(sequences.is_even, rest.T))
         certain = suspect and (len(rows) >= 10 or sequences.is_fractional(rest))

@@ -42,6 +42,7 @@ class Sample:
 
     @property
     def span(self) -> int:
+        """The number of columns between the empty margins."""
         return self.right - self.left
 
     def corner(self, index: int) -> Cell:
@@ -82,6 +83,7 @@ class Sample:
         return forms[0] in forms[1:] and "0" in forms[0]
 
     def shown(self, index: int) -> str:
+        """A row's number and first cells, for a message."""
         row = self.rows[index]
         cells = [quoted(label(cell)) for cell in row.cells[self.left : self.right]]
         return f"row {row.number} ({', '.join(cells[:4])}{', ...' if len(cells) > 4 else ''})"

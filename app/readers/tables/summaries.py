@@ -53,7 +53,7 @@ def summary_rows(table: Table, keys: Sequence[_Key], splitter: Column | None, un
         if not 0 < len(summaries) < len(names):
             continue
         ordinary = ~np.isin(codes, summaries)
-        of_samples = column is splitter or vocabulary.names_labels(column.name or "")
+        of_samples = column is splitter or vocabulary.names_samples(column.name or "")
         believed = of_samples and not all(vocabulary.could_be_a_standard(names[at]) for at in summaries)
         for code in summaries:
             rows = (codes == code) & ~found

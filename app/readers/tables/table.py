@@ -14,7 +14,7 @@ from app.readers.tables.blocks import Block, Cells
 from app.readers.tables.body import Omitted
 from app.readers.tables.grid import is_empty
 from app.readers.tables.numbers import Cell, Numbers
-from solver.common import Floats, Indices, first_few, offsets_of, suggestion
+from solver.common import Floats, Indices, first_few, suggestion
 from solver.data import likeness
 
 Flags = NDArray[np.bool_]
@@ -36,6 +36,8 @@ class Column:
     """Kept only where the column may hold labels."""
     strays: dict[int, str] = field(default_factory=dict)
     """Where the cells are not kept: those that are text, by row number."""
+    values: Floats = field(init=False)
+    """NaN where a cell is missing or text."""
     numbers: int = 0
     texts: int = 0
     first_text: tuple[int, str] = (0, "")
@@ -62,9 +64,10 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     omitted: Omitted = field(default_factory=Omitted)
     has_empty_cells: Callable[[], bool] = bool
-    values: Floats = field(init=False)
-    """Rows × columns; NaN where a cell is missing or text."""
     row_numbers: Indices = field(init=False)
+    _plain: Floats = field(init=False)
+    """Rows × the columns whose cells are not kept. Mostly that is just the data, which then needs no copy."""
+    _places: dict[Column, int] = field(init=False)
     _coded: dict[Column, tuple[list[str], Indices]] = field(init=False)
     _sentinels: list[float] = field(init=False)
 
@@ -73,19 +76,24 @@ class Table:
         """Whether the columns have names."""
         return self.columns[0].name is not None
 
-    def fill(self, blocks: Sequence[Block], missing: Iterable[str]) -> None:
+    def fill(self, blocks: Iterable[Block], missing: Iterable[str]) -> None:
         """Take the rows of these blocks. `missing` are the further spellings of a missing value."""
-        if not sum(len(block.row_numbers) for block in blocks):
+        # A bytearray grows in place, so that the numbers are never held twice.
+        plain, row_numbers, cells = bytearray(), [], dict[int, list[Cells]]()
+        for block in blocks:
+            plain += np.ascontiguousarray(block.values).ravel().data
+            row_numbers.append(block.row_numbers)
+            for position, own in block.cells.items():
+                cells.setdefault(position, []).append(own)
+            for position, row, text in block.strays:
+                self.columns[position].strays[row] = text
+        if not sum(map(len, row_numbers)):
             raise NoTableError("the table has no rows of numbers")
-        self.row_numbers = np.concatenate([block.row_numbers for block in blocks])
-        self.values = np.empty((len(self.row_numbers), len(self.columns)))
-        rest = _selection([column for column in self.columns if column.position not in blocks[0].cells])
-        for block, start in zip(blocks, offsets_of([len(block.values) for block in blocks]), strict=False):
-            self.values[start : start + len(block.values), rest] = block.values
-        for position in blocks[0].cells:
-            self.columns[position].cells = Cells.joined([block.cells[position] for block in blocks])
-        for position, row, text in (stray for block in blocks for stray in block.strays):
-            self.columns[position].strays[row] = text
+        for position, parts in cells.items():
+            self.columns[position].cells = Cells.joined(parts)
+        self._places = {own: place for place, own in enumerate(own for own in self.columns if not own.cells)}
+        self.row_numbers = np.concatenate(row_numbers)
+        self._plain = np.frombuffer(plain).reshape(len(self.row_numbers), len(self._places))
         self._sentinels = sentinels(spelling.replace(self.numbers.decimal, ".") for spelling in missing)
         self._take_stock()
 
@@ -96,7 +104,7 @@ class Table:
             raise ReadError("no row is left that says where it belongs; keys=verbatim takes them as they are")
         if numbers:
             self.omitted.rows = sorted(self.omitted.rows + numbers)
-            self.values, self.row_numbers, gone = self.values[~rows], self.row_numbers[~rows], set(numbers)
+            self._plain, self.row_numbers, gone = self._plain[~rows], self.row_numbers[~rows], set(numbers)
             for column in self.columns:
                 column.cells = column.cells and column.cells._replace(codes=column.cells.codes[~rows])
                 column.strays = {row: text for row, text in column.strays.items() if row not in gone}
@@ -110,7 +118,7 @@ class Table:
         return self._coded[column]
 
     def _encode(self, column: Column) -> tuple[list[str], Indices]:
-        cells = column.cells or Cells.of(self.values[:, column.position].tolist())
+        cells = column.cells or Cells.of(column.values.tolist())
         present = cells.codes[cells.first_rows()]
         spelled = Cells.of(spell([cells.distinct[code] for code in present.tolist()], self.numbers))
         places = np.zeros(len(cells.distinct), np.int64)
@@ -124,7 +132,13 @@ class Table:
 
     def numbers_in(self, columns: Sequence[Column], rows: Indices | slice = slice(None)) -> Floats:
         """The values of some columns, in some rows or in all."""
-        return np.ascontiguousarray(self.values[rows][:, _selection(columns)])
+        plain = self._plain[rows][:, _selection([self._places[own] for own in columns if not own.cells])]
+        if not (kept := [place for place, column in enumerate(columns) if column.cells]):
+            return np.ascontiguousarray(plain)
+        values = np.empty((len(plain), len(columns)))
+        values[:, _selection([place for place, column in enumerate(columns) if not column.cells])] = plain
+        values[:, kept] = np.transpose([columns[place].values[rows] for place in kept])
+        return values
 
     def find(self, name: str, option: str) -> Column:
         """The one column that an option means."""
@@ -154,19 +168,16 @@ class Table:
 
     def _take_stock(self) -> None:
         self._coded = {}
+        gaps = np.isnan(self._plain).sum(axis=0, dtype=np.uint32).tolist()
+        for sentinel in self._sentinels:
+            self._plain[self._plain == sentinel] = np.nan
         for column in self.columns:
             if column.cells:
                 self._parse_cells(column, column.cells)
-            else:
-                column.texts, column.first_text = (
-                    len(column.strays),
-                    next(iter(column.strays.items()), (0, "")),
-                )
-        gaps = np.isnan(self.values).sum(axis=0, dtype=np.uint32)
-        for column, count in zip(self.columns, gaps.tolist(), strict=True):
-            column.numbers = len(self.values) - count
-        for sentinel in self._sentinels:
-            self.values[self.values == sentinel] = np.nan
+                continue
+            place = self._places[column]
+            column.values, column.numbers = self._plain[:, place], len(self._plain) - gaps[place]
+            column.texts, column.first_text = len(column.strays), next(iter(column.strays.items()), (0, ""))
 
     def _parse_cells(self, column: Column, cells: Cells) -> None:
         counts = np.bincount(cells.codes, minlength=len(cells.distinct))
@@ -177,16 +188,17 @@ class Table:
         elif is_text.any() and all(label(cell).lower() in _TRUTH for cell in present):
             values = np.array([_TRUTH.get(label(cell).lower(), np.nan) for cell in cells.distinct])
             is_text[:] = False
-        self.values[:, column.position] = np.where(is_text, np.nan, values)[cells.codes]
+        values[is_text] = np.nan
+        column.numbers = int(counts[~np.isnan(values)].sum())
+        column.values = np.where(np.isin(values, self._sentinels), np.nan, values)[cells.codes]
         column.texts, column.blank = int(counts[is_text].sum()), all(map(is_empty, present))
         if column.texts:
             row = is_text[cells.codes].argmax()
             column.first_text = int(self.row_numbers[row]), label(cells.distinct[cells.codes[row]])
 
 
-def _selection(columns: Sequence[Column]) -> slice | list[int]:
+def _selection(positions: list[int]) -> slice | list[int]:
     """Neighbours as a slice, which is copied several times as fast as a list of them."""
-    positions = [column.position for column in columns]
     run = range(positions[0], positions[-1] + 1) if positions else range(0)
     return slice(run.start, run.stop) if positions == list(run) else positions
 

@@ -43,6 +43,13 @@ def names_identifier(name: str) -> bool:
     return name == "#" or (name != "NO" and bool(_IDENTIFIER.fullmatch(_words(name))))
 
 
+def names_samples(name: str) -> bool:
+    """Whether a name is that of subjects, batches or the like. "Name" and "gene" may head variables."""
+    return names_identifier(name) and not re.fullmatch(
+        r"(gene|item|probe)? ?(names?|label|code|key)?", _words(name)
+    )
+
+
 def names_axis(name: str) -> bool:
     """Whether a name is that of wavelengths, times or the like."""
     return bool(_AXIS.fullmatch(_words(name)))

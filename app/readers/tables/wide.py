@@ -65,10 +65,10 @@ def _stacked_scans(table: Table, columns: Sequence[Column], options: ReaderOptio
     if len(columns) != 2 or options.slice_by or options.row_labels or options.columns:
         return None
     axis, signal = columns
-    if signal.texts > signal.numbers or not (length := disguises.scan_length(table, axis)):
+    if signal.texts > signal.numbers or not (length := disguises.scan_length(axis)):
         return None
     check_numeric(table, [signal])
-    values = np.ascontiguousarray(table.values[:, signal.position].reshape(-1, length).T)
+    values = np.ascontiguousarray(signal.values.reshape(-1, length).T)
     table.warnings.append(
         f"{axis} starts again every {length} rows, so the file was read as {values.shape[1]} scans, one in "
         "each column; row_labels=none reads it as it stands"
@@ -112,10 +112,8 @@ def _slices(table: Table, matrix: Dense, spare: Sequence[Column], key: Key, cont
             "for PARAFAC2 with rows that vary, set varying_mode to 0 in the spec"
         )
     annotations = annotations_of(tensor)
-    annotations["mode_names"][2], annotations["metadata"][2] = (
-        vocabulary.mode_name(key.column.name),
-        of_slices or None,
-    )
+    annotations["mode_names"][2] = vocabulary.mode_name(key.column.name)
+    annotations["metadata"][2] = of_slices or None
     return replace(tensor, **annotations)
 
 
@@ -127,7 +125,7 @@ def _looks_like_coordinates(values: Floats) -> bool:
 
 
 def _groups(table: Table, keys: Sequence[Key]) -> list[Indices]:
-    return keys[0].groups() if keys else [np.arange(len(table.values))]
+    return keys[0].groups() if keys else [np.arange(len(table.row_numbers))]
 
 
 def _labeller(

@@ -61,8 +61,10 @@ def test_a_missing_key_is_no_subject(read):
 
 @pytest.mark.parametrize(("label", "warned"), [("Na", False), ("None", True), ("-", True)])
 def test_a_word_that_may_be_a_name_stays(tmp_path, label, warned):
-    reading = read_file(tmp_path, long_table(["K", label]), **LONG)
-    assert (reading.tensor.labels[1], bool(reading.warnings)) == (["K", label], warned)
+    reading = read_file(tmp_path, long_table(["SO4", label]), **LONG)
+    assert (reading.tensor.labels[1], bool(reading.warnings)) == (["SO4", label], warned)
+    of_patients = read_file(tmp_path, long_table(["K", label], "patient"), index=["who", "patient"])
+    assert of_patients.tensor.labels[1] == ["K"]
     assert read_file(tmp_path, long_table(["K", label]), missing=label, **LONG).tensor.labels[1] == ["K"]
 
 
@@ -147,6 +149,14 @@ def test_times_come_in_their_order(tmp_path, labels):
 )
 def test_names_keep_the_order_of_the_file(tmp_path, labels):
     assert read_file(tmp_path, long_table(labels, "x"), index=["who", "x"]).tensor.labels[1] == labels
+
+
+def test_ids_that_look_like_doubtful_dates_stay_as_they_come(tmp_path):
+    labels = ["1-3-24", "2-1-24", "1-2-24"]
+    assert (
+        read_file(tmp_path, long_table(labels, "plot_id"), index=["who", "plot_id"]).tensor.labels[1]
+        == labels
+    )
 
 
 def test_slices_in_time_come_in_order(read):

@@ -18,7 +18,7 @@ from app.readers.tables.grid import Grid, Row
 from app.readers.tables.numbers import EitherMark
 from app.readers.tables.parsing import parse_table
 from app.readers.tables.roles import check_numeric
-from app.readers.tables.table import Table
+from app.readers.tables.table import Column, Table
 from solver.common import Floats
 from solver.data import Dense, likeness
 
@@ -42,7 +42,7 @@ def read_cary(grid: Grid, context: Context) -> Reading | None:
     )
     top = list(islice(rows, _MOST_ROWS_ABOVE))
     cells = [labels_from(row.cells[: row.extent]) for row in top]
-    if len(top) > 1 and cells[0][2:] == ["Z Axis"]:
+    if len(top) > 1 and cells[0][2:] == ["Z Axis"] and len(cells[1]) > 1:
         names, axis, pairs = cells[1][1:], cells[0][0], [(0, at) for at in range(1, len(cells[1]))]
         head = top[1:3]
     elif (at := next((at for at in range(1, len(top)) if _are_pairs(*cells[at - 1 : at + 1])), 0)) > 0:
@@ -51,7 +51,9 @@ def read_cary(grid: Grid, context: Context) -> Reading | None:
     else:
         return None
     table = _numbers(grid, head[-1].number, pairs[-1][1] + 1, context)
-    scans = [_scan(table, name, *pair) for name, pair in zip(names, pairs, strict=True)]
+    scans = [
+        _scan(name, table.columns[x], table.columns[y]) for name, (x, y) in zip(names, pairs, strict=True)
+    ]
     reading = _assembled(names, scans, axis, context)
     used = {row.number for row in head} | set(table.row_numbers.tolist())
     skipped = list(islice((row for row in grid.rows() if row.number not in used), 1000))
@@ -87,14 +89,12 @@ def _numbers(grid: Grid, last_of_head: int, width: int, context: Context) -> Tab
     return table
 
 
-def _scan(table: Table, name: str, axis: int, signal: int) -> _Scan:
-    measured = ~np.isnan(table.values[:, axis])
-    points = labels_from(table.values[measured, axis])
+def _scan(name: str, axis: Column, signal: Column) -> _Scan:
+    measured = ~np.isnan(axis.values)
+    points = labels_from(axis.values[measured])
     if axes.points_of(points) is None:
-        raise ReadError(
-            f"the axis of the scan {quoted(name)}, in column {axis + 1}, does not only rise or only fall"
-        )
-    return points, table.values[measured, signal]
+        raise ReadError(f"the axis of the scan {quoted(name)}, in {axis}, does not only rise or only fall")
+    return points, signal.values[measured]
 
 
 def _assembled(names: list[str], scans: list[_Scan], axis: str, context: Context) -> Reading:
