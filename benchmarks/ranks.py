@@ -1,4 +1,4 @@
-"""How often a study finds the true rank of generated coupled data, through HTTP.
+"""How often a study finds the true rank of generated data, through HTTP.
 
 python -m benchmarks.ranks [--family NAME] [--sets 20] [--seed 0]
 """
@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from app.client import Client
+from solver.common.algebra import unit_columns
 from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices
 from tests.support.service import Cmtf
 
@@ -21,7 +23,7 @@ TRUE_RANKS = (2, 3, 4, 5)
 GRID = [1, 2, 3, 4, 5, 6]
 
 Case = tuple[dict[str, Any], dict[str, Any]]
-"""A spec without ranks, and its noise-free data."""
+"""A spec without ranks, and its data."""
 
 
 def shifted(rank: int, rng: np.random.Generator) -> Case:
@@ -29,7 +31,7 @@ def shifted(rank: int, rng: np.random.Generator) -> Case:
     shared, profiles, loadings = (rng.random((size, rank)) for size in (40, 120, 60))
     weights = rng.random((50, rank)) + 0.1
     slices = [(shared * row) @ np.roll(profiles, k, axis=0).T for k, row in enumerate(weights)]
-    return _nonnegative("parafac2"), {"x": slices, "y": shared @ loadings.T}
+    return _nonnegative("parafac2"), _noisy({"x": slices, "y": shared @ loadings.T}, rng)
 
 
 def ragged(rank: int, rng: np.random.Generator) -> Case:
@@ -38,7 +40,7 @@ def ragged(rank: int, rng: np.random.Generator) -> Case:
     slices = parafac2_slices(rng.normal(size=(15, rank)), weights, rng.integers(15, 30, 30), rng)
     tensor = {"model": "parafac2", "constraints": [{"type": "nonnegative", "modes": [2]}]}
     spec = {"datasets": {"x": tensor, "y": {"model": "matrix"}}, "couplings": [exact_coupling(x=2, y=0)]}
-    return spec, {"x": slices, "y": weights @ rng.normal(size=(rank, 20))}
+    return spec, _noisy({"x": slices, "y": weights @ rng.normal(size=(rank, 20))}, rng)
 
 
 def trilinear(rank: int, rng: np.random.Generator) -> Case:
@@ -48,13 +50,44 @@ def trilinear(rank: int, rng: np.random.Generator) -> Case:
         "datasets": {"x": {"model": "cp"}, "y": {"model": "matrix"}},
         "couplings": [exact_coupling(x=0, y=0)],
     }
-    return spec, {"x": cp_tensor(factors), "y": factors[0] @ loadings.T}
+    return spec, _noisy({"x": cp_tensor(factors), "y": factors[0] @ loadings.T}, rng)
 
 
 def overlapping(rank: int, rng: np.random.Generator) -> Case:
     """Non-negative CP and a matrix, from uniform factors."""
     *factors, loadings = (rng.random((size, rank)) for size in (30, 25, 20, 30))
-    return _nonnegative("cp"), {"x": cp_tensor(factors), "y": factors[0] @ loadings.T}
+    return _nonnegative("cp"), _noisy({"x": cp_tensor(factors), "y": factors[0] @ loadings.T}, rng)
+
+
+def sparse_counts(rank: int, rng: np.random.Generator) -> Case:
+    """Poisson counts sent as a sparse array. The last component is a tenth to a third of the first."""
+    factors = [
+        rng.uniform(0.5, 1.5, (size, rank)) * (rng.random((size, rank)) < 0.3) for size in (40, 30, 25)
+    ]
+    first, *others = map(unit_columns, factors)
+    rates = 2000 * cp_tensor([first * np.geomspace(1, rng.uniform(0.1, 0.33), rank), *others])
+    return _alone(), {"x": coo_array(rng.poisson(rates).astype(float))}
+
+
+def very_clean(rank: int, rng: np.random.Generator) -> Case:
+    """Non-negative CP of order 4 with noise 0.005, and a faint last component."""
+    first, *others = (rng.random((size, rank)) for size in (10, 9, 8, 7))
+    first[:, -1] *= 0.15
+    return _alone(), {"x": noisy(cp_tensor([first, *others]), 0.005, rng)}
+
+
+def small(rank: int, rng: np.random.Generator) -> Case:
+    """Non-negative CP of ten samples, 10 × 9 × 8, with noise 0.1."""
+    factors = [rng.exponential(size=(size, rank)) for size in (10, 9, 8)]
+    return _alone(), {"x": noisy(cp_tensor(list(map(unit_columns, factors))), 0.1, rng)}
+
+
+def _noisy(clean: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    return {name: noisy(values, NOISE, rng) for name, values in clean.items()}
+
+
+def _alone() -> dict[str, Any]:
+    return {"datasets": {"x": {"model": "cp", "constraints": [{"type": "nonnegative"}]}}}
 
 
 def _nonnegative(model: str) -> dict[str, Any]:
@@ -66,15 +99,14 @@ def _nonnegative(model: str) -> dict[str, Any]:
 
 
 FAMILIES: dict[str, Callable[[int, np.random.Generator], Case]] = {
-    family.__name__: family for family in (trilinear, overlapping, ragged, shifted)
+    family.__name__: family
+    for family in (trilinear, overlapping, ragged, shifted, sparse_counts, very_clean, small)
 }
 
 
 def recommend(client: Client, family: str, rank: int, seed: int) -> dict[str, Any]:
     """The recommendation of a study with default options."""
-    rng = np.random.default_rng(seed)
-    spec, clean = FAMILIES[family](rank, rng)
-    data = {name: noisy(values, NOISE, rng) for name, values in clean.items()}
+    spec, data = FAMILIES[family](rank, np.random.default_rng(seed))
     return client.submit_study({"spec": spec, "grid": {"rank": GRID}}, data).wait().recommendation
 
 

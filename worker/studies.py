@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from solver.analysis import Values
-from solver.results import Evidence, Recommendation
+from solver.results import Evidence, Finding, Recommendation
 from worker.store.records import Job, Standing, Status
 
 
@@ -36,11 +36,13 @@ class Outcome(BaseModel):
         return cls(values=point.values, job=point.job, status=status, error=error, evidence=evidence)
 
 
-class Findings(BaseModel):
+class Conclusion(BaseModel):
     """A study's result."""
 
     points: list[Outcome]
     recommendation: Recommendation | None = Field(description="Null until the study has succeeded.")
+    warnings: list[str] = Field([], description="The recommendation's caveats, then the warnings of its fit.")
+    findings: list[Finding] = Field([], description="One for each; their remedies patch the study's request.")
 
 
 def points_of(study: Job) -> list[Point]:

@@ -8,6 +8,7 @@ from app.cli.terminal import Terminal, plain, table
 from app.client import Job, Study
 
 _STYLES = {"succeeded": "green", "failed": "red", "canceled": "yellow", "running": "cyan", "queued": "dim"}
+_SEVERITIES = {"note": ("Note", "dim"), "warning": ("Warning", "yellow"), "unsound": ("Warning", "red")}
 
 
 def tensor_line(name: str, tensor: dict[str, Any]) -> str:
@@ -63,7 +64,7 @@ def show_result(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
         _show_projection(terminal, result["projection"])
     else:
         _show_fit(terminal, job, result)
-    _show_warnings(terminal, result["warnings"])
+    _show_warnings(terminal, result)
 
 
 def show_study(terminal: Terminal, study: Study) -> None:
@@ -90,7 +91,8 @@ def show_study(terminal: Terminal, study: Study) -> None:
     )
     for line in recommendation["evidence"]:
         terminal.say(f"  {line}")
-    _show_warnings(terminal, recommendation["caveats"] + chosen["evidence"]["warnings"])
+    _show_warnings(terminal, {"warnings": recommendation["caveats"]})
+    _show_warnings(terminal, chosen["evidence"])
 
 
 def _show_fit(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
@@ -127,9 +129,12 @@ def _show_projection(terminal: Terminal, projection: dict[str, Any]) -> None:
         terminal.say(f"{name}: predicted.")
 
 
-def _show_warnings(terminal: Terminal, warnings: list[str]) -> None:
-    for warning in warnings:
-        terminal.say(f"Warning: {warning}", "yellow")
+def _show_warnings(terminal: Terminal, document: dict[str, Any]) -> None:
+    """An older result has warnings without findings."""
+    severities = {finding["message"]: finding["severity"] for finding in document.get("findings", [])}
+    for warning in document["warnings"]:
+        word, style = _SEVERITIES[severities.get(warning, "warning")]
+        terminal.say(f"{word}: {warning}", style)
 
 
 def _figure(value: float | None, style: str) -> str:

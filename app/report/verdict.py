@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from solver.common import counted
 from solver.results import Agreement, Metrics, ProjectionMetrics
 
 
@@ -12,19 +13,22 @@ class Verdict(NamedTuple):
 
 
 def judge(metrics: Metrics, feasibility_tolerance: float) -> Verdict:
-    """The solver's warnings decide what is doubtful; this adds no thresholds of its own."""
+    """The solver's findings decide what is doubtful; this adds no thresholds of its own."""
     if metrics.projection:
-        return _of_projection(metrics.projection, bool(metrics.warnings))
+        return _of_projection(metrics.projection, any(own.severity != "note" for own in metrics.findings))
     facts = [_stop(metrics)]
     feasible = metrics.feasibility.largest <= feasibility_tolerance
     if not feasible:
         facts.append(f"A gap of {metrics.feasibility.largest:.1e} remains in the constraints or couplings.")
     if metrics.diagnostics:
         facts.append(_agreement(metrics.diagnostics.starts))
-    if metrics.stop_reason != "converged" or not feasible:
+    if metrics.stop_reason in ("max_iterations", "time_limit") or not feasible:
         return Verdict("bad", "The fit did not finish, so its factors may still change", facts)
-    if count := len(metrics.warnings):
-        return Verdict("doubtful", f"Converged, with {count} warning{'s' * (count > 1)} to read first", facts)
+    severities = [finding.severity for finding in metrics.findings]
+    if "unsound" in severities or metrics.stop_reason == "diverging":
+        return Verdict("bad", "The model is not sound, so its components should not be interpreted", facts)
+    if count := severities.count("warning"):
+        return Verdict("doubtful", f"Converged, with {counted(count, 'warning')} to read first", facts)
     return Verdict("good", "Converged, with no warnings", facts)
 
 
@@ -33,6 +37,7 @@ def _stop(metrics: Metrics) -> str:
         "converged": "converged",
         "max_iterations": "reached the limit on iterations",
         "time_limit": "reached the time limit",
+        "diverging": "was stopped as diverging",
     }[metrics.stop_reason]
     return f"The best start {how} after {metrics.iterations:,} iteration{'s' * (metrics.iterations != 1)}."
 

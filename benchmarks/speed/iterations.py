@@ -33,7 +33,7 @@ def table() -> Iterator[list[str]]:
 
 def iteration_seconds(spec: dict[str, Any], data: dict[str, Any], iterations: int = 30) -> float:
     """The mean over a random start's iterations on the full data, extrapolation and retuning included."""
-    options = {"init": "random", "tolerance": 0, "max_iterations": 2 + iterations}
+    options = {"init": "random", "tolerance": 0, "max_iterations": 2 + iterations, "stabilize": False}
     run = Run(Problem(solver.Spec.parse({**spec, "options": options}), data), 0)
     run.step()
     run.step()

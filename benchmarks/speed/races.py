@@ -29,7 +29,9 @@ def table(names: list[str], seeds: int) -> Iterator[list[str]]:
 
 
 def spec_of(case: Case, seed: int, starts: int = 1) -> solver.Spec:
-    return solver.Spec.parse({"datasets": {"x": case.dataset}, "options": {"seed": seed, "starts": starts}})
+    return solver.Spec.parse(
+        {"datasets": {"x": case.dataset}, "options": {"seed": seed, "starts": starts, "stabilize": False}}
+    )
 
 
 def _row(case: Case, seeds: int) -> list[str]:

@@ -91,7 +91,7 @@ def _measure(name: str) -> list[str]:
         spec, data, matrix = _CASES[name](Path(folder))
         before = _memory("VmRSS")
         Path("/proc/self/clear_refs").write_text("5")  # Linux then counts the peak afresh.
-        solver.fit({**spec, "options": {"starts": 1, "max_iterations": 20}}, data)
+        solver.fit({**spec, "options": {"starts": 1, "max_iterations": 20, "stabilize": False}}, data)
         peak = _memory("VmHWM")
         ours = iteration_seconds(spec, data, iterations=10)
         floor = floor_seconds(matrix, max(dataset["rank"] for dataset in spec["datasets"].values()))

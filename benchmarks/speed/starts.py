@@ -44,6 +44,7 @@ def table() -> Iterator[list[str]]:
 
 
 def _fit(example: Generated, options: Options) -> Metrics:
+    options = options.model_copy(update={"stabilize": False})
     return solver.fit(example.library_spec().model_copy(update={"options": options}), example.files).metrics
 
 

@@ -2,21 +2,29 @@
 
 from collections.abc import Callable, Mapping
 
-from solver.checks.advice import advise
 from solver.checks.constraints import constraint_faults
 from solver.checks.contradictions import contradictions
 from solver.checks.couplings import coupling_faults
 from solver.checks.datasets import model_faults, value_faults
 from solver.checks.described import described_datasets, description_of
 from solver.checks.earlier import check_earlier
+from solver.checks.findings import spec_findings
 from solver.checks.matrices import Matrices
 from solver.checks.memory import estimate_memory
+from solver.checks.scale import pinned_datasets, with_pinned_scales
 from solver.common.errors import Fault, SpecError, pointer
 from solver.data.description import Description
 from solver.data.tensors import Tensor
 from solver.spec import Spec
 
-__all__ = ["advise", "check", "check_earlier", "estimate_memory"]
+__all__ = [
+    "check",
+    "check_earlier",
+    "estimate_memory",
+    "pinned_datasets",
+    "spec_findings",
+    "with_pinned_scales",
+]
 
 
 def check(spec: Spec, descriptions: Mapping[str, Description], load: Callable[[str], Tensor]) -> None:

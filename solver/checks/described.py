@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from solver.common.errors import Fault, pointer
 from solver.data.description import Description
 from solver.data.tensors import ModeLabels
 from solver.spec import Constraint, Dataset, Roles, Spec
+from solver.spec.constraints import demands_of
 from solver.spec.couplings import Member
+from solver.spec.demands import Demands
 
 Placed = tuple[str, Constraint]
 """A constraint, after the pointer to where the spec asks for it."""
@@ -95,6 +99,13 @@ class Factor:
             for index, constraint in enumerate(dataset.constraints)
             if id(constraint) in acting
         ]
+
+    @property
+    def plain_demands(self) -> Demands:
+        """What those of its constraints demand that need no matrix."""
+        return demands_of(
+            (part for _, part in self.constraints if not part.traits.needs_one_length), np.array
+        )
 
 
 DescribedDatasets = Mapping[str, DescribedDataset]

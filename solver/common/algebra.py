@@ -21,3 +21,9 @@ def leverages(factor: Floats) -> Floats:
     """The diagonal of the factor's hat matrix F(FᵀF)⁺Fᵀ."""
     basis, singular, _ = np.linalg.svd(unit_columns(factor), full_matrices=False)
     return np.minimum((basis[:, singular > 1e-10] ** 2).sum(axis=1), 1.0)
+
+
+def cosines(first: Floats, second: Floats) -> Floats:
+    """The magnitude of the cosine between each row of `first` and each row of `second`."""
+    sizes = np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
+    return np.abs(first @ second.T) / np.maximum(sizes, 1e-300)

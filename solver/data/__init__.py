@@ -1,6 +1,7 @@
 """Tensors as users give them: their forms, labels, descriptions and preprocessing."""
 
 from solver.data.description import Description, describe
+from solver.data.inputs import as_tensor, index_labels, is_frame
 from solver.data.preprocessing import AppliedStep
 from solver.data.spelling import (
     likeness,
@@ -32,8 +33,11 @@ __all__ = [
     "Sparse",
     "Tensor",
     "annotations_of",
+    "as_tensor",
     "describe",
     "from_slices",
+    "index_labels",
+    "is_frame",
     "labels_of",
     "likeness",
     "lookalikes",

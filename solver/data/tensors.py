@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.common.arrays import Floats, Indices, Slices
+from solver.common.arrays import Floats, Indices, Slices, offsets_of
 from solver.common.errors import DataError
 
 Shape = tuple[int | None, ...]
@@ -122,9 +122,22 @@ def copy_of(tensor: Tensor) -> Tensor:
     return replace(tensor, values=values)
 
 
+def densified(tensor: Sparse) -> Dense | Ragged:
+    """The same tensor with its zeros written out."""
+    places, known = tensor.coordinates, {"labels": tensor.labels, **annotations_of(tensor)}
+    if tensor.slice_lengths is None:
+        values = np.zeros([size or 0 for size in tensor.shape])
+        values[tuple(places)] = tensor.values
+        return Dense(values, **known)
+    mode, offsets = tensor.shape.index(None), offsets_of(tensor.slice_lengths)
+    packed = np.zeros((offsets[-1], tensor.shape[1 - mode] or 0))
+    packed[offsets[places[2]] + places[mode], places[1 - mode]] = tensor.values
+    return Ragged(Slices(packed, offsets), mode, **known)
+
+
 def from_slices(matrices: Sequence[Any], labels: list[ModeLabels] | None = None) -> Dense | Ragged:
     """Join matrices along mode 2. The result is dense when they all have one shape."""
-    arrays = [_real(matrix) for matrix in matrices]
+    arrays = [np.asarray(matrix, dtype=np.float64) for matrix in matrices]
     if not arrays:
         raise DataError("the list of slices is empty")
     for index, array in enumerate(arrays):
@@ -143,33 +156,6 @@ def from_slices(matrices: Sequence[Any], labels: list[ModeLabels] | None = None)
         f"{other_rows} has {rows[other_rows]} rows and slice {other_columns} has "
         f"{columns[other_columns]} columns"
     )
-
-
-def as_tensor(data: Any) -> Tensor:
-    """Accept a tensor, an array, a SciPy sparse array, nested lists, or a list of arrays (the slices)."""
-    if isinstance(data, Tensor):
-        return data
-    if hasattr(data, "tocoo"):
-        entries = data.tocoo(copy=True)
-        entries.sum_duplicates()
-        return Sparse(np.array(entries.coords), _real(entries.data), entries.shape)
-    if isinstance(data, list | tuple | Slices) and len(data) > 0 and getattr(data[0], "ndim", 0) == 2:
-        return from_slices(list(data))
-    values = _real(data)
-    if values.ndim < 2 or values.size == 0:
-        raise DataError(f"the data has shape {values.shape}, but a non-empty matrix or tensor is needed")
-    return Dense(values)
-
-
-def _real(data: Any) -> Floats:
-    try:
-        if np.iscomplexobj(data):
-            raise TypeError("it holds complex numbers")
-        if isinstance(data, np.ma.MaskedArray):
-            return np.ma.filled(data.astype(np.float64), np.nan)
-        return np.asarray(data, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"the data is not a rectangular array of real numbers: {error}") from error
 
 
 def _first_different(sizes: list[int]) -> int | None:

@@ -1,7 +1,5 @@
 """From the solver's factors to a result. Every figure is computed afresh from the returned factors."""
 
-from typing import Any
-
 import numpy as np
 
 from solver.aoadmm.couplings.base import Coupling
@@ -13,35 +11,35 @@ from solver.common.errors import SolverError
 from solver.data.tensors import annotations_of
 from solver.fitting.canonical.balancing import balance
 from solver.fitting.canonical.ordering import arrange
+from solver.fitting.canonical.rotation import to_principal_axes
 from solver.fitting.problem import Problem
 from solver.results.factorization import DatasetFactors, Factor, Factorization, Result, SharedFactor
-from solver.results.metrics import CouplingMetrics, DatasetMetrics, Feasibility, Metrics, StartMetrics
+from solver.results.metrics import CouplingMetrics, DatasetMetrics, Feasibility, Metrics
 from solver.results.reconstruction import matrix_of
 
 
-def evaluate(problem: Problem, factors: Factors, **course: Any) -> Result:
-    """The result of one start. `course` has the fields of `StartMetrics` that tell how it went."""
+def evaluate(problem: Problem, factors: Factors) -> Result:
+    """These factors as a result that has yet to say how its start went."""
     formulation, terms = problem.formulation, problem.formulation.terms
     _require_finite(sum(float(np.vdot(factor, factor)) for own in factors.values() for factor in own))
-    returned = _as_returned(problem, factors)
+    returned = as_returned(problem, factors)
     factors = {name: solver_factors(fitted) for name, fitted in returned.datasets.items()}
     datasets = {name: _dataset_metrics(term, factors[name]) for name, term in terms.items()}
     objective = sum(terms[name].weight * own.loss + own.penalty for name, own in datasets.items())
     _require_finite(objective)
     couplings = [_measure(coupling, factors)[1] for coupling in formulation.couplings]
     feasibility = _feasibility(formulation, factors, couplings)
-    start = StartMetrics(objective=objective, seconds=0.0, feasibility=feasibility, **course)
     metrics = Metrics(
         objective=objective,
-        iterations=start.iterations,
-        stop_reason=start.stop_reason,
+        iterations=0,
+        stop_reason="time_limit",
         seconds=0.0,
         feasibility=feasibility,
         datasets=datasets,
         couplings=couplings,
-        best_start=start.index,
-        starts=[start],
-        history=start.history,
+        best_start=0,
+        starts=[],
+        history=[],
         warnings=[],
     )
     return Result(returned, metrics)
@@ -57,7 +55,9 @@ def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
     return _feasibility(formulation, factors, [_measure(own, factors)[1] for own in formulation.couplings])
 
 
-def _as_returned(problem: Problem, factors: Factors) -> Factorization:
+def as_returned(problem: Problem, factors: Factors) -> Factorization:
+    """The same models, in their canonical rotation, scale, order and signs."""
+    factors = to_principal_axes(problem.formulation, factors)
     fitted = {name: _dataset_factors(problem, name, own) for name, own in factors.items()}
     shared = [_measure(coupling, factors)[0] for coupling in problem.formulation.couplings]
     factorization = Factorization(fitted, shared)

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from time import monotonic
 from typing import Any
 
-from solver.common.errors import Fault, SpecError
+import numpy as np
+
+from solver.common.errors import Fault, SpecError, pointer
+from solver.data.tensors import Tensor
 from solver.fitting.conclusion import conclude
 from solver.fitting.problem import Problem
 from solver.fitting.run import Run
@@ -13,15 +16,19 @@ from solver.spec import EarlierJob, Spec
 
 
 def fit(
-    spec: Spec | Mapping[str, Any], data: Mapping[str, Any], earlier: Factorization | None = None
+    spec: Spec | Mapping[str, Any],
+    data: Mapping[str, Any] | None = None,
+    earlier: Factorization | None = None,
 ) -> Result:
     """Fit a `spec`, one start after another.
 
-    `data` maps each dataset's name, or the id in its `data` field, to an array, a list of arrays (the
-    slices), a SciPy sparse array or a `Tensor`. NaN marks a missing entry. `earlier` is a result's factors
-    to go on from.
+    Data is an array, a DataFrame, a DataArray, a SciPy sparse array, a list or dictionary of slices, or a
+    `Dense`, `Ragged` or `Sparse`. NaN marks a missing entry. It stands in the spec, or in `data` under the
+    name of a dataset, or of an id or a file that the spec names. `earlier` is a result's factors to go
+    on from.
     """
-    spec = Spec.parse(spec)
+    data = dict(data or {})
+    spec = Spec.parse(_without_data(spec, (), data))
     if isinstance(spec.options.init, EarlierJob) and earlier is None:
         raise SpecError(
             [Fault("/options/init", "the solver knows no jobs; pass that job's factors as `earlier`")]
@@ -40,3 +47,24 @@ def solve(problem: Problem) -> Result:
             run.step()
         results.append(run.finish())
     return conclude(problem, [result.metrics for result in results], lambda index: results[index].factors)
+
+
+def _without_data(node: Any, path: tuple[str | int, ...], data: dict[str, Any]) -> Any:
+    """Plain JSON, in which each array has given way to the key under which it now is in `data`."""
+    if isinstance(node, Mapping) and node.keys() == {"file"} and str(node["file"]) in data:
+        return str(node["file"])
+    is_slices = isinstance(node, list | tuple) or (isinstance(node, Mapping) and "file" not in node)
+    if (
+        isinstance(node, Tensor)
+        or getattr(node, "ndim", 0) >= 2
+        or (is_slices and len(path) == 3 and path[::2] == ("datasets", "data"))
+    ):
+        data[key := pointer(*path)] = node
+        return key
+    if isinstance(node, Mapping):
+        return {name: _without_data(value, (*path, name), data) for name, value in node.items()}
+    if isinstance(node, np.ndarray | np.generic):
+        return node.tolist()
+    if isinstance(node, list | tuple | range):
+        return [_without_data(value, (*path, index), data) for index, value in enumerate(node)]
+    return node

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,14 @@ from solver.aoadmm.couplings.building import build_coupling
 from solver.aoadmm.formulation import Formulation, Term
 from solver.aoadmm.layout.packing import Packed, pack
 from solver.aoadmm.prox import combine
-from solver.checks import advise, check, check_earlier
+from solver.aoadmm.regularisers import Regulariser
+from solver.checks import check, check_earlier, with_pinned_scales
 from solver.common.arrays import Floats
 from solver.common.errors import DataError, Fault, SpecError
 from solver.data.description import Description, describe
+from solver.data.inputs import as_tensor
 from solver.data.matrices import read_matrix
-from solver.data.tensors import Tensor, as_tensor, labels_of
+from solver.data.tensors import Tensor, labels_of
 from solver.fitting.relaxation import Relaxation
 from solver.results.factorization import Factorization
 from solver.spec import Coupling as StatedCoupling
@@ -33,12 +35,13 @@ class Problem:
         data: Mapping[str, Any],
         earlier: Factorization | None = None,
         frozen: Mapping[tuple[str, int], Floats] | None = None,
+        regularisers: Mapping[str, Regulariser] | None = None,
     ) -> None:
         """`data` holds each tensor that the spec names; a dataset may also go by its own name.
 
         `earlier` is a result to go on from. `frozen` gives factors (rows × rank) that are not fitted, by
         dataset and mode; for a varying mode it gives the slices' cross-product. Couplings of frozen factors
-        are not enforced.
+        are not enforced. `regularisers` add to datasets' terms.
         """
         spec = _with_known_sources(spec, data)
         self.earlier = earlier
@@ -51,22 +54,19 @@ class Problem:
                 self.descriptions[source] = describe(self._tensors[source])
         datasets = {name: str(dataset.data) for name, dataset in spec.datasets.items()}
         names = {name: self.descriptions[source].mode_names for name, source in datasets.items()}
-        self.spec = spec = with_mode_numbers(spec, names)
+        spec = with_mode_numbers(spec, names)
         check(spec, self.descriptions, self._tensors.__getitem__)
+        self.spec, self.left_unnormalized = with_pinned_scales(spec, self.descriptions)
         if earlier is not None:
             check_earlier(spec, self.descriptions, earlier)
         self.labels = {name: labels_of(self._tensors[source]) for name, source in datasets.items()}
         self.ragged = {name: None in self._tensors[source].shape for name, source in datasets.items()}
         self.packed = {name: self._pack(name, source) for name, source in datasets.items()}
-        terms = {name: self._term(name, frozen or {}) for name in datasets}
+        terms = {name: self._term(name, frozen or {}, (regularisers or {}).get(name)) for name in datasets}
         self.formulation = Formulation(
             terms, [self._coupling(coupling, terms) for coupling in spec.couplings]
         )
         self.relaxations = {name: Relaxation(term) for name, term in terms.items()}
-
-    @cached_property
-    def advice(self) -> list[str]:
-        return advise(self.spec, self.descriptions)
 
     def _pack(self, name: str, source: str) -> Packed:
         with _naming(name):
@@ -74,7 +74,9 @@ class Problem:
                 self._tensors[source], self.spec.datasets[name], self.descriptions[source].missing > 0
             )
 
-    def _term(self, name: str, frozen: Mapping[tuple[str, int], Floats]) -> Term:
+    def _term(
+        self, name: str, frozen: Mapping[tuple[str, int], Floats], regulariser: Regulariser | None
+    ) -> Term:
         dataset, data = self.spec.datasets[name], self.packed[name].data
         shape = self._tensors[str(dataset.data)].shape
         stated = [dataset.constraints_on(mode, shape) + dataset.implied_constraints for mode in data.modes]
@@ -84,7 +86,9 @@ class Problem:
         given = {
             mode: np.array(frozen[name, mode].T, order="C") for mode in data.modes if (name, mode) in frozen
         }
-        return Term(data, dataset.rank, self.spec.weight_of(name), dataset.loss, constraints, given)
+        return Term(
+            data, dataset.rank, self.spec.weight_of(name), dataset.loss, constraints, given, regulariser
+        )
 
     def _coupling(self, coupling: StatedCoupling, terms: dict[str, Term]) -> Coupling:
         keys = [Key(member.dataset, member.mode) for member in coupling.members]

@@ -12,15 +12,19 @@ from solver.aoadmm.formulation import Factors
 from solver.aoadmm.loop.history import History
 from solver.aoadmm.loop.stepper import Stepper
 from solver.common.arrays import Floats
-from solver.fitting.evaluation import evaluate, feasibility_of
+from solver.fitting.evaluation import as_returned, evaluate, feasibility_of
 from solver.fitting.problem import Problem
+from solver.fitting.soundness import BOUNDED, Assessment
+from solver.fitting.stabilizing import Ladder, Watch, with_shrinkage
 from solver.fitting.starts.kinds import begin_trial, start_for
 from solver.fitting.starts.normalising import normalise_start
 from solver.results.factorization import Result
-from solver.results.metrics import StopReason
+from solver.results.metrics import SAME_OBJECTIVE, StartMetrics, StopReason
 
-_TRIAL_ITERATIONS = 300
-_TRIAL_TOLERANCE = 1e-4
+_TRIAL_ITERATIONS, _TRIAL_TOLERANCE = 300, 1e-4
+_RUNG_ITERATIONS, _FINEST_RUNG_TOLERANCE = 1000, 1e-10
+_MOST_RELEASES = 2
+_GROWING_SPELLS = 6
 _CALM_STEPS = 3
 """In a row, because the objective passes through turning points while the gaps close."""
 
@@ -33,30 +37,45 @@ class _Progress(BaseModel):
     trial: int = 0
     """The trial in hand; past the last one, the real problem is."""
     trial_objectives: dict[str, float] = {}
+    iterations: int = 0
     warmup_iterations: int = 0
+    stabilizing_iterations: int = 0
     calm_steps: int = 0
     gap_target: float
+    watch: Watch = Watch()
+    ladder: Ladder | None = None
+    releases: int = 0
+    """How often a penalty led to a better optimum, and was lifted again."""
     seconds: float = 0.0
-    stop_reason: StopReason | None = None
+    kept_reason: StopReason | None = None
+    """Why the stage stopped whose factors are kept."""
+    is_done: bool = False
     history: History = History()
 
 
 class Run:
-    """Start number `index` of a `problem`, from its beginning or from a `checkpoint`."""
+    """Start number `index` of a `problem`, from its beginning or from a `checkpoint`.
+
+    It passes through stages, each a `Stepper` of its own: the trials that build the start, the fit, and, if
+    that is unsound, the rungs of a `Ladder`.
+    """
 
     def __init__(self, problem: Problem, index: int, checkpoint: Mapping[str, NDArray] | None = None) -> None:
         self._problem, self._index, self._options = problem, index, problem.spec.options
         self._start = start_for(problem, index)
         self._trials = self._start.trials(problem)
         self._progress = _Progress(gap_target=self._options.feasibility_tolerance)
-        self._fits: Factors = {}
+        self._held: dict[str, Factors] = {"trials": {}, "origin": {}, "kept": {}}
+        """The best trials; where a stage after the fit sets out; and what would be returned."""
         self._stepper: Stepper | None = None
+        self._evaluated: Result | None = None
         if checkpoint is not None:
             self._restore(checkpoint)
 
     @property
     def stop_reason(self) -> StopReason | None:
-        return self._progress.stop_reason
+        """None while there is more to do."""
+        return self._progress.kept_reason if self._progress.is_done else None
 
     @property
     def seconds(self) -> float:
@@ -64,26 +83,28 @@ class Run:
 
     @property
     def iterations(self) -> int:
-        return self._stepper.status.iterations if self._stepper and not self._is_warming_up else 0
+        return self._progress.iterations
 
     @property
     def objective(self) -> float | None:
         """None until the first iteration on the real problem."""
-        objective = self._stepper.status.objective if self._stepper and self.iterations else np.nan
-        return max(objective, 0.0) if np.isfinite(objective) else None
+        latest = self._progress.history.latest
+        return latest[1] if latest else None
 
     @property
     def gap(self) -> float:
         """How far the latest iteration was from feasible."""
-        return self._stepper.status.gap if self._stepper and self.iterations else np.inf
+        latest = self._progress.history.latest
+        return latest[2] if latest else np.inf
 
     def step(self) -> None:
+        """One outer iteration of the stage in hand."""
         with self._working():
             stepper = self._stepper = self._stepper or self._begin()
-            limit, tolerance = self._options.max_iterations, self._options.tolerance
-            if self._is_warming_up:
-                limit, tolerance = min(limit, _TRIAL_ITERATIONS), _TRIAL_TOLERANCE
             status, progress = stepper.status, self._progress
+            limit, tolerance = self._limits()
+            if self._searches_signs(status.steps):
+                stepper.search_signs()
             stepper.step(extrapolate=status.iterations + 2 <= limit)
             progress.calm_steps = progress.calm_steps + 1 if status.change < tolerance else 0
             is_calm, is_spent = progress.calm_steps >= _CALM_STEPS, status.iterations >= limit
@@ -91,46 +112,57 @@ class Run:
                 if is_calm or is_spent:
                     self._end_trial(stepper)
                 return
-            progress.history.add(status.iterations, status.objective, status.gap)
+            if not self._held["kept"]:
+                progress.iterations = status.iterations
+                progress.history.add(status.iterations, status.objective, status.gap)
             if is_calm and self._is_feasible(stepper):
-                progress.stop_reason = "converged"
+                self._end_stage(stepper, "converged")
             elif is_spent:
-                progress.stop_reason = "max_iterations"
+                self._end_stage(stepper, "max_iterations")
+            elif self._is_futile(stepper):
+                self._end_stage(stepper, "diverging")
 
     def finish(self) -> Result:
         """This start's result. If it has not stopped by itself, its time is taken to be up."""
+        progress = self._progress
         with self._working():
-            stepper = self._stepper
-            if self._is_warming_up or stepper is None:
-                stepper = self._begin_fit((stepper.factors() if stepper else {}) | self._fits)
-            result = evaluate(
-                self._problem,
-                stepper.factors(),
-                index=self._index,
-                iterations=self.iterations,
-                warmup_iterations=self._progress.warmup_iterations,
-                stop_reason=self.stop_reason or "time_limit",
-                history=self._progress.history.points(),
-            )
-        result.metrics.seconds = result.metrics.starts[0].seconds = self.seconds
-        return result
+            result = self._evaluated or evaluate(self._problem, self._held["kept"] or self._factors_so_far())
+        start = StartMetrics(
+            index=self._index,
+            objective=result.metrics.objective,
+            iterations=self.iterations,
+            warmup_iterations=progress.warmup_iterations,
+            stabilizing_iterations=progress.stabilizing_iterations,
+            sound_search=progress.ladder.search if progress.ladder else None,
+            stop_reason=self.stop_reason or "time_limit",
+            seconds=self.seconds,
+            feasibility=result.metrics.feasibility,
+            history=progress.history.points(),
+        )
+        course = {
+            field: getattr(start, field) for field in ("iterations", "stop_reason", "seconds", "history")
+        }
+        metrics = result.metrics.model_copy(update=course | {"best_start": self._index, "starts": [start]})
+        return Result(with_shrinkage(self._problem.formulation, result.factors, start.sound_search), metrics)
 
     def checkpoint(self) -> dict[str, NDArray]:
         """Everything needed to go on, with the same result to the last bit."""
         saved: dict[str, NDArray] = {
             "progress": np.frombuffer(self._progress.model_dump_json().encode(), np.uint8)
         }
-        for number, name in enumerate(self._problem.formulation.terms):
-            saved |= {f"fit.{number}.{mode}": factor for mode, factor in enumerate(self._fits.get(name, []))}
+        for role, factors in self._held.items():
+            for number, name in enumerate(self._problem.formulation.terms):
+                saved |= {f"{role}.{number}.{mode}": own for mode, own in enumerate(factors.get(name, []))}
         if self._stepper:
             saved |= {f"stepper.{key}": array for key, array in self._stepper.save().items()}
         return saved
 
     def _restore(self, saved: Mapping[str, NDArray]) -> None:
         self._progress = _Progress.model_validate_json(saved["progress"].tobytes())
-        for number, (name, term) in enumerate(self._problem.formulation.terms.items()):
-            if name in self._progress.trial_objectives:
-                self._fits[name] = [np.array(saved[f"fit.{number}.{mode}"]) for mode in term.data.modes]
+        for role, factors in self._held.items():
+            for number, (name, term) in enumerate(self._problem.formulation.terms.items()):
+                if f"{role}.{number}.0" in saved:
+                    factors[name] = [np.array(saved[f"{role}.{number}.{mode}"]) for mode in term.data.modes]
         state: dict[str, Floats] = {
             key.removeprefix("stepper."): saved[key] for key in saved if key.startswith("stepper.")
         }
@@ -154,27 +186,111 @@ class Run:
     def _rng(self, stage: int) -> np.random.Generator:
         return np.random.default_rng([self._options.seed, self._index, stage])
 
+    def _searches_signs(self, steps: int) -> bool:
+        """At once, before the shared factor has adapted to wrong signs; later now and then, and at rest."""
+        if not self._is_warming_up or self._trials[self._progress.trial].signs != "searched":
+            return False
+        return steps < 10 or steps % 4 == 0 or self._progress.calm_steps > 0
+
+    def _limits(self) -> tuple[int, float]:
+        """The iterations and the tolerance of the stage in hand."""
+        limit, tolerance = self._options.max_iterations, self._options.tolerance
+        if self._is_warming_up:
+            return min(limit, _TRIAL_ITERATIONS), _TRIAL_TOLERANCE
+        if self._progress.ladder:
+            return min(limit, _RUNG_ITERATIONS), max(tolerance, _FINEST_RUNG_TOLERANCE)
+        return limit, tolerance
+
     def _begin(self) -> Stepper:
-        if not self._is_warming_up:
-            return self._begin_fit(self._fits)
-        number = self._progress.trial
-        name = self._trials[number]
-        is_first = self._index == 0 and name not in self._fits
-        formulation, factors = begin_trial(self._problem, name, is_first, self._rng(1 + number))
+        formulation, ladder = self._problem.formulation, self._progress.ladder
+        if self._is_warming_up:
+            number = self._progress.trial
+            formulation, factors = begin_trial(self._problem, self._trials[number], self._rng(1 + number))
+        elif self._held["origin"]:
+            formulation, factors = (
+                ladder.penalised(formulation) if ladder else formulation,
+                self._held["origin"],
+            )
+        else:
+            factors = self._first_factors(self._held["trials"])
         return Stepper(formulation, factors, self._options.feasibility_tolerance)
 
-    def _begin_fit(self, fits: Factors) -> Stepper:
-        factors = self._start.guess(self._problem, fits, self._rng(0))
+    def _first_factors(self, trials: Factors) -> Factors:
+        factors = self._start.guess(self._problem, trials, self._rng(0))
         normalise_start(self._problem.formulation, factors)
-        return Stepper(self._problem.formulation, factors, self._options.feasibility_tolerance)
+        return factors
+
+    def _factors_so_far(self) -> Factors:
+        stepper = self._stepper
+        if self._is_warming_up or stepper is None:
+            factors = self._first_factors((stepper.factors() if stepper else {}) | self._held["trials"])
+            stepper = Stepper(self._problem.formulation, factors, self._options.feasibility_tolerance)
+        return stepper.factors()
 
     def _end_trial(self, stepper: Stepper) -> None:
-        progress, name = self._progress, self._trials[self._progress.trial]
-        if name not in self._fits or stepper.status.objective < progress.trial_objectives[name]:
+        progress, name = self._progress, self._trials[self._progress.trial].dataset
+        if (
+            stepper.status.objective < progress.trial_objectives.get(name, np.inf)
+            or name not in self._held["trials"]
+        ):
             progress.trial_objectives[name] = stepper.status.objective
-            self._fits |= stepper.factors()
+            self._held["trials"] |= stepper.factors()
         progress.warmup_iterations += stepper.status.iterations
         progress.trial, progress.calm_steps, self._stepper = progress.trial + 1, 0, None
+
+    def _end_stage(self, stepper: Stepper, reason: StopReason) -> None:
+        progress, factors = self._progress, stepper.factors()
+        if self._held["kept"]:
+            progress.stabilizing_iterations += stepper.status.iterations
+        progress.calm_steps, progress.gap_target = 0, self._options.feasibility_tolerance
+        progress.watch, self._stepper = Watch(), None
+        result = evaluate(self._problem, factors)
+        if progress.ladder is None:
+            self._end_fit(factors, result, reason)
+        else:
+            self._end_rung(progress.ladder, factors, result, reason)
+
+    def _end_fit(self, factors: Factors, result: Result, reason: StopReason) -> None:
+        formulation, progress = self._problem.formulation, self._progress
+        self._keep(factors, result, reason)
+        if self._options.stabilize:
+            progress.ladder = Ladder.above(
+                formulation, result.metrics, Assessment(formulation, result.factors)
+            )
+        self._held |= {"origin": factors if progress.ladder else {}, "trials": {}}
+        progress.is_done = progress.ladder is None
+
+    def _end_rung(self, ladder: Ladder, factors: Factors, result: Result, reason: StopReason) -> None:
+        formulation, progress, metrics = self._problem.formulation, self._progress, result.metrics
+        is_feasible = metrics.feasibility.largest <= self._options.feasibility_tolerance
+        is_better = metrics.objective < (1 - SAME_OBJECTIVE) * ladder.search.objective_before
+        if is_feasible and is_better and progress.releases < _MOST_RELEASES:
+            # The fit had stuck in a swamp or a local minimum, and may go further without the penalty.
+            self._held["origin"], progress.ladder, progress.releases = factors, None, progress.releases + 1
+            return
+        is_near, is_kept = ladder.move_on(formulation, result, is_feasible)
+        if is_near:
+            self._held["origin"] = factors
+        if is_kept:
+            self._keep(factors, result, reason)
+        progress.is_done = ladder.is_over
+
+    def _keep(self, factors: Factors, result: Result, reason: StopReason) -> None:
+        self._held["kept"], self._evaluated, self._progress.kept_reason = factors, result, reason
+
+    def _is_futile(self, stepper: Stepper) -> bool:
+        """A fit is if its components go on growing for no gain, and a rung if it has levelled off unsound."""
+        formulation, watch, ladder = self._problem.formulation, self._progress.watch, self._progress.ladder
+        status = stepper.status
+        if not (self._options.stabilize and self._options.tolerance and watch.is_due(status.iterations)):
+            return False
+        watch.note(
+            status.iterations, status.objective, stepper.largest_component(), formulation.null_objective
+        )
+        if not (watch.is_level if ladder else watch.growing_spells >= _GROWING_SPELLS):
+            return False
+        assessment = Assessment(formulation, as_returned(self._problem, stepper.factors()))
+        return assessment.flaw(ladder.bar if ladder else BOUNDED) is not None
 
     def _is_feasible(self, stepper: Stepper) -> bool:
         """The returned factors must be feasible, and their gaps can be wider than the splittings'."""

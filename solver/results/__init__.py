@@ -3,6 +3,7 @@
 from solver.results.archive import from_arrays, to_arrays
 from solver.results.diagnostics import Agreement, ModeInfluence
 from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.findings import Finding
 from solver.results.metrics import Metrics, StartMetrics
 from solver.results.projections import ProjectionMetrics, Scored
 from solver.results.reconstruction import entries_of, fill_missing, matrix_of, reconstruct, shape_of
@@ -13,6 +14,7 @@ __all__ = [
     "DatasetFactors",
     "Evidence",
     "Factorization",
+    "Finding",
     "Metrics",
     "ModeInfluence",
     "ProjectionMetrics",

@@ -40,7 +40,8 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Factorization:
     def dataset(fields: dict[str, Any]) -> DatasetFactors:
         fields["factors"] = list(map(decode, fields["factors"]))
         fields["roles"] = fields["roles"] and Roles(*fields["roles"])
-        fields["residuals"] = {int(mode): decode(values) for mode, values in fields["residuals"].items()}
+        for name in ("residuals", "misfits"):
+            fields[name] = {int(mode): decode(values) for mode, values in fields.get(name, {}).items()}
         fields["preprocessing"] = [
             AppliedStep(step["type"], step["mode"], decode(step["offset"]), decode(step["divisor"]))
             for step in fields["preprocessing"]

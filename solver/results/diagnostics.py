@@ -45,6 +45,11 @@ class DatasetDiagnostics(BaseModel):
         description="100 when components do not interact. Null for a matrix, and where the core is not "
         "determined (a factor with dependent columns) or has over a million entries."
     )
+    core_is_noise_limited: bool = Field(
+        False,
+        description="Whether noise alone explains what the core consistency lacks, although every component "
+        "stands well above that noise. A low figure then says nothing against the model.",
+    )
     degeneracy: Pair | None = Field(description="The two components that cancel most; null at rank 1.")
     factor_match: float | None = Field(description="As in `starts`, for this dataset alone.")
     modes: list[ModeInfluence] = Field(description="Every mode but a PARAFAC2 model's varying one.")

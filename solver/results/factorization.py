@@ -32,6 +32,10 @@ class DatasetFactors(Annotations):
     """Each component's sum of squares, in percent of the data's."""
     residuals: dict[int, Floats] = field(default_factory=dict)
     """By mode, each index's root mean square residual after preprocessing; NaN if it has no entries."""
+    misfits: dict[int, Floats] = field(default_factory=dict)
+    """The same by the dataset's loss, which outliers are judged by; NaN also where the data is all zero."""
+    shrinkage: float = 0.0
+    """What stabilizing charged for a unit of a component's norm. Projections charge it too."""
 
     @property
     def collapsed(self) -> NDArray[np.bool_]:

@@ -14,6 +14,13 @@ class Scored(BaseModel):
     residual_limit: float | None = Field(
         description="99% of samples like the training ones stay below it; null with too few of those."
     )
+    misfits: list[float | None] | None = Field(
+        None,
+        description="The root of each sample's mean loss. Null for least squares, where residuals serve.",
+    )
+    misfit_limit: float | None = Field(
+        None, description="Where there are misfits, it replaces `residual_limit`."
+    )
     distances: list[float] = Field(description="Hotelling's T² of the scores among the training scores.")
     distance_limit: float | None = Field(description="The same kind of limit, for `distances`.")
     outliers: list[int] = Field(description="The samples beyond either limit.")

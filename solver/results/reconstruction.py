@@ -65,6 +65,11 @@ def outer_factors(fitted: DatasetFactors) -> list[Floats]:
     return [varying * np.repeat(weights, _varying(fitted).lengths, axis=0), shared]
 
 
+def component_norms(fitted: DatasetFactors) -> Floats:
+    """The Frobenius norm of each component, as the whole tensor that it makes."""
+    return np.prod([np.linalg.norm(matrix, axis=0) for matrix in outer_factors(fitted)], axis=0)
+
+
 def sum_of_squares_of(fitted: DatasetFactors) -> float:
     """The sum of squares of `model_tensor`, without making it."""
     return max(float(np.prod([matrix.T @ matrix for matrix in outer_factors(fitted)], axis=0).sum()), 0.0)

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
-from solver.results.metrics import StopReason
+from solver.results.findings import Finding, with_findings
+from solver.results.metrics import Stabilized, StopReason
 
 
 class DatasetEvidence(BaseModel):
@@ -14,6 +15,7 @@ class DatasetEvidence(BaseModel):
     heldout_error: float | None
     replicability: float | None
     core_consistency: float | None
+    core_is_noise_limited: bool = False
     degeneracy: float | None = Field(description="The lowest congruence between two components.")
     shares: list[float]
 
@@ -39,10 +41,17 @@ class Evidence(BaseModel):
     )
     core_consistency: float | None = Field(description="The lowest among the datasets.")
     degeneracy: float | None = Field(description="The lowest among the same datasets as for `replicability`.")
+    hidden_as_zeros: bool = Field(
+        False, description="Whether sparse data was too large to have entries missing."
+    )
     starts: int
     reached_best: int
     datasets: dict[str, DatasetEvidence]
+    stabilized: Stabilized | None = Field(None, description="As in the full fit's result.")
     warnings: list[str]
+    findings: list[Finding] = Field([], description="The full fit's; their remedies patch that job's spec.")
+
+    _with_findings = model_validator(mode="before")(with_findings)
 
 
 class Recommendation(BaseModel):

@@ -33,7 +33,11 @@ class Dataset(Part):
         None, description="PARAFAC2 only. Default: the ragged mode if there is one, else 1."
     )
     weight: float | None = Field(None, ge=1e-30, le=1e30, description="Default 1 / number of datasets.")
-    normalize: bool = Field(True, description="Scale to Frobenius norm 1 after preprocessing.")
+    normalize: bool = Field(
+        True,
+        description="Scale to Frobenius norm 1 after preprocessing. Where constraints or couplings pin "
+        "the model's scale, the default is false.",
+    )
     preprocess: list[Step] = Field([], description="Steps, run in order.")
     loss: Loss = Field(Frobenius(type="frobenius"), description="What the misfit of an entry costs.")
     constraints: list[Constraint] = Field([], description="Hard constraints and penalties.")

@@ -37,6 +37,10 @@ class Options(Part):
         1e-5, gt=0, description="Largest relative gap that counts as closed."
     )
     time_limit: float | None = Field(None, gt=0, le=10**9, description="Seconds for all starts together.")
+    stabilize: bool = Field(
+        True,
+        description="If components cancel or blow up on missing entries, go on to the nearest sound model.",
+    )
     init: Init = Field("auto", description="How the starts begin, or a job to go on from.")
 
 
@@ -69,7 +73,7 @@ class Spec(Part):
 
     def with_sources(self, replace: Callable[[str, str | FileSource], str]) -> Self:
         """A copy in which each tensor id or file is what `replace` gives for its pointer and itself."""
-        document = self.model_dump()
+        document = self.model_dump(exclude_unset=True)
         for path, source in _sources(self, ()):
             parent: Any = document
             for part in path[:-1]:

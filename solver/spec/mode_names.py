@@ -35,7 +35,7 @@ def with_mode_numbers(request: Request, names: Mapping[str, Names]) -> Request:
     named = list(_named_modes(request, (), ""))
     if not named:
         return request
-    document = request.model_dump()
+    document = request.model_dump(exclude_unset=True)
     for path, dataset, name in named:
         parent: Any = document
         for part in path[:-1]:

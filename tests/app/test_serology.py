@@ -1,4 +1,4 @@
-"""Coupled data with missing entries and wholly missing rows, through the service with default options."""
+"""Coupled data with missing entries and wholly missing rows: its plain optimum, through the service."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ def test_serology_reaches_its_reference_result(reference_data, api):
                 for name, model in models.items()
             },
             "couplings": [{"type": "exact", "members": [{"dataset": name, "mode": 0} for name in models]}],
+            "options": {"stabilize": False},
         }
     )
     result, fitted, shares = api.result(job), api.factors(job)["datasets"], []

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solver.checks import advise, check, estimate_memory
+from solver.checks import check, estimate_memory, spec_findings
 from solver.common.errors import SpecError
 from solver.data.description import describe
-from solver.data.tensors import Dense, as_tensor, from_slices
+from solver.data.inputs import as_tensor
+from solver.data.tensors import Dense, from_slices
 from solver.spec import Spec
 
 RNG = np.random.default_rng(0)
@@ -40,6 +41,10 @@ DESCRIPTIONS = {name: describe(tensor) for name, tensor in TENSORS.items()}
 def dataset(data="matrix", *constraints, **fields):
     model = {"cube": "cp", "ragged": "parafac2"}.get(data, "matrix")
     return {"data": data, "model": model, "rank": 2, "constraints": list(constraints), **fields}
+
+
+def advise(spec, descriptions):
+    return [finding.message for finding in spec_findings(spec, descriptions)]
 
 
 def one(*arguments, **fields):

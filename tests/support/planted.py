@@ -26,3 +26,20 @@ def parafac2_slices(shared, weights, lengths, rng):
 
 def exact_coupling(**modes):
     return {"type": "exact", "members": [{"dataset": name, "mode": mode} for name, mode in modes.items()]}
+
+
+def opposed_factors(shape, congruence, rng, rank=3):
+    """Unit components, of which the first two have this negative congruence and the others none."""
+    cosine = abs(congruence) ** (1 / len(shape))
+    factors = [np.linalg.qr(rng.normal(size=(size, rank))).Q for size in shape]
+    for factor in factors:
+        factor[:, 1] = cosine * factor[:, 0] + np.sqrt(1 - cosine**2) * factor[:, 1]
+    factors[0][:, 1] *= -1
+    return factors
+
+
+def without_best_fit(shape, rng, noise=0.5):
+    """A noisy tensor with no best fit at rank 2: two ever more cancelling components approach it."""
+    (a, x), (b, y), (c, z) = (np.linalg.qr(rng.normal(size=(size, 2))).Q.T[:, :, None] for size in shape)
+    clean = cp_tensor([x, b, c]) + cp_tensor([a, y, c]) + cp_tensor([a, b, z]) - 0.09 * cp_tensor([x, y, z])
+    return noisy(clean, noise, rng)

@@ -22,7 +22,10 @@ class Fit:
         spec = Spec.parse(job.spec)
         init = spec.options.init
         earlier = load_factors(store, job.owner, init.job) if isinstance(init, EarlierJob) else None
-        return Problem(spec, load_tensors(store, spec), earlier)
+        problem = Problem(spec, load_tensors(store, spec), earlier)
+        # The job's spec has its defaults written out, and no longer shows which were left open.
+        problem.left_unnormalized = (job.details or {}).get("left_unnormalized", [])
+        return problem
 
     def begin(self, number: int, checkpoint: Arrays | None) -> Run:
         return Run(self.problem, number, None if checkpoint is None else dict(checkpoint))

@@ -21,7 +21,7 @@ from worker.kinds.fit import Fit, load_tensors
 from worker.store import Store
 from worker.store.outputs import Output
 from worker.store.records import Job
-from worker.studies import Findings, Outcome, Point, points_of
+from worker.studies import Conclusion, Outcome, Point, points_of
 
 
 class Repeat(Fit):
@@ -64,14 +64,17 @@ class Study:
             reason = next((fit.error["detail"] for fit in fits if fit.error), "they were canceled")
             raise SolverError(f"none of the study's fits succeeded: {reason}")
         failed = [point.values for index, point in enumerate(self._points) if index not in candidates]
-        findings = Findings(
+        recommendation, findings = recommend(list(candidates.values()), failed)
+        conclusion = Conclusion(
             points=[
                 Outcome.of(point, fit, candidates[index].evidence if index in candidates else None)
                 for index, (point, fit) in enumerate(zip(self._points, fits, strict=True))
             ],
-            recommendation=recommend(list(candidates.values()), failed),
+            recommendation=recommendation,
+            warnings=[finding.message for finding in findings],
+            findings=findings,
         )
-        return Output(findings.model_dump())
+        return Output(conclusion.model_dump())
 
     def _candidate(self, index: int, point: Point, fit: Job) -> Candidate:
         spec, full = Spec.parse(fit.spec), Metrics.model_validate(self._jobs.result(fit).document)

@@ -1,9 +1,11 @@
 """Checks a fit against its data when it is submitted, so that no worker has to refuse it."""
 
+from dataclasses import replace
+
 from pydantic import ByteSize
 
 from app.api.admission.inputs import Inputs
-from solver.checks import check, check_earlier, estimate_memory
+from solver.checks import check, check_earlier, estimate_memory, with_pinned_scales
 from solver.common import Fault, SpecError, pointer
 from solver.results import from_arrays
 from solver.spec import EarlierJob, Spec, with_mode_numbers
@@ -16,11 +18,12 @@ def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
     spec = spec.with_sources(inputs.resolve)
     spec = with_mode_numbers(spec, inputs.mode_names(spec))
     check(spec, inputs.descriptions, inputs.load)
+    spec, unnormalized = with_pinned_scales(spec, inputs.descriptions)
     check_memory(estimate_memory(spec, inputs.descriptions), inputs)
     if isinstance(spec.options.init, EarlierJob):
         earlier = inputs.earlier_fit("/options/init/job", spec.options.init.job)
         check_earlier(spec, inputs.descriptions, from_arrays(inputs.caller.store.jobs.result(earlier).arrays))
-    return job_for(spec)
+    return replace(job_for(spec), details={"left_unnormalized": unnormalized})
 
 
 def job_for(spec: Spec) -> NewJob:

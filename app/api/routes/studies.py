@@ -18,7 +18,7 @@ from app.api.plumbing.waiting import Prefer
 from solver.analysis import StudySpec, Validation
 from worker.store.errors import Conflict, NotFound
 from worker.store.records import UNFINISHED, Job, Status
-from worker.studies import Findings, Outcome, points_of
+from worker.studies import Conclusion, Outcome, points_of
 
 router = APIRouter(prefix="/studies", tags=["Studies"])
 log = structlog.get_logger()
@@ -41,7 +41,7 @@ class StudyHeading(WorkDocument):
     validation: Validation
 
 
-class Study(Findings, StudyHeading):
+class Study(Conclusion, StudyHeading):
     """Fits over a grid, with their evidence and a recommendation."""
 
 
@@ -114,11 +114,11 @@ def study_document(caller: Visit, study: Job) -> dict[str, Any]:
     path, points, request = f"/v1/studies/{study.id}", points_of(study), study.spec
     count = sum(1 + len(point.repeats) for point in points)
     if study.status == "succeeded":
-        findings, unfinished = caller.store.jobs.result(study).document, 0
+        conclusion, unfinished = caller.store.jobs.result(study).document, 0
     else:
         children = caller.store.jobs.children(study.id)
         outcomes = [Outcome.of(point, children.get(point.job)) for point in points]
-        findings = Findings(points=outcomes, recommendation=None).model_dump()
+        conclusion = Conclusion(points=outcomes, recommendation=None).model_dump()
         unfinished = sum(child.status in UNFINISHED for child in children.values())
     return work_fields(study) | {
         "progress": {
@@ -128,6 +128,6 @@ def study_document(caller: Visit, study: Job) -> dict[str, Any]:
             "starts_done": study.steps_done,
         },
         **{field: request[field] for field in ("spec", "grid", "validation")},
-        **findings,
+        **conclusion,
         "links": {"self": path, "cancel": f"{path}/cancel", "report": f"{path}/report"},
     }

@@ -19,27 +19,37 @@ _COVERAGE = 0.99
 _MAD_EFFICIENCY = 0.37
 
 
-def compare(training: DatasetFactors, new: DatasetFactors, mode: int) -> Scored:
-    """The new samples along `mode`, judged by their residuals and by Hotelling's T²."""
-    observed = np.isfinite(training.residuals[mode])
-    residuals, residual_limit = new.residuals[mode], _residual_limit(training, mode)
-    scores = matrix_of(training.factors[mode])[observed]
+def compare(training: DatasetFactors, new: DatasetFactors, mode: int, is_least_squares: bool) -> Scored:
+    """The new samples along `mode`, judged by their loss and by Hotelling's T²."""
+    # A model stored without misfits is judged by its residuals.
+    by_misfit = not is_least_squares and mode in training.misfits
+    reference = np.isfinite(training.misfits.get(mode, training.residuals[mode]))
+    residuals, negligible = new.residuals[mode], negligible_residual(training)
+    residual_limit = _limit(training, mode, training.residuals[mode][reference], negligible)
+    misfit_limit = _limit(training, mode, training.misfits[mode][reference], 0.0) if by_misfit else None
+    scores = matrix_of(training.factors[mode])[reference]
     distances, distance_limit = _distances(scores, matrix_of(new.factors[mode]))
-    beyond = (residuals > (residual_limit or np.inf)) | (distances > (distance_limit or np.inf))
+    if by_misfit:
+        is_misfit = (new.misfits[mode] > (misfit_limit or np.inf)) & (residuals > negligible)
+    else:
+        is_misfit = residuals > (residual_limit or np.inf)
+    beyond = is_misfit | (distances > (distance_limit or np.inf))
     return Scored(
         mode=mode,
         residuals=with_nulls(residuals),
-        training_residual=float(np.median(training.residuals[mode][observed])),
+        training_residual=float(np.median(training.residuals[mode][reference])),
         residual_limit=residual_limit,
+        misfits=with_nulls(new.misfits[mode]) if by_misfit else None,
+        misfit_limit=misfit_limit,
         distances=distances.tolist(),
         distance_limit=distance_limit,
         outliers=np.flatnonzero(beyond & np.isfinite(residuals)).tolist(),
     )
 
 
-def _residual_limit(training: DatasetFactors, mode: int) -> float | None:
+def _limit(training: DatasetFactors, mode: int, residuals: Floats, least: float) -> float | None:
     """A log-normal prediction limit, widened because a model fits its own samples better than new ones."""
-    residuals = training.residuals[mode][training.residuals[mode] > 0]
+    residuals = residuals[residuals > 0]
     sizes = [matrix_of(factor).size for factor in training.factors]
     own = sum(sizes[other] for other in new_modes(training, mode))
     frozen, freedom = sum(sizes) - own, entries_of(training) - own
@@ -48,7 +58,7 @@ def _residual_limit(training: DatasetFactors, mode: int) -> float | None:
     centre, deviation = log_spread(residuals)
     margin = stdtrit(_MAD_EFFICIENCY * len(residuals), _COVERAGE) * np.sqrt(1 + 1 / len(residuals))
     optimism = np.sqrt((freedom + frozen) / (freedom - frozen))
-    limit = max(optimism * np.exp(centre + margin * deviation), negligible_residual(training))
+    limit = max(optimism * np.exp(centre + margin * deviation), least)
     return float(limit) if np.isfinite(limit) else None
 
 

@@ -12,13 +12,13 @@ from solver.analysis.projection.alignment import (
     orders_for,
     transposed,
 )
-from solver.analysis.projection.carrying import Ball, carried_over
 from solver.analysis.projection.request import Projection
 from solver.common.errors import DataError, Fault, SpecError, pointer
 from solver.common.text import suggestion
 from solver.data.description import Description
 from solver.data.preprocessing import is_per_sample
 from solver.results.factorization import DatasetFactors, Factorization
+from solver.results.findings import Finding, finding
 from solver.results.reconstruction import shape_of
 from solver.spec import Constraint, Coupling, Spec
 from solver.spec.constraints import Penalty
@@ -55,7 +55,7 @@ class Plan:
         """`descriptions` are the new data's, by dataset."""
         self.model_spec, self.model, self._request = spec, model, request
         self.targets: dict[str, Target] = {}
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         faults = [fault for name in request.datasets for fault in self._add_target(name, descriptions[name])]
         if faults:
             raise SpecError(faults)
@@ -68,6 +68,7 @@ class Plan:
                     "starts": 1,
                     "seed": spec.options.seed,
                     "tolerance": _TOLERANCE,
+                    "stabilize": False,
                     "feasibility_tolerance": spec.options.feasibility_tolerance,
                 },
             }
@@ -76,14 +77,8 @@ class Plan:
     @property
     def matrices(self) -> set[str]:
         """The ids of the model's matrices that scoring and predicting read."""
-        kept = [source for place, source in self.spec.sources().items() if not place.endswith("/data")]
-        members = [
-            m
-            for coupling in (coupling for coupling in self.model_spec.couplings if coupling.pairs_rows)
-            for m in coupling.members
-        ]
-        transforms = [getattr(member, side, None) for member in members for side in ("right", "shared_right")]
-        return {source for source in [*kept, *transforms] if isinstance(source, str)}
+        model = self.model_spec.sources()
+        return {str(source) for place, source in model.items() if not place.endswith("/data")}
 
     @property
     def spec_to_check(self) -> Spec:
@@ -127,12 +122,21 @@ class Plan:
         }
 
     def _kept(self, name: str, target: Target) -> Iterator[tuple[int, Constraint]]:
-        growth = (target.new.shape[target.mode] or 0) / len(target.fitted.factors[target.mode])
-        for constraint in self._on_scores(name, target.model_mode):
-            kept = carried_over(constraint, self.model_spec, growth)
-            if not kept or getattr(constraint, "along", None) == "columns":
-                self._note_set_wide(constraint, name, bounded=any(isinstance(part, Ball) for part in kept))
-            yield from ((target.mode, part) for part in kept)
+        for constraint in self.constraints_on_scores(name):
+            if kept := constraint.for_new_samples():
+                yield target.mode, kept
+            if constraint.traits.acts_on in ("columns", "positions"):
+                self._note(
+                    constraint,
+                    name,
+                    "describes the training samples as a set, so it sets no size or values for new ones",
+                )
+            elif constraint.traits.needs_order and not constraint.is_idle:
+                self._note(
+                    constraint,
+                    name,
+                    "takes the new samples as a sequence, so each score depends on its neighbours",
+                )
         if target.has_new_slices and target.fitted.roles:
             varying = target.fitted.roles.varying
             same_length = target.new.shape[varying] == shape_of(target.fitted)[varying] is not None
@@ -146,8 +150,9 @@ class Plan:
         """In the model."""
         return self.model_spec.datasets[name].constraints_on(mode, shape_of(self.model.datasets[name]))
 
-    def _on_scores(self, name: str, mode: int) -> list[Constraint]:
+    def constraints_on_scores(self, name: str) -> list[Constraint]:
         """Its own constraints, and the hard ones of absent datasets that have the very same scores."""
+        mode = self.targets[name].model_mode
         found = self.constraints_on(name, mode)
         for coupling in self.model_spec.couplings:
             if coupling.equates and (name, mode) in [(m.dataset, m.mode) for m in coupling.members]:
@@ -156,12 +161,9 @@ class Plan:
                 found += [constraint for constraint in theirs if not isinstance(constraint, Penalty)]
         return found
 
-    def _note_set_wide(self, constraint: Constraint, name: str, bounded: bool) -> None:
-        effect = "only bounds the new ones together" if bounded else "sets no size or values for new ones"
-        self._note(constraint, name, f"describes the training samples as a set, so it {effect}")
-
     def _note(self, constraint: Constraint, name: str, text: str) -> None:
-        self.notes.append(f"The '{constraint.type}' constraint of '{name}' {text}.")
+        message = f"The '{constraint.type}' constraint of '{name}' {text}."
+        self.findings.append(finding("constraint_changed", "note", name, message))
 
     def _coupling(self, coupling: Coupling) -> dict[str, Any] | None:
         members: list[dict[str, Any]] = [
@@ -170,9 +172,8 @@ class Plan:
             if self.is_new(member.dataset, member.mode)
         ]
         if members and not coupling.pairs_rows:
-            self.notes.append(
-                f"A {coupling.type} coupling mixes the training samples, so it was not applied."
-            )
+            message = f"A {coupling.type} coupling mixes the training samples, so it was not applied."
+            self.findings.append(finding("coupling_left_out", "warning", None, message))
         if len(members) < 2 or not coupling.pairs_rows:
             return None
         if isinstance(coupling, PartialCoupling):

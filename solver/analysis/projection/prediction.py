@@ -108,8 +108,13 @@ def _known_scores(
     """A row for each new sample that any given dataset has; NaN where a score is not known."""
     factors = [matrix_of(scored[name].factors[plan.targets[name].mode]) for name, _ in given]
     labels = [scored[name].labels[plan.targets[name].mode] for name, _ in given]
-    by_position = len(given) == 1 or any(coupling.matching == "position" for coupling in plan.spec.couplings)
-    match = match_rows("position" if by_position else None, labels, [len(factor) for factor in factors])
+    matchings = [coupling.matching for coupling in plan.spec.couplings]
+    by_position = len(given) == 1 or "position" in matchings
+    match = match_rows(
+        "position" if by_position else next(filter(None, matchings), None),
+        labels,
+        [len(factor) for factor in factors],
+    )
     known = np.full((match.size, width), np.nan)
     for node, rows, factor in zip(given, match.rows, factors, strict=True):
         known[rows, spans[node]] = factor

@@ -7,22 +7,29 @@ from functools import partial
 import numpy as np
 
 from solver.analysis.projection.alignment import aligned, new_modes
-from solver.analysis.projection.carrying import carried_over
+from solver.analysis.projection.carrying import price_for
 from solver.analysis.projection.comparison import compare
 from solver.analysis.projection.planning import Plan, Target
 from solver.analysis.projection.prediction import Predicted, predict
 from solver.analysis.projection.slices import first_guess
 from solver.aoadmm.prox import combine
+from solver.aoadmm.regularisers import Prices
 from solver.common.arrays import Floats, Slices, offsets_of
 from solver.common.errors import DataError
 from solver.common.text import named
 from solver.data.matrices import read_matrix
 from solver.data.preprocessing import is_per_sample, repeat
 from solver.data.tensors import Dense, Ragged, Sparse, Tensor, annotations_of, copy_of, labels_of
-from solver.fitting.diagnostics.cautions import cautions
+from solver.fitting.canonical.ordering import with_slices_aligned
+from solver.fitting.canonical.symmetries import slices_may_flip
 from solver.fitting.diagnostics.diagnosis import with_residuals
+from solver.fitting.diagnostics.residuals import margins
+from solver.fitting.diagnostics.undetermined import undetermined_rows
+from solver.fitting.evaluation import solver_factors
+from solver.fitting.findings import about_course, about_rows
 from solver.fitting.problem import Problem
 from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.findings import Finding, finding
 from solver.results.projections import ProjectionMetrics
 from solver.results.reconstruction import matrix_of, outer_factors
 from solver.spec import Spec
@@ -40,8 +47,12 @@ class Scoring:
         }
         inputs = {**data, **{part.key: part.tensor for part in self._parts.values()}}
         frozen = {(name, mode): given for name, part in self._parts.items() for mode, given in part.frozen()}
-        self.problem = Problem(self._spec(), inputs, frozen=frozen)
-        self.problem.advice = []  # It concerns the model, whose own result has it.
+        self._matrix = partial(read_matrix, data.__getitem__)
+        prices = {
+            name: Prices({part.solver_mode: price_for(plan, name, self._matrix)})
+            for name, part in self._parts.items()
+        }
+        self.problem = Problem(self._spec(), inputs, frozen=frozen, regularisers=prices)
         self.problem.earlier = Factorization(
             {
                 name: first_guess(self.problem.formulation.terms[name], part.target.fitted)
@@ -49,31 +60,41 @@ class Scoring:
                 if part.target.has_new_slices
             }
         )
-        self._matrix = partial(read_matrix, data.__getitem__)
 
     def conclude(self, start: Result) -> Result:
-        plan, terms = self._plan, self.problem.formulation.terms
-        scored = {
-            name: part.scored(with_residuals(terms[name].data, start.factors.datasets[name]))
-            for name, part in self._parts.items()
-        }
-        notes = [*cautions(self.problem, start.metrics, Factorization({})), *plan.notes]
+        """The scores of the one `start`, judged against the training samples, and what they predict."""
+        plan, formulation, scored = self._plan, self.problem.formulation, {}
+        for name, found in start.factors.datasets.items():
+            own = margins(formulation.terms[name], solver_factors(found))
+            scored[name], target = self._parts[name].scored(with_residuals(found, own)), plan.targets[name]
+            if target.has_new_slices and slices_may_flip(plan.model_spec, name, plan.model.datasets[name]):
+                scored[name] = with_slices_aligned(scored[name], target.fitted)
+        notes = [
+            *about_course(self.problem.spec, start.metrics),
+            *about_rows(self.problem, undetermined_rows(formulation)),
+            *plan.findings,
+        ]
         predicted = {
             found.name: fitted
             for found in predict(plan, scored, self._matrix)
             if (fitted := self._predicted(found, notes))
         }
         figures = ProjectionMetrics(
-            datasets={name: compare(t.fitted, scored[name], t.mode) for name, t in plan.targets.items()},
+            datasets={
+                name: compare(t.fitted, scored[name], t.mode, plan.spec.datasets[name].loss.traits.quadratic)
+                for name, t in plan.targets.items()
+            },
             predicted=list(predicted),
         )
-        notes += [
-            f"New samples of '{name}' stand out from the training ones in residual or distance: "
-            f"{named(found.outliers, scored[name].labels[found.mode])}. Check them before using their scores."
-            for name, found in figures.datasets.items()
-            if found.outliers
-        ]
-        metrics = start.metrics.model_copy(update={"projection": figures, "warnings": notes})
+        for name, judged in figures.datasets.items():
+            if judged.outliers:
+                message = (
+                    f"New samples of '{name}' stand out from the training ones in residual or distance: "
+                    f"{named(judged.outliers, scored[name].labels[judged.mode])}. "
+                    "Check them before using their scores."
+                )
+                notes.append(finding("outliers", "warning", name, message))
+        metrics = start.metrics.reporting(notes, projection=figures)
         return Result(Factorization(scored | predicted, start.factors.couplings), metrics)
 
     def _spec(self) -> Spec:
@@ -91,11 +112,12 @@ class Scoring:
                 member["mode"] = self._parts[member["dataset"]].solver_mode
         return Spec.parse(document)
 
-    def _predicted(self, found: Predicted, notes: list[str]) -> DatasetFactors | None:
+    def _predicted(self, found: Predicted, notes: list[Finding]) -> DatasetFactors | None:
         name, mode = found.name, found.mode
         fitted = self._plan.model.datasets[name]
         if len(new_modes(fitted, mode)) > 1:
-            notes.append(f"'{name}' cannot be predicted: each of its slices has profiles of its own.")
+            message = f"'{name}' cannot be predicted: each of its slices has profiles of its own."
+            notes.append(finding("not_predicted", "note", name, message))
             return None
         unknown = [
             index for index, step in enumerate(fitted.preprocessing) if is_per_sample(step.stated, mode)
@@ -103,19 +125,25 @@ class Scoring:
         steps = fitted.preprocessing[max(unknown, default=-1) + 1 :]
         if unknown:
             last = fitted.preprocessing[unknown[-1]].type
-            notes.append(
+            message = (
                 f"The prediction of '{name}' is in the units after its '{last}' step, which needs each "
                 "sample's own data and so cannot be undone."
             )
+            notes.append(finding("prediction_in_other_units", "note", name, message))
         rank, rows = found.scores.shape[1], len(found.scores)
-        growth, stated = rows / len(fitted.factors[mode]), self._plan.constraints_on(name, mode)
-        kept = [new for old in stated for new in carried_over(old, self._plan.model_spec, growth)]
+        kept = [new for old in self._plan.constraints_on(name, mode) if (new := old.for_new_samples())]
         scores = combine(kept, rank, rows, self._matrix).enforce(found.scores.T.copy(), offsets_of([rows])).T
         factors, labels = list(fitted.factors), list(fitted.labels)
         factors[mode], labels[mode] = np.ascontiguousarray(scores), found.labels
         metadata = [None if own == mode else columns for own, columns in enumerate(fitted.metadata or [])]
         return replace(
-            fitted, factors=factors, labels=labels, metadata=metadata, preprocessing=steps, residuals={}
+            fitted,
+            factors=factors,
+            labels=labels,
+            metadata=metadata,
+            preprocessing=steps,
+            residuals={},
+            misfits={},
         )
 
 
@@ -162,6 +190,7 @@ class _Part:
             preprocessing=self._steps,
             shares=found.shares,
             residuals={mode: fitted.scale * found.residuals[self.solver_mode]},
+            misfits={mode: found.misfits[self.solver_mode]},
         )
 
 

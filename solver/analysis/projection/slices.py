@@ -3,47 +3,81 @@
 Unlike new rows, a new slice has local minima: about one for each pattern of signs in its weights.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from solver.aoadmm.formulation import Term
-from solver.aoadmm.kernels.slices import slice_grams
-from solver.aoadmm.models.parafac2 import square_root
-from solver.common.arrays import Floats, Slices
-from solver.fitting.starts.guesses import with_best_slices
+from solver.aoadmm.formulation import Formulation, Term
+from solver.aoadmm.layout.unfolding import pair_products, unpack_pairs
+from solver.aoadmm.loop.stepper import Stepper
+from solver.aoadmm.models.parafac2 import Parafac2, square_root
+from solver.common.arrays import Floats, Indices, Slices
+from solver.fitting.diagnostics.residuals import margins
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import matrix_of
 
 _MOST_PATTERNS = 16
 _SWEEPS = 20
+_SHRINKAGE, _HARDLY_SEEN = 0.01, 0.03
+_ITERATIONS, _TOLERANCE = 300, 1e-7
 
 
 def first_guess(term: Term, training: DatasetFactors) -> DatasetFactors:
-    """Weights with the training slices' signs that suit each new slice best, and profiles to go with them."""
+    """For each new slice, the weights and profiles that fit it best among several beginnings."""
     assert training.roles is not None
     roles, data = training.roles, term.data
-    shared, common, offsets = (
-        term.frozen[roles.shared],
-        term.frozen[roles.varying],
-        data.offsets(roles.varying),
-    )
-    typical = _typical_rows(matrix_of(training.factors[roles.slice]))
-    weights = np.tile(typical[0], (len(offsets) - 1, 1))
-    if len(typical) > 1:
-        grams = slice_grams(np.ascontiguousarray(data.matrix.contract_columns(shared)), offsets).transpose(
-            2, 0, 1
+    offsets, typical = data.offsets(roles.varying), _typical_rows(matrix_of(training.factors[roles.slice]))
+    candidates = np.repeat(typical[:, :, None], len(offsets) - 1, axis=2)
+    guesses = []
+    for product in _fillings(term, offsets):
+        factors = [np.zeros((term.rank, size)) for size in data.sizes]
+        factors[roles.shared], factors[roles.slice] = term.frozen[roles.shared], candidates[0].copy()
+        Parafac2(term, factors).choose_weights(candidates, _SWEEPS, product)
+        guesses.append(factors)
+    if len(guesses) > 1:
+        guesses = [_descended(term, factors) for factors in guesses]
+        best = np.argmin(
+            [np.nan_to_num(margins(term, own)[roles.slice].residuals) for own in guesses], axis=0
         )
-        tried = [_descend(row, grams, common, common * (shared @ shared.T)) for row in typical]
-        best = np.argmin([losses for _, losses in tried], axis=0)
-        weights = np.array([rows for rows, _ in tried])[best, np.arange(len(best))]
-    factors = [weights.T.copy() if mode == roles.slice else shared for mode in data.modes]
-    found = with_best_slices(term, factors, square_root(common))
-    return replace(
-        training,
-        scale=1.0,
-        factors=[Slices(f.T, offsets) if data.is_varying(mode) else f.T for mode, f in enumerate(found)],
-    )
+        for mode, chosen in ((roles.slice, best), (roles.varying, np.repeat(best, np.diff(offsets)))):
+            guesses[0][mode] = np.choose(chosen, [own[mode] for own in guesses])
+    published = [Slices(f.T, offsets) if data.is_varying(mode) else f.T for mode, f in enumerate(guesses[0])]
+    return replace(training, scale=1.0, factors=published)
+
+
+def _fillings(term: Term, offsets: Indices) -> Iterator[Floats]:
+    """AᵀX, with each row's gaps filled by its own least squares. Zeros there would mislead the first Pₖ.
+
+    A row that hardly sees some direction has a local minimum on either side along it, so both are tried.
+    """
+    data, shared = term.data, term.frozen[term.data.column_mode]
+    product = np.ascontiguousarray(data.matrix.contract_columns(shared))
+    if data.observed is None:
+        yield product
+        return
+    root = square_root(shared @ shared.T)
+    whitened = np.linalg.pinv(root, hermitian=True)
+    grams = unpack_pairs(data.observed.contract_columns(pair_products(whitened @ shared)))
+    seen, directions = np.linalg.eigh(grams.transpose(2, 0, 1))
+    along = np.einsum("nrs,rn->ns", directions, whitened @ product) / (seen + _SHRINKAGE)
+    scores = np.einsum("nrs,ns->rn", directions, along)
+    yield root @ scores
+    is_open = seen[:, 0] < _HARDLY_SEEN
+    if is_open.any():
+        lengths, count = np.diff(offsets), np.cumsum(is_open)
+        sizes = np.sqrt(np.add.reduceat((scores**2).mean(axis=0), offsets[:-1]) / lengths)
+        push = directions[:, :, 0].T * is_open * np.repeat(sizes, lengths)
+        alternating = (-1.0) ** (count - np.repeat((count - is_open)[offsets[:-1]], lengths))
+        yield from (root @ (scores + sides * push) for sides in (1.0, -1.0, alternating, -alternating))
+
+
+def _descended(term: Term, factors: list[Floats]) -> list[Floats]:
+    stepper = Stepper(Formulation({"": term}), {"": factors}, _TOLERANCE)
+    with np.errstate(all="ignore"):
+        while stepper.status.iterations < _ITERATIONS and not stepper.status.change < _TOLERANCE:
+            stepper.step()
+    return stepper.factors()[""]
 
 
 def _typical_rows(weights: Floats) -> Floats:
@@ -54,18 +88,3 @@ def _typical_rows(weights: Floats) -> Floats:
     # A pattern and its opposite fit equally well, so only the more frequent one is tried.
     _, firsts = np.unique(frequent * frequent[:, :1], axis=0, return_index=True)
     return frequent[np.sort(firsts)[:_MOST_PATTERNS]] * np.abs(weights).mean(axis=0)
-
-
-def _descend(row: Floats, grams: Floats, common: Floats, normal: Floats) -> tuple[Floats, Floats]:
-    """Alternating least squares on each slice's AᵀXₖXₖᵀA, with signs held. Returns weights and losses."""
-    root, inverse = square_root(common), np.linalg.pinv(normal, hermitian=True)
-    weights = np.tile(row, (len(grams), 1))
-    for _ in range(_SWEEPS):
-        scaled = weights[:, :, None] * root
-        pulled = grams @ scaled
-        values, vectors = np.linalg.eigh(scaled.mT @ pulled)
-        singular = np.sqrt(np.maximum(values, 1e-14 * values[:, -1:] + 1e-300))
-        targets = ((pulled @ (vectors / singular[:, None]) @ vectors.mT) * root).sum(axis=2)
-        losses = ((weights @ normal - 2 * targets) * weights).sum(axis=1)
-        weights = np.sign(row) * np.maximum(np.sign(row) * (targets @ inverse), 1e-3 * np.abs(row))
-    return weights, losses

@@ -6,6 +6,7 @@ from statistics import median
 from solver.analysis.studies.evidence import tensors_in
 from solver.analysis.studies.request import Values, point_text
 from solver.results.congruence import DEGENERATE
+from solver.results.findings import FEWER_COMPONENTS, Finding
 from solver.results.studies import Evidence
 from solver.spec import Spec
 from solver.spec.constraints import Penalty
@@ -15,9 +16,9 @@ CONSISTENT = 90.0
 MOST_REPEATS = 0.8
 NOTABLE_GAIN = 0.1
 """In percent of the data's sum of squares."""
-MARKED_PART = 0.02
+MARKED_PART, DECISIVE_PART = 0.02, 0.8
 """Of an error."""
-_ROUNDING_GAIN = 1e-4
+_ROUNDING_GAIN = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,18 @@ class Candidate:
 
     @property
     def is_clean(self) -> bool:
-        consistent = not self.has_tensor or (self.evidence.core_consistency or 0.0) >= CONSISTENT
+        """Whether it replicates well, and its core is as consistent as the noise lets it be."""
+        tensors = [self.evidence.datasets.get(name) for name in tensors_in(self.spec)]
+        consistent = (self.evidence.core_consistency or 0.0) >= CONSISTENT or all(
+            own and (own.core_is_noise_limited or (own.core_consistency or 0.0) >= CONSISTENT)
+            for own in tensors
+        )
         return consistent and self.replicates_well
+
+    @property
+    def rank_doubts(self) -> list[Finding]:
+        """The findings of its fit that advise fewer components."""
+        return [finding for finding in self.evidence.findings if finding.code in FEWER_COMPONENTS]
 
 
 class Gain:
@@ -81,8 +92,9 @@ class Gain:
         self.size = median(old - new for old, new in known)
         self._wins, self._repeats = sum(old - new > _ROUNDING_GAIN for old, new in known), len(known)
         self.is_steady = self._wins >= MOST_REPEATS * self._repeats
-        self.is_notable = self.size >= NOTABLE_GAIN
-        self.is_marked = self.size >= MARKED_PART * median(old for old, _ in known)
+        error = median(old for old, _ in known)
+        self.is_notable = self.size >= min(NOTABLE_GAIN, max(DECISIVE_PART * error, _ROUNDING_GAIN))
+        self.is_marked = self.size >= MARKED_PART * error
 
     def __str__(self) -> str:
         side = "lower" if self.size > 0 else "higher"

@@ -1,7 +1,6 @@
 """One point's figures, from its full fit and its repeats."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import combinations
 from statistics import fmean, median
 from typing import NamedTuple
@@ -9,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.analysis.studies.folds import Flags, Fold, left_out
-from solver.results.congruence import directions, factor_match
+from solver.results.congruence import directions, factor_match, without_rows
 from solver.results.factorization import DatasetFactors, Result
 from solver.results.metrics import Metrics
-from solver.results.reconstruction import entries_of, matrix_of
+from solver.results.reconstruction import entries_of
 from solver.results.studies import DatasetEvidence, Evidence
 from solver.spec import Spec
 
@@ -39,6 +38,7 @@ def gather_evidence(spec: Spec, full: Metrics, repeats: Sequence[RepeatFit]) -> 
             heldout_error=_median(error.get(name) for error in errors),
             replicability=matches[name],
             core_consistency=found.core_consistency,
+            core_is_noise_limited=found.core_is_noise_limited,
             degeneracy=found.degeneracy and found.degeneracy.congruence,
             shares=found.shares,
         )
@@ -56,10 +56,13 @@ def gather_evidence(spec: Spec, full: Metrics, repeats: Sequence[RepeatFit]) -> 
         replicability=_lowest(matches[name] for name in tensors_in(spec) or spec.datasets),
         core_consistency=_lowest(dataset.core_consistency for dataset in datasets.values()),
         degeneracy=_lowest(datasets[name].degeneracy for name in tensors_in(spec) or datasets),
+        hidden_as_zeros=any(fold.hides_as_zeros for fold, _ in repeats),
         starts=full.diagnostics.starts.total,
         reached_best=full.diagnostics.starts.reached_best,
         datasets=datasets,
+        stabilized=full.stabilized,
         warnings=full.warnings,
+        findings=full.findings,
     )
 
 
@@ -91,8 +94,8 @@ def _replicabilities(spec: Spec, repeats: Sequence[RepeatFit]) -> dict[str, floa
     matches: dict[str, list[float]] = {name: [] for name in spec.datasets}
     for (one, absent), (other, other_absent) in combinations(seen, 2):
         for name, mode in repeats[0].fold.sample_modes.items():
-            unseen = absent[name] | other_absent[name]
-            compared = (directions(_without(fitted[name], mode, unseen)) for fitted in (one, other))
+            unseen = np.flatnonzero(absent[name] | other_absent[name])
+            compared = (directions(without_rows(fitted[name], {mode: unseen})) for fitted in (one, other))
             matches[name].append(factor_match(*compared))
     return {name: _median(found) for name, found in matches.items()}
 
@@ -100,12 +103,6 @@ def _replicabilities(spec: Spec, repeats: Sequence[RepeatFit]) -> dict[str, floa
 def _absent(spec: Spec, datasets: Mapping[str, DatasetFactors], fold: Fold) -> dict[str, Flags]:
     modes = fold.sample_modes.items()
     return left_out(spec, {n: (len(datasets[n].factors[m]), datasets[n].labels[m]) for n, m in modes}, fold)
-
-
-def _without(fitted: DatasetFactors, mode: int, samples: Flags) -> DatasetFactors:
-    factors = list(fitted.factors)
-    factors[mode] = matrix_of(factors[mode]) * ~samples[:, None]
-    return replace(fitted, factors=factors)
 
 
 def _known(values: Iterable[float | None]) -> list[float]:

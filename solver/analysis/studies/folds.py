@@ -1,7 +1,8 @@
 """One repeat of a study: the data with some samples left out, and some entries of the rest held out.
 
 Both are hidden by marking them missing, so shapes, couplings and constraints stay as the spec states them.
-Sparse data cannot have missing entries: there they become zeros, and the error allows for that.
+Sparse data cannot have missing entries, so it is made dense. Where it is too large for that they become
+zeros. The error allows for it, but the fit meets them as noise, which hides faint components.
 """
 
 from collections.abc import Mapping
@@ -14,15 +15,17 @@ from pydantic import BaseModel
 from solver.common.arrays import Indices
 from solver.common.errors import pointer
 from solver.common.graphs import connected_components
+from solver.data.description import Description, describe
 from solver.data.matching import matches_by_label
 from solver.data.preprocessing import repeat
 from solver.data.spelling import spelled_alike
-from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, labels_of
+from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, densified, labels_of
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import model_at, sum_of_squares_of
 from solver.spec import Spec
 
 Flags = NDArray[np.bool_]
+MOST_MADE_DENSE = 1 << 22
 
 
 class Fold(BaseModel):
@@ -33,13 +36,14 @@ class Fold(BaseModel):
     holdout: float
     seed: int
     sample_modes: dict[str, int]
+    hides_as_zeros: bool = False
 
 
 def hide(spec: Spec, data: Mapping[str, Tensor], fold: Fold) -> dict[str, Tensor]:
     """A copy of each dataset, by name, without what the fold must not see."""
     hidden = {}
     for name, absent in _left_out_of(spec, data, fold).items():
-        tensor, mode = copy_of(data[name]), fold.sample_modes[name]
+        tensor, mode = _copy_for_hiding(data[name]), fold.sample_modes[name]
         blank = 0.0 if isinstance(tensor, Sparse) else np.nan
         tensor.values[_held_out(tensor, spec, name, fold)] = blank
         tensor.values[_entries_of(tensor, mode, absent)] = blank
@@ -63,7 +67,7 @@ def heldout_errors(
     """100 × residual² / data² on each dataset's held-out entries; None if they hold nothing."""
     errors = {}
     for name, absent in _left_out_of(spec, data, fold).items():
-        tensor, model = copy_of(data[name]), fitted[name]
+        tensor, model = _copy_for_hiding(data[name]), fitted[name]
         repeat(tensor, model.preprocessing, model.scale)
         places = _held_out(tensor, spec, name, fold)
         values, coordinates = tensor.values[places], _coordinates(tensor, places)
@@ -95,6 +99,17 @@ def left_out(spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fo
         chosen = (turns == fold.index) & (len(everyone) >= fold.repeats)
         absent |= {name: chosen[np.searchsorted(everyone, np.asarray(key))] for name, key in keys.items()}
     return absent
+
+
+def stays_sparse(description: Description) -> bool:
+    """Whether data is sparse, and too large to be made dense for its repeats."""
+    return description.nonzeros is not None and description.entries > MOST_MADE_DENSE
+
+
+def _copy_for_hiding(tensor: Tensor) -> Tensor:
+    if isinstance(tensor, Sparse) and not stays_sparse(describe(tensor)):
+        return densified(tensor)
+    return copy_of(tensor)
 
 
 def _cohorts(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from solver.analysis.studies.folds import Fold
+from solver.analysis.studies.folds import Fold, stays_sparse
 from solver.analysis.studies.request import Validation
 from solver.common.errors import Fault, SpecError, pointer
 from solver.common.text import suggestion
@@ -29,6 +29,7 @@ def folds_for(spec: Spec, validation: Validation, descriptions: Mapping[str, Des
             holdout=validation.holdout,
             seed=spec.options.seed,
             sample_modes=modes,
+            hides_as_zeros=any(stays_sparse(descriptions[str(own.data)]) for own in spec.datasets.values()),
         )
         for index in range(validation.repeats)
     ]

@@ -68,7 +68,7 @@ class StudySpec(Part):
         return [dict(zip(self.grid, values, strict=True)) for values in product(*self.grid.values())]
 
     def spec_at(self, values: Values) -> Spec:
-        document = self.spec.model_dump()
+        document = self.spec.model_dump(exclude_unset=True)
         places = _places(document)
         for key, value in values.items():
             for place in _named(key, places):
@@ -127,7 +127,7 @@ def _places(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     places: dict[str, dict[str, Any]] = {}
     for name, dataset in document["datasets"].items():
         places |= {pointer("datasets", name, field): dataset for field in ("rank", "weight")}
-        for index, constraint in enumerate(dataset["constraints"]):
+        for index, constraint in enumerate(dataset.get("constraints", [])):
             if "strength" in constraint:
                 places[pointer("datasets", name, "constraints", index, "strength")] = constraint
     return places

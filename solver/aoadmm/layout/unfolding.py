@@ -7,7 +7,7 @@ Khatri-Rao product of the other factors.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from math import isqrt
+from math import isqrt, prod
 
 import numpy as np
 
@@ -36,6 +36,13 @@ class Unfolding:
     @property
     def modes(self) -> range:
         return range(len(self.sizes))
+
+    @property
+    def observed_entries(self) -> int:
+        """Zeros of sparse data among them."""
+        if self.observed is not None:
+            return int(np.count_nonzero(self.observed.values))
+        return prod(self.matrix.shape if self.roles else self.sizes)
 
     def is_varying(self, mode: int) -> bool:
         return self.roles is not None and mode == self.roles.varying
@@ -109,12 +116,23 @@ class Unfolding:
             return expanded
         return sum(float(np.vdot(residuals, residuals)) for _, residuals in self.residuals(factors))
 
+    def ones(self) -> list[Floats]:
+        """Factors of rank 1 with which an MTTKRP sums over all other modes."""
+        return [np.ones((1, size)) for size in self.sizes]
+
+    def counts(self, mode: int, complete: bool = False) -> Floats:
+        """The observed entries at each index of a mode, or with `complete` all entries."""
+        if self.observed is not None and not complete:
+            return self.mttkrp(self.observed, self.ones(), mode)[0]
+        if self.roles and mode == self.roles.slice:
+            return np.diff(self.offsets(self.roles.varying)) * float(self.sizes[self.roles.shared])
+        return np.full(
+            self.sizes[mode], prod(self.matrix.shape if self.roles else self.sizes) / self.sizes[mode]
+        )
+
     def unobserved(self, mode: int) -> Indices:
         """The indices of a mode at which every entry is missing."""
-        if self.observed is None:
-            return np.empty(0, dtype=np.int64)
-        ones = [np.ones((1, size)) for size in self.sizes]
-        return np.flatnonzero(self.mttkrp(self.observed, ones, mode)[0] == 0)
+        return np.flatnonzero(self.counts(mode) == 0)
 
 
 def pair_products(factor: Floats) -> Floats:

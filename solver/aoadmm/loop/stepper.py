@@ -12,6 +12,7 @@ from solver.aoadmm.updates.admm import ConstraintSplitting
 from solver.aoadmm.updates.planning import plan_updates
 from solver.common.arrays import Floats
 
+_MOST_TURNED, _SIGN_SWEEPS = 5, 3
 _RETUNE_EVERY = 5
 _REVIEW_EVERY = 20
 _MAX_RHO_MULTIPLE = 2.0**30
@@ -96,6 +97,24 @@ class Stepper:
                     factors[name][mode] = constraints.enforce(factors[name][mode], term.data.offsets(mode))
         return factors
 
+    def search_signs(self) -> None:
+        """Let each PARAFAC2 slice turn one of its weights if it then fits better. High ranks take turns."""
+        for model in self._models.values():
+            if isinstance(model, Parafac2):
+                weights = model.factors[model.roles.slice]
+                rank = len(weights)
+                turned = (_MOST_TURNED * self.status.steps + np.arange(min(rank, _MOST_TURNED))) % rank
+                patterns = np.vstack([np.ones(rank), 1 - 2 * np.eye(rank)[turned]])
+                model.choose_weights(patterns[:, :, None] * weights, _SIGN_SWEEPS)
+        self._accelerator.forget()
+
+    def largest_component(self) -> float:
+        """The greatest sum of squares that any one component makes, in the dataset's sum of squares."""
+        return max(
+            float(model.column_squares().prod(axis=0).max()) / self._terms[name].data.sum_of_squares
+            for name, model in self._models.items()
+        )
+
     def save(self) -> dict[str, Floats]:
         arrays = {str(index): array.copy() for index, array in enumerate(self._state())}
         return arrays | {"status": np.array(astuple(self.status), dtype=np.float64)}
@@ -123,6 +142,9 @@ class Stepper:
         status.objective = sum([model.loss() for model in self._models.values()])
         status.objective += sum([update.penalty() for update in self._updates])
         status.objective += sum([splitting.penalty() for splitting in self._splittings])
+        for name, term in self._terms.items():
+            if term.regulariser:
+                status.objective += term.regulariser.value(self._models[name])
         status.gap, status.primal_residual, status.lagrangian = 0.0, 0.0, status.objective
         for splitting in self._splittings:
             status.gap = max(status.gap, splitting.gap(self._negligible))

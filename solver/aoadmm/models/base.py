@@ -1,5 +1,6 @@
 """What the updates need from a model."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -38,5 +39,13 @@ class Model(Protocol):
     def normals(self, mode: int) -> Normals:
         """Exact for the Frobenius loss; otherwise a quadratic approximation at the current factors."""
 
+    def column_squares(self) -> Floats:
+        """The sum of squares of each factor's columns, modes × rank; in a varying mode, of one slice's."""
+
     def loss(self) -> float:
         """The weighted loss at the current factors."""
+
+
+def column_squares(factors: Iterable[Floats]) -> Floats:
+    """For factors that are rank × length."""
+    return np.array([np.einsum("rn,rn->r", factor, factor) for factor in factors])

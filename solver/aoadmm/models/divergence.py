@@ -5,7 +5,7 @@ import numpy as np
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.kernels.slices import sum_by_index
 from solver.aoadmm.layout.matrices import DenseMatrix
-from solver.aoadmm.models.base import Normals
+from solver.aoadmm.models.base import Normals, column_squares
 from solver.common.arrays import Floats
 
 _FLOOR = 1e-12
@@ -42,6 +42,9 @@ class Divergence:
 
     def loss(self) -> float:
         return float(self.losses_along(self._data.column_mode).sum())
+
+    def column_squares(self) -> Floats:
+        return column_squares(self.factors)
 
     def losses_along(self, mode: int) -> Floats:
         """The weighted loss of the entries at each index of a mode."""

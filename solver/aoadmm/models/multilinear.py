@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.layout.unfolding import pair_products, unpack_pairs
-from solver.aoadmm.models.base import Normals
+from solver.aoadmm.models.base import Normals, column_squares
 from solver.common.arrays import Floats
 
 
@@ -39,6 +39,9 @@ class Multilinear:
         return self._weight * self._data.sum_of_squares + float(
             np.vdot(normals.times(factor) - 2 * normals.rhs, factor)
         )
+
+    def column_squares(self) -> Floats:
+        return column_squares(map(self._standing_for, self._data.modes))
 
     def _column_products(self) -> tuple[Floats, Floats | None]:
         """The column factor's product with the data, and that of its pairs with the mask."""

@@ -7,6 +7,7 @@ from solver.aoadmm.kernels.polar import polar_by_svd, polar_maps
 from solver.aoadmm.kernels.slices import scale_slices, slice_dots, slice_grams, transform_slices
 from solver.aoadmm.layout.unfolding import pair_places
 from solver.aoadmm.models.multilinear import Multilinear
+from solver.aoadmm.models.signs import best_weights
 from solver.common.arrays import Floats, Indices
 
 _NEARLY_ZERO = 1e-9
@@ -28,9 +29,7 @@ class Parafac2(Multilinear):
 
     def slice_targets(self, out: Floats) -> None:
         """The right-hand side of the varying mode. The model stands in for missing entries."""
-        contracted, masked = self._column_products()
-        if masked is not None:
-            contracted = contracted + self._imputed(masked)
+        contracted = self._filled_product()
         weights = self._weight * self.factors[self.roles.slice]
         if not weights.all():
             # A zero weight would leave that direction of Pₖ arbitrary, and the weight could never recover.
@@ -45,6 +44,25 @@ class Parafac2(Multilinear):
     def common_gram(self) -> Floats:
         """The sum of the slices' Gram matrices."""
         return self._weight * self._complete_gram(self.roles.varying)
+
+    def choose_weights(self, candidates: Floats, sweeps: int, product: Floats | None = None) -> None:
+        """Give each slice the best weights that these (patterns × rank × slices) lead to, and its best Pₖ.
+
+        `product` is AᵀX, if missing entries are to be filled otherwise than by the model.
+        """
+        product = np.ascontiguousarray(self._filled_product()) if product is None else product
+        grams, normal = slice_grams(product, self.offsets), self._complete_gram(self.roles.slice)
+        self.factors[self.roles.slice][...] = best_weights(candidates, grams, self.common, normal, sweeps)
+        self.changed(self.roles.slice)
+        targets = np.empty_like(self.factors[self.roles.varying])
+        scale_slices(product, self.offsets, self.factors[self.roles.slice], targets)
+        Procrustes(targets, self.offsets, self.common).multiply(self.common, self.factors[self.roles.varying])
+        self.changed(self.roles.varying)
+
+    def _filled_product(self) -> Floats:
+        """AᵀX, with the model standing in for missing entries."""
+        contracted, masked = self._column_products()
+        return contracted if masked is None else contracted + self._imputed(masked)
 
     def _imputed(self, masked: Floats) -> Floats:
         rows = self._data.khatri_rao(self.factors)

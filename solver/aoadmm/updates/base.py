@@ -6,6 +6,7 @@ from typing import Protocol
 from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.models import Model
 from solver.aoadmm.prox import ModeConstraints
+from solver.aoadmm.regularisers import Regulariser
 from solver.aoadmm.updates.admm import Splitting
 from solver.common.arrays import Floats
 
@@ -17,10 +18,15 @@ class Variable:
     key: Key
     model: Model
     constraints: ModeConstraints
+    regulariser: Regulariser | None
 
     @property
     def values(self) -> Floats:
         return self.model.factors[self.key.mode]
+
+    def added_ridge(self) -> Floats | None:
+        """The regulariser's, for each component, at the factors as they are."""
+        return self.regulariser.ridge(self.model, self.key.mode) if self.regulariser else None
 
 
 class Update(Protocol):

@@ -22,7 +22,7 @@ def plan_updates(formulation: Formulation, models: dict[str, Model]) -> list[Upd
     regular = {}
     for key in formulation.factor_keys():
         term = formulation.terms[key.dataset]
-        variable = Variable(key, models[key.dataset], term.constraints[key.mode])
+        variable = Variable(key, models[key.dataset], term.constraints[key.mode], term.regulariser)
         if term.data.is_varying(key.mode):
             updates.append(VaryingUpdate(variable, term))
         elif key.mode not in term.frozen:

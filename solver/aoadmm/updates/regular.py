@@ -68,6 +68,8 @@ class RegularUpdate:
         for key, variable in self.variables.items():
             ridge = variable.constraints.ridge
             self._grams[key] = _shifted(normals[key].gram, ridge) if ridge else normals[key].gram
+            if (added := variable.added_ridge()) is not None:
+                self._grams[key] = _shifted(self._grams[key], added[:, None])
         for splitting in self.splittings:
             if not splitting.is_tuned:
                 splitting.tune(self.curvatures())

@@ -76,4 +76,6 @@ def _limits(variable: Variable) -> Floats:
         limits[0], limits[1], limits[2] = entrywise.lower, entrywise.upper, entrywise.l1
     elif isinstance(variable.model, Divergence):
         limits[0] = 0.0
+    if variable.regulariser and (l1 := variable.regulariser.l1(variable.key.mode)) is not None:
+        limits[2] += l1[:, None]
     return limits

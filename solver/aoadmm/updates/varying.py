@@ -26,7 +26,7 @@ class VaryingUpdate:
     def __init__(self, variable: Variable, term: Term) -> None:
         assert isinstance(variable.model, Parafac2)
         self._key, self._model, self._values = variable.key, variable.model, variable.values
-        self._ridge = variable.constraints.ridge
+        self._ridge, self._added_ridge = variable.constraints.ridge, variable.added_ridge
         # Of the rho, against the curvature. Non-convex constraints cycle unless held firmly.
         self._rho_share = 0.4 if variable.constraints.convex else 1.0
         self._fits_common = variable.key.mode not in term.frozen
@@ -75,6 +75,8 @@ class VaryingUpdate:
         gram = self._model.common_gram()
         rho = sum(splitting.splits[0].rho.sum(axis=1) for splitting in self.splittings)
         gram.flat[:: len(gram) + 1] += self._ridge * self._slices + rho
+        if (added := self._added_ridge()) is not None:
+            gram.flat[:: len(gram) + 1] += added
         return gram[:, :, None]
 
     def _solve(self, gram: Floats) -> None:

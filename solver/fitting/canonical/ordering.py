@@ -18,7 +18,7 @@ def arrange(spec: Spec, factorization: Factorization) -> Factorization:
     varying mode gives way first, and otherwise the earliest mode.
     """
     datasets = {
-        name: _with_slices_aligned(fitted) if slices_may_flip(spec, name, fitted) else fitted
+        name: with_slices_aligned(fitted, fitted) if slices_may_flip(spec, name, fitted) else fitted
         for name, fitted in factorization.datasets.items()
     }
     aligned = replace(factorization, datasets=datasets)
@@ -50,15 +50,17 @@ def _like(factor: Factor, matrix: Floats) -> Factor:
     return Slices(matrix, factor.offsets) if isinstance(factor, Slices) else matrix
 
 
-def _with_slices_aligned(fitted: DatasetFactors) -> DatasetFactors:
-    """(−Bₖ, −cₖ) makes the same slice as (Bₖ, cₖ); choose the one on the side of C's main direction."""
+def with_slices_aligned(fitted: DatasetFactors, model: DatasetFactors) -> DatasetFactors:
+    """(−Bₖ, −cₖ) makes the same slice as (Bₖ, cₖ); choose by the main direction of the `model`'s C."""
     assert fitted.roles is not None
     varying, weights = fitted.factors[fitted.roles.varying], matrix_of(fitted.factors[fitted.roles.slice])
     assert isinstance(varying, Slices)
-    peaks = np.abs(weights).max(axis=0)
-    unit = weights / np.where(peaks > 0, peaks, 1.0)
-    side = unit @ np.linalg.eigh(unit.T @ unit).eigenvectors[:, -1]
-    signs = np.where(side * side.sum() < 0, -1.0, 1.0)[:, None]
+    known = matrix_of(model.factors[fitted.roles.slice])
+    peaks = np.where(known.any(axis=0), np.abs(known).max(axis=0), 1.0)
+    direction = np.linalg.eigh((known / peaks).T @ (known / peaks)).eigenvectors[:, -1]
+    signs = np.where((weights / peaks @ direction) * (known / peaks @ direction).sum() < 0, -1.0, 1.0)[
+        :, None
+    ]
     factors = list(fitted.factors)
     factors[fitted.roles.slice] = weights * signs
     factors[fitted.roles.varying] = _like(varying, varying.packed * np.repeat(signs, varying.lengths, axis=0))

@@ -1,1 +1,1 @@
-"""Whether a fitted model can be trusted: figures, and warnings in plain language."""
+"""Figures that tell whether a fitted model can be trusted."""

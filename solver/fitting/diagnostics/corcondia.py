@@ -15,6 +15,7 @@ from solver.common.arrays import Floats
 _LARGEST_CORE = 10**6
 _MOST_PRODUCTS = 10**11
 _WORST_CONDITION = 1e13
+_NOISE_MARGIN = 3.0
 
 
 def core_consistency(data: Unfolding, factors: Sequence[Floats]) -> float | None:
@@ -31,6 +32,25 @@ def core_consistency(data: Unfolding, factors: Sequence[Floats]) -> float | None
         duals.append(dual * (len(data.offsets(mode)) - 1))
     consistency = 100 * (1 - (_departure(data, factors, duals) ** 2).sum() / rank)
     return float(consistency) if np.isfinite(consistency) else None
+
+
+def is_noise_limited(data: Unfolding, factors: Sequence[Floats], consistency: float, residual: float) -> bool:
+    """Whether noise alone explains a low `consistency`, although every component stands well above it.
+
+    The core has rank^order entries, and much alike columns magnify the noise in each. So at many modes or a
+    high rank even the true model scores low. `residual` is the sum of squared residuals.
+    """
+    rank, slices = len(factors[0]), len(data.offsets(data.roles.varying)) - 1 if data.roles else 1
+    variance = residual / max(data.observed_entries - rank * sum(data.sizes), 1)
+    grams = [f @ f.T / (slices if data.is_varying(mode) else 1) for mode, f in enumerate(factors)]
+    from_noise = variance * np.prod([np.trace(np.linalg.inv(gram)) for gram in grams])
+    # A model of lower rank loses at least the last singular value of each unfolding, squared.
+    least_gain = max(
+        np.linalg.eigvals(gram @ np.prod(grams[:mode] + grams[mode + 1 :], axis=0)).real.min()
+        for mode, gram in enumerate(grams)
+    )
+    is_explained = rank * (1 - consistency / 100) < _NOISE_MARGIN * from_noise
+    return bool(is_explained and least_gain > _NOISE_MARGIN * variance * sum(data.sizes))
 
 
 def _pseudo_inverse(factor: Floats) -> Floats | None:

@@ -1,59 +1,80 @@
 """Adds the diagnostics to a job's result."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.layout.unfolding import Unfolding
-from solver.fitting.diagnostics.agreement import lowest_matches, rivals_of
-from solver.fitting.diagnostics.corcondia import core_consistency
+from solver.common.arrays import Indices
+from solver.fitting.diagnostics.agreement import agreement
+from solver.fitting.diagnostics.corcondia import core_consistency, is_noise_limited
 from solver.fitting.diagnostics.influence import influences
-from solver.fitting.diagnostics.residuals import mean_squared_residuals
-from solver.fitting.diagnostics.warnings import warnings_from
+from solver.fitting.diagnostics.residuals import Margins, margins
+from solver.fitting.diagnostics.undetermined import undetermined_rows
 from solver.fitting.evaluation import solver_factors
+from solver.fitting.problem import Problem
 from solver.results.congruence import directions, most_opposed
-from solver.results.diagnostics import Agreement, DatasetDiagnostics, Diagnostics, Presence, SharedComponent
+from solver.results.diagnostics import DatasetDiagnostics, Diagnostics, Presence, SharedComponent
 from solver.results.factorization import DatasetFactors, Factorization, Result
 from solver.spec import Spec
 
 
-def diagnose(
-    spec: Spec, data: Mapping[str, Unfolding], best: Result, load: Callable[[int], Factorization]
-) -> Result:
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """A result with its diagnostics, and what else the findings rest on."""
+
+    result: Result
+    margins: dict[str, dict[int, Margins]]
+    undetermined: dict[Key, Indices]
+
+
+def diagnose(problem: Problem, best: Result, load: Callable[[int], Factorization]) -> Diagnosis:
     """`best` has every start in its metrics, and `load` gives a start's factors by its index."""
-    datasets = {name: with_residuals(data[name], fitted) for name, fitted in best.factors.datasets.items()}
+    terms, undetermined = problem.formulation.terms, undetermined_rows(problem.formulation)
+    found = {name: margins(terms[name], solver_factors(own)) for name, own in best.factors.datasets.items()}
+    datasets = {name: with_residuals(own, found[name]) for name, own in best.factors.datasets.items()}
     factors = replace(best.factors, datasets=datasets)
-    components = {name: directions(fitted) for name, fitted in datasets.items()}
-    sum_of_squares = sum(spec.weight_of(name) * data[name].sum_of_squares for name in datasets)
-    rivals = rivals_of(best.metrics, spec.options.feasibility_tolerance, sum_of_squares)
-    matches = lowest_matches(factors, rivals, load)
+    starts, matches = agreement(problem, best, load, undetermined)
     diagnostics = Diagnostics(
-        starts=Agreement(
-            total=len(best.metrics.starts),
-            reached_best=1 + len(rivals),
-            factor_match=min(matches.values(), default=None),
-        ),
+        starts=starts,
         datasets={
-            name: DatasetDiagnostics(
-                shares=fitted.shares,
-                core_consistency=core_consistency(data[name], solver_factors(fitted)),
-                degeneracy=most_opposed(components[name]),
-                factor_match=matches.get(name),
-                modes=influences(fitted),
-            )
+            name: _of_dataset(terms[name].data, fitted, best.metrics.fits[name], matches.get(name))
             for name, fitted in datasets.items()
         },
-        shared=list(_shared_components(spec, factors)),
+        shared=list(_shared_components(problem.spec, factors)),
     )
-    warnings = [*best.metrics.warnings, *warnings_from(diagnostics, spec, factors)]
-    return Result(factors, best.metrics.model_copy(update={"diagnostics": diagnostics, "warnings": warnings}))
+    metrics = best.metrics.model_copy(update={"diagnostics": diagnostics})
+    return Diagnosis(Result(factors, metrics), found, undetermined)
 
 
-def with_residuals(data: Unfolding, fitted: DatasetFactors) -> DatasetFactors:
-    """The same factors, with each index's root mean square residual."""
-    squares = mean_squared_residuals(data, solver_factors(fitted))
-    return replace(fitted, residuals={mode: fitted.scale * np.sqrt(mean) for mode, mean in squares.items()})
+def with_residuals(fitted: DatasetFactors, found: Mapping[int, Margins]) -> DatasetFactors:
+    """The same factors, with each index's residual and misfit."""
+    return replace(
+        fitted,
+        residuals={mode: fitted.scale * np.sqrt(own.residuals) for mode, own in found.items()},
+        misfits={
+            mode: np.sqrt(np.where(own.data > 0, np.maximum(own.losses, 0), np.nan))
+            for mode, own in found.items()
+        },
+    )
+
+
+def _of_dataset(
+    data: Unfolding, fitted: DatasetFactors, fit: float, match: float | None
+) -> DatasetDiagnostics:
+    factors, residual = solver_factors(fitted), (1 - fit / 100) * data.sum_of_squares
+    consistency = core_consistency(data, factors)
+    return DatasetDiagnostics(
+        shares=fitted.shares,
+        core_consistency=consistency,
+        core_is_noise_limited=consistency is not None
+        and is_noise_limited(data, factors, consistency, residual),
+        degeneracy=most_opposed(directions(fitted)),
+        factor_match=match,
+        modes=influences(fitted),
+    )
 
 
 def _shared_components(spec: Spec, factors: Factorization) -> Iterator[SharedComponent]:

@@ -21,10 +21,7 @@ _NEGLIGIBLE = 1e-3
 def influences(fitted: DatasetFactors) -> list[ModeInfluence]:
     """For every mode but a varying one."""
     negligible = negligible_residual(fitted)
-    return [
-        _influence(mode, matrix_of(fitted.factors[mode]), residuals, negligible)
-        for mode, residuals in sorted(fitted.residuals.items())
-    ]
+    return [_influence(fitted, mode, negligible) for mode in sorted(fitted.residuals)]
 
 
 def negligible_residual(fitted: DatasetFactors) -> float:
@@ -32,19 +29,20 @@ def negligible_residual(fitted: DatasetFactors) -> float:
     return _NEGLIGIBLE * fitted.scale * float(np.sqrt(sum_of_squares_of(fitted) / float(entries_of(fitted))))
 
 
-def _influence(mode: int, factor: Floats, residuals: Floats, negligible: float) -> ModeInfluence:
-    steering = leverages(factor)
+def _influence(fitted: DatasetFactors, mode: int, negligible: float) -> ModeInfluence:
+    residuals, steering = fitted.residuals[mode], leverages(matrix_of(fitted.factors[mode]))
     listed = None
-    if len(factor) > MOST_LISTED:
+    if len(steering) > MOST_LISTED:
         listed = np.union1d(*(_largest(values, MOST_LISTED // 2) for values in (residuals, steering)))
     chosen = slice(None) if listed is None else listed
+    outliers = _outliers(fitted.misfits[mode])
     return ModeInfluence(
         mode=mode,
-        size=len(factor),
+        size=len(steering),
         indices=None if listed is None else listed.tolist(),
         residuals=with_nulls(residuals[chosen]),
         leverages=steering[chosen].tolist(),
-        outliers=_outliers(residuals, negligible)[: MOST_LISTED // 2].tolist(),
+        outliers=outliers[residuals[outliers] > negligible][: MOST_LISTED // 2].tolist(),
     )
 
 
@@ -60,17 +58,17 @@ def with_nulls(values: Floats) -> list[float | None]:
     return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
 
 
-def _outliers(residuals: Floats, negligible: float) -> Indices:
+def _outliers(misfits: Floats) -> Indices:
     """Those that chance would hardly give once in the whole mode, and that are large enough to matter."""
-    usable = residuals[residuals > 0]
-    if len(usable) < FEWEST_FOR_OUTLIERS or usable.max() <= negligible:
+    usable = misfits[misfits > 0]
+    if len(usable) < FEWEST_FOR_OUTLIERS:
         return np.empty(0, dtype=np.int64)
     centre, deviation = log_spread(usable)
     margin = max(
         NormalDist().inv_cdf(1 - _FALSE_ALARMS / len(usable)) * deviation, np.log(_LEAST_OUTLIER_RATIO)
     )
-    beyond = np.flatnonzero(residuals > max(np.exp(centre + margin), negligible))
-    return beyond[np.argsort(-residuals[beyond], kind="stable")]
+    beyond = np.flatnonzero(misfits > np.exp(centre + margin))
+    return beyond[np.argsort(-misfits[beyond], kind="stable")]
 
 
 def _largest(values: Floats, count: int) -> Indices:

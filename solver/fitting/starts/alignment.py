@@ -6,7 +6,9 @@ from scipy.optimize import linear_sum_assignment
 from solver.aoadmm.couplings.base import Coupling
 from solver.aoadmm.couplings.transformed import Transformed
 from solver.aoadmm.formulation import Factors, Formulation, Term
+from solver.common.algebra import cosines
 from solver.common.arrays import Floats, Indices
+from solver.fitting.starts.sharing import order_jointly, share_in_span
 from solver.fitting.starts.unmixing import align_mixed
 
 _WORST_CONDITION = 1e3
@@ -16,20 +18,48 @@ def align(formulation: Formulation, factors: Factors) -> None:
     """Fit each dataset to one already placed, beginning with the one whose solution is most definite."""
     terms = formulation.terms
     waiting = sorted(terms, key=lambda name: (not _is_pinned(terms[name]), len(terms[name].data.sizes) == 2))
+    ordered = _ordered_jointly(formulation, factors)
     placed: list[str] = []
     while waiting:
-        links = (link for name in waiting for link in _links(formulation, placed, name))
-        link = next(links, None)
-        name = link[0].members[link[2]].dataset if link else waiting[0]
-        if link and not _is_pinned(terms[name]):
-            coupling, anchor, follower = link
-            anchor_is_free = len(placed) == 1 and not _is_pinned(terms[coupling.members[anchor].dataset])
+        name = next((name for name in waiting if _links(formulation, placed, name)), waiting[0])
+        links = [] if _is_pinned(terms[name]) else _links(formulation, placed, name)
+        if name in ordered:
+            for coupling, anchor, follower in reversed(links):
+                _rescale(coupling, anchor, follower, factors)
+        elif links:
+            coupling, anchor, follower = max(links, key=lambda link: len(_tied_slots(*link)[0]))
+            leader = coupling.members[anchor].dataset
+            anchor_is_free = len(placed) == 1 and leader not in ordered and not _is_pinned(terms[leader])
             if coupling.columns is not None:
                 _follow(coupling, anchor, follower, factors, may_reorder_anchor=anchor_is_free)
             elif anchor_is_free and isinstance(coupling, Transformed):
                 align_mixed(coupling, anchor, follower, factors)
         placed.append(name)
         waiting.remove(name)
+
+
+def _ordered_jointly(formulation: Formulation, factors: Factors) -> list[str]:
+    """Returns the tensors whose components are now in their slots: none, unless that takes all together."""
+    couplings, terms = formulation.couplings, formulation.terms
+    columns = [own for coupling in couplings for own in coupling.columns or []]
+    is_partial = any(not np.array_equal(own, columns[0]) for own in columns)
+    if len(terms) < 3 or not is_partial or any(coupling.columns is None for coupling in couplings):
+        return []
+    movable = [name for name, term in terms.items() if len(term.data.sizes) > 2 and not _is_pinned(term)]
+    if movable:
+        order_jointly(formulation, factors, movable)
+    return movable
+
+
+def _tied_slots(coupling: Coupling, anchor: int, follower: int) -> tuple[Indices, Indices]:
+    """The components of each of two members that follow the same columns of Δ."""
+    if coupling.columns is None:
+        return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
+    return np.intersect1d(coupling.columns[anchor], coupling.columns[follower], return_indices=True)[1:]
+
+
+def _comparable(coupling: Coupling, anchor: int, follower: int, factors: Factors) -> tuple[Floats, Floats]:
+    return coupling.comparable(anchor, follower, [factors[name][mode] for name, mode in coupling.members])
 
 
 def _is_pinned(term: Term) -> bool:
@@ -50,17 +80,12 @@ def _links(formulation: Formulation, placed: list[str], name: str) -> list[tuple
 def _follow(
     coupling: Coupling, anchor: int, follower: int, factors: Factors, may_reorder_anchor: bool
 ) -> None:
-    assert coupling.columns is not None
-    _, anchor_slots, slots = np.intersect1d(
-        coupling.columns[anchor], coupling.columns[follower], return_indices=True
-    )
-    targets, own = coupling.comparable(
-        anchor, follower, [factors[name][mode] for name, mode in coupling.members]
-    )
+    anchor_slots, slots = _tied_slots(coupling, anchor, follower)
+    targets, own = _comparable(coupling, anchor, follower, factors)
     name, mode = coupling.members[follower]
     is_matrix = len(factors[name]) == 2
     if may_reorder_anchor and len(slots) < len(targets):
-        closeness = _share_in_span(targets, own) if is_matrix else _matched_cosines(targets, own)
+        closeness = share_in_span(targets, own) if is_matrix else _matched_cosines(targets, own)
         order = _order(anchor_slots, np.argsort(-closeness)[: len(slots)], len(targets))
         leader = coupling.members[anchor].dataset
         factors[leader], targets = [factor[order] for factor in factors[leader]], targets[order]
@@ -70,8 +95,17 @@ def _follow(
         factors[name][mode] = mixing @ factors[name][mode]
         factors[name][1 - mode] = np.linalg.solve(mixing.T, factors[name][1 - mode]).astype(float)
         return
-    order = _order(slots, linear_sum_assignment(-_cosines(targets, own))[1], len(own))
-    factors[name], own = [factor[order] for factor in factors[name]], own[order][slots]
+    order = _order(slots, linear_sum_assignment(-cosines(targets, own))[1], len(own))
+    factors[name] = [factor[order] for factor in factors[name]]
+    _rescale(coupling, anchor, follower, factors)
+
+
+def _rescale(coupling: Coupling, anchor: int, follower: int, factors: Factors) -> None:
+    """Give the follower's tied columns the size and sign of the anchor's."""
+    name, mode = coupling.members[follower]
+    anchor_slots, slots = _tied_slots(coupling, anchor, follower)
+    targets, own = _comparable(coupling, anchor, follower, factors)
+    targets, own = targets[anchor_slots], own[slots]
     sizes, signs = (
         np.linalg.norm([targets, own], axis=2),
         np.where((targets * own).sum(axis=1) < 0, -1.0, 1.0),
@@ -81,20 +115,11 @@ def _follow(
     factors[name][mode - 1][slots] /= scales[:, None]
 
 
-def _cosines(first: Floats, second: Floats) -> Floats:
-    sizes = np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
-    return np.abs(first @ second.T) / np.maximum(sizes, 1e-300)
-
-
 def _matched_cosines(targets: Floats, own: Floats) -> Floats:
-    cosines, closeness = _cosines(targets, own), np.zeros(len(targets))
-    rows, columns = linear_sum_assignment(-cosines)
-    closeness[rows] = cosines[rows, columns]
+    alike, closeness = cosines(targets, own), np.zeros(len(targets))
+    rows, columns = linear_sum_assignment(-alike)
+    closeness[rows] = alike[rows, columns]
     return closeness
-
-
-def _share_in_span(targets: Floats, own: Floats) -> Floats:
-    return _cosines(targets, np.linalg.lstsq(own.T, targets.T)[0].T @ own).diagonal()
 
 
 def _order(slots: Indices, chosen: Indices, rank: int) -> Indices:

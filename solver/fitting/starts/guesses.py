@@ -28,6 +28,17 @@ def random_guess(term: Term, rng: np.random.Generator) -> list[Floats]:
     return _as_large_as_the_data(term, factors)
 
 
+def mixed_sign_guess(term: Term, principal: LowRankMatrix, rng: np.random.Generator) -> list[Floats]:
+    """PARAFAC2 weights of random signs, and a free shared factor at random in the data's main span."""
+    assert term.data.roles is not None
+    factors, (shared, _, slices) = random_guess(term, rng), term.data.roles
+    factors[slices] *= rng.choice([-1.0, 1.0], factors[slices].shape)
+    if term.constraints[shared].demands.is_empty and len(principal.basis) >= term.rank:
+        main = principal.basis[: term.rank] * np.linalg.norm(principal.scores[: term.rank], axis=1)[:, None]
+        factors[shared] = np.linalg.qr(rng.standard_normal((term.rank, term.rank))).Q @ main
+    return _as_large_as_the_data(term, factors)
+
+
 def svd_guess(term: Term, principal: LowRankMatrix, rng: np.random.Generator) -> list[Floats]:
     """The column mode's singular vectors, each with the rank-one term that suits it best."""
     data, factors = term.data, random_guess(term, rng)

@@ -1,7 +1,8 @@
 """The kinds of start, and which of a job's starts is of which kind."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,20 +10,32 @@ from solver.aoadmm.formulation import Factors, Formulation, Term
 from solver.aoadmm.models.parafac2 import cross_product, square_root
 from solver.common.arrays import Floats, Slices
 from solver.fitting.problem import Problem
+from solver.fitting.relaxation import Signs
 from solver.fitting.starts.alignment import align
-from solver.fitting.starts.guesses import random_guess, svd_guess, with_best_slices
+from solver.fitting.starts.guesses import mixed_sign_guess, random_guess, svd_guess, with_best_slices
 from solver.fitting.starts.normalising import normalise_start
+from solver.fitting.starts.orientation import orient_slices
 
 _PERTURBATION = 0.2
 _COUPLED_ATTEMPTS = 3
 """One dataset in a local minimum would mislead all that are coupled to it."""
+_SEARCHES, _SEARCH_WORK = (2, 6), 200_000
+"""About one search for signs in three succeeds. They are fewer where slices × rank³ makes them dear."""
+
+
+class Trial(NamedTuple):
+    """One fit of a dataset's relaxation."""
+
+    dataset: str
+    signs: Signs
+    from_svd: bool
 
 
 class Start(Protocol):
     """A way to choose the first factors."""
 
-    def trials(self, problem: Problem) -> list[str]:
-        """The datasets whose relaxations are to be fitted before `guess`, once for each mention."""
+    def trials(self, problem: Problem) -> list[Trial]:
+        """What is to be fitted before `guess`."""
 
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
         """`fits` has the best trial of each dataset, as far as they have run."""
@@ -31,7 +44,7 @@ class Start(Protocol):
 class RandomStart:
     """Random factors with the signs that the constraints ask for."""
 
-    def trials(self, problem: Problem) -> list[str]:
+    def trials(self, problem: Problem) -> list[Trial]:
         return []
 
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
@@ -54,20 +67,34 @@ class SvdStart(RandomStart):
 class StagedStart:
     """Fits each dataset alone, then matches the components to the couplings."""
 
-    attempts: int
+    attempts: int = 1
+    signs: Mapping[str, Signs] = field(default_factory=dict)
+    """For the datasets whose trials do not hold the stated signs."""
+    begins_from_svd: bool = False
 
-    def trials(self, problem: Problem) -> list[str]:
-        terms = problem.formulation.terms
-        # A matrix has no local minima to speak of.
-        return [
-            name for name in terms for _ in range(1 if len(terms[name].data.sizes) == 2 else self.attempts)
-        ]
+    def trials(self, problem: Problem) -> list[Trial]:
+        trials = []
+        for name, term in problem.formulation.terms.items():
+            signs = self.signs.get(name, "stated")
+            attempts = self._attempts(term, signs)
+            from_svd = signs == "lifted" or (self.begins_from_svd and _suits_singular_vectors(term))
+            trials += [Trial(name, signs, from_svd and attempt == 0) for attempt in range(attempts)]
+        return trials
+
+    def _attempts(self, term: Term, signs: Signs) -> int:
+        if signs == "searched" and term.data.roles:
+            return int(
+                np.clip(_SEARCH_WORK // (term.data.sizes[term.data.roles.slice] * term.rank**3), *_SEARCHES)
+            )
+        return 1 if len(term.data.sizes) == 2 else self.attempts  # A matrix has no local minima to speak of.
 
     def guess(self, problem: Problem, fits: Factors, rng: np.random.Generator) -> Factors:
         factors = {
             name: _uncompressed(term, fits[name]) if name in fits else random_guess(term, rng)
             for name, term in problem.formulation.terms.items()
         }
+        for name in [name for name, signs in self.signs.items() if signs == "searched"]:
+            orient_slices(problem.formulation, name, factors)
         align(problem.formulation, factors)
         return factors
 
@@ -94,34 +121,44 @@ class EarlierStart(RandomStart):
 
 
 def start_for(problem: Problem, index: int) -> Start:
-    """The first start is the best guess. Under `auto`, every second later one is plainly random."""
-    init = problem.spec.options.init
+    """The first start is the best guess. Under `auto`, later ones vary, and some are plainly random."""
+    init, relaxations = problem.spec.options.init, problem.relaxations
     if problem.earlier is not None:
         return EarlierStart(perturbed=index > 0)
-    if init == "svd" and index == 0:
-        return SvdStart()
-    if init != "auto" or index % 2:
-        return RandomStart()
-    return StagedStart(attempts=_COUPLED_ATTEMPTS if index == 0 and problem.formulation.couplings else 1)
+    if init != "auto":
+        return SvdStart() if init == "svd" and index == 0 else RandomStart()
+    if index == 0:
+        return StagedStart(_COUPLED_ATTEMPTS if problem.formulation.couplings else 1, begins_from_svd=True)
+    if index == 2:
+        return StagedStart(signs={name: "lifted" for name, own in relaxations.items() if own.can_lift_signs})
+    if index % 2 == 0:
+        return StagedStart()
+    signs = {name: own.other_signs for name, own in relaxations.items() if own.other_signs}
+    return StagedStart(signs=signs) if signs and index % 8 != 7 else RandomStart()
 
 
-def begin_trial(
-    problem: Problem, name: str, is_first: bool, rng: np.random.Generator
-) -> tuple[Formulation, Factors]:
-    """A job's first trial of a dataset uses singular vectors, unless a sign constraint would spoil them."""
-    relaxation = problem.relaxations[name]
-    term = relaxation.term
-    from_svd = is_first and all(
-        term.constraints[mode].demands.is_empty for mode in term.data.modes if not _is_weights(term, mode)
-    )
-    guess = svd_guess(term, relaxation.principal, rng) if from_svd else random_guess(term, rng)
-    formulation, factors = Formulation({name: term}), {name: guess}
+def begin_trial(problem: Problem, trial: Trial, rng: np.random.Generator) -> tuple[Formulation, Factors]:
+    """A trial's problem, and the factors from which it sets out."""
+    relaxation = problem.relaxations[trial.dataset]
+    term = relaxation.term(trial.signs)
+    if trial.from_svd:
+        guess = svd_guess(term, relaxation.principal, rng)
+    else:
+        guess = (
+            mixed_sign_guess(term, relaxation.principal, rng)
+            if trial.signs == "searched"
+            else random_guess(term, rng)
+        )
+    formulation, factors = Formulation({trial.dataset: term}), {trial.dataset: guess}
     normalise_start(formulation, factors)
     return formulation, factors
 
 
-def _is_weights(term: Term, mode: int) -> bool:
-    return term.data.roles is not None and mode == term.data.roles.slice
+def _suits_singular_vectors(term: Term) -> bool:
+    """Signs and known columns would spoil them, except on a PARAFAC2 model's varying mode and weights."""
+    roles = term.data.roles
+    demands = [term.constraints[mode].demands for mode in ([roles.shared] if roles else term.data.modes)]
+    return not any(own.sign or own.fixed for own in demands)
 
 
 def _uncompressed(term: Term, fit: list[Floats]) -> list[Floats]:

@@ -60,6 +60,10 @@ class BaseConstraint(Part):
         """Whether it asks nothing."""
         return False
 
+    def for_new_samples(self) -> "BaseConstraint | None":
+        """What it asks of new samples' scores. What it says of the training samples as a set is left out."""
+        return None if self.traits.acts_on in ("columns", "positions") else self
+
     def __str__(self) -> str:
         return self.type.replace("_", " ")
 

@@ -87,6 +87,9 @@ class Simplex(BaseConstraint):
         demands.bounds &= NONNEGATIVE
         demands.limit_norm(self.along, 1, Interval(self.total, self.total))
 
+    def for_new_samples(self) -> BaseConstraint:
+        return self if self.along == "rows" else Nonnegative(type="nonnegative")
+
 
 class _Norm(BaseConstraint):
     radius: Size = 1.0

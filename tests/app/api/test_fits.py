@@ -67,4 +67,5 @@ def test_wafers_reach_their_reference(api, reference_data):
         "preprocess": [{"type": "standardize", "mode": 1}],
         "constraints": [NONNEGATIVE | {"modes": [2]}],
     }
-    assert round(api.result(api.fit({"datasets": {"x": dataset}}))["datasets"]["x"]["fit"], 3) >= 29.102
+    result = api.result(api.fit({"datasets": {"x": dataset}, "options": {"stabilize": False}}))
+    assert round(result["datasets"]["x"]["fit"], 3) >= 29.102

@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import sparse
 
-from app.client import BadInput
+import solver
+from app.client import BadInput, Client
 from app.client.encoding import encode
 from app.readers import Limits, Upload, read
+from solver.data import as_tensor
 from solver.data.tensors import labels_of
 from solver.spec import ReaderOptions
 
@@ -100,3 +103,39 @@ def test_sparse_data_stays_sparse(received):
 def test_what_is_not_a_tensor_is_refused(data, message):
     with pytest.raises(BadInput, match=message):
         encode(data)
+
+
+FRAME = pd.DataFrame(CUBE[0], pd.Index(["c", "a", "b"], name="patient"), [250.0, 250.5, 251.0, 251.5])
+ROWS = sparse.csr_array(CUBE[0] * (CUBE[0] % 3 == 1))
+INPUTS = {
+    "integers": CUBE.astype(np.int32),
+    "masked": np.ma.masked_equal(CUBE, 5),
+    "nested lists": [[1, None, 2], [3, 4, 7]],
+    "frame": FRAME,
+    "data array": xr.DataArray(CUBE, {"nm": [250, 260, 270]}, ("sample", "nm", "time")),
+    "arrays": [CUBE[0], CUBE[1, :, :3]],
+    "frames": [FRAME, FRAME.iloc[::-1, ::-1] + 1],
+    "named frames": {"monday": FRAME, "tuesday": FRAME.iloc[:2, ::-1]},
+    "sparse": ROWS,
+    "sparse slices": [ROWS, 2 * ROWS],
+    "ragged sparse slices": {"a": ROWS, "b": ROWS[:2]},
+    "mixed slices": [ROWS, CUBE[1]],
+}
+
+
+@pytest.mark.filterwarnings("ignore::app.client.ServiceWarning")
+@pytest.mark.parametrize("kind", INPUTS)
+@pytest.mark.parametrize("is_inline", [True, False])
+def test_the_library_and_the_client_make_the_same_of_any_input(server, kind, is_inline):
+    data = INPUTS[kind]
+    model = "matrix" if len(as_tensor(data).shape) == 2 else "parafac2"
+    dataset = {"model": model, "rank": np.int64(1), **({"data": data} if is_inline else {})}
+    spec, given = {"datasets": {"x": dataset}, "options": {"starts": 1}}, None if is_inline else {"x": data}
+    here = solver.fit(spec, given).factors.datasets["x"]
+    with Client(server.url) as client:
+        job = client.fit(spec, given)
+        there = job.factors()["x"]
+    document = server.api.get(f"/v1/tensors/{job.state['spec']['datasets']['x']['data']}").json()
+    assert (here.labels, here.mode_names) == (there.labels, document["mode_names"])
+    for own, other in zip(here.factors, there.factors, strict=True):
+        np.testing.assert_allclose(np.vstack(list(own)), np.vstack(list(other)), atol=1e-6)

@@ -117,7 +117,7 @@ def test_the_dryer_batches_reach_their_reference_fit(reference_data, api):
         "preprocess": [{"type": "standardize", "mode": 1}],
         "constraints": [{"type": "nonnegative", "modes": [2]}],
     }
-    result = api.result(api.fit({"datasets": {"dryer": dataset}}))
+    result = api.result(api.fit({"datasets": {"dryer": dataset}, "options": {"stabilize": False}}))
     assert round(result["datasets"]["dryer"]["fit"], 3) >= 79.053
     assert result["stop_reason"] == "converged"
 

@@ -1,7 +1,6 @@
 """A start's course: seeds, checkpoints, stop reasons and the choice among starts."""
 
 import gc
-import io
 import weakref
 
 import numpy as np
@@ -20,6 +19,7 @@ from solver.spec import Options
 from solver.spec.constraints.base import Traits
 from solver.spec.constraints.hard import Box
 from tests.support.fits import NONNEGATIVE, model_of, varying_factor
+from tests.support.runs import are_identical, finished, stored
 
 
 def problem(**options):
@@ -46,24 +46,6 @@ def problem(**options):
         "options": {"max_iterations": 45, **options},
     }
     return Problem(solver.Spec.parse(spec), {"slices": slices, "counts": counts})
-
-
-def finished(run):
-    while run.stop_reason is None:
-        run.step()
-    return run.finish()
-
-
-def stored(arrays):
-    file = io.BytesIO()
-    np.savez(file, **arrays)
-    file.seek(0)
-    return dict(np.load(file, allow_pickle=False))
-
-
-def are_identical(first, second):
-    first, second = to_arrays(first), to_arrays(second)
-    return first.keys() == second.keys() and all(np.array_equal(first[key], second[key]) for key in first)
 
 
 @pytest.mark.parametrize("index", [0, 1])

@@ -5,15 +5,16 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
+from benchmarks import families
 from solver import Dense, Sparse, Spec, SpecError, fit
 from solver.analysis.projection.planning import Plan
 from solver.analysis.projection.request import Projection
 from solver.analysis.projection.scoring import Scoring
 from solver.data.description import describe
-from solver.data.tensors import as_tensor
+from solver.data.inputs import as_tensor
 from solver.fitting.run import Run
 from solver.results.reconstruction import khatri_rao, reconstruct
-from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices
+from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices, without_best_fit
 
 
 class Model:
@@ -229,3 +230,40 @@ def test_coupled_slices_and_rows_are_scored_together_and_matched_by_label():
     from_table = model.project(y=table)
     assert scores(from_table, name="y").min() >= 0
     assert "'x' cannot be predicted" in " ".join(from_table.metrics.warnings)
+
+
+@pytest.mark.parametrize("kind", ["l2_ball", "l1_ball", "l2_sphere", "simplex", "orthonormal", "l2"])
+def test_a_score_does_not_depend_on_the_rest_of_its_batch(kind):
+    data = uniform_cp((20, 12, 10), 0.02)
+    on_scores = {"type": kind, "modes": [0]} | ({"strength": 1e-3} if kind == "l2" else {})
+    constraints = [on_scores, {"type": "ridge", "strength": 1e-4, "modes": [1, 2]}]
+    model = Model({"x": data}, starts=1, x={"model": "cp", "rank": 3, "constraints": constraints})
+    alone, together = (scores(model.project(x=2 * batch))[0] for batch in (data[:1], data))
+    assert_near(alone, together, 1e-4)
+    assert_near(together, 2 * scores(model)[0], 0.05)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_training_slices_with_half_their_entries_missing_get_their_scores_back(seed):
+    planted = families.gappy_slices(np.random.default_rng(seed))
+    model = Model(planted.data, starts=8, **planted.spec["datasets"])
+    assert_near(scores(model.project(**planted.data), 2), scores(model, 2))
+
+
+def test_a_stabilized_model_gives_its_training_samples_their_scores_back():
+    data = without_best_fit((12, 10, 8), np.random.default_rng(1))
+    model = Model({"x": data}, x={"model": "cp", "rank": 2})
+    assert model.factors.datasets["x"].shrinkage > 0
+    assert_near(scores(model.project(x=data)), scores(model), 1e-4)
+
+
+def test_new_counts_stand_out_by_their_loss_and_not_by_their_size():
+    rng = np.random.default_rng(0)
+    rates = cp_tensor([rng.lognormal(0, 1, (size, 2)) for size in (80, 12, 10)])
+    counts = rng.poisson(rates).astype(float)
+    model = Model({"x": counts[:60]}, starts=1, x={"model": "cp", "rank": 2, "loss": {"type": "kl"}})
+    new, faulty = counts[60:], int(np.argsort(rates[60:].sum(axis=(1, 2)))[3])
+    new[faulty] = rng.permutation(new[faulty].ravel()).reshape(12, 10)
+    scored = model.project(x=new).metrics.projection.datasets["x"]
+    assert scored.residuals[faulty] < scored.residual_limit and scored.misfits[faulty] > scored.misfit_limit
+    assert faulty in scored.outliers

@@ -3,9 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.sparse import coo_array
 
+from solver.analysis.studies import folds
 from solver.analysis.studies.folds import Fold, heldout_errors, hide
 from solver.common.arrays import Slices
+from solver.data import as_tensor
 from solver.data.preprocessing import AppliedStep
 from solver.data.tensors import Dense, Sparse
 from solver.results.factorization import DatasetFactors
@@ -58,7 +61,19 @@ def test_the_error_is_over_the_hidden_entries_of_the_samples_that_stayed(varying
     assert heldout_errors(ALONE, {"x": data}, repeat, {"x": model})["x"] == pytest.approx(expected)
 
 
-def test_the_sparse_error_counts_the_zeros_too():
+@pytest.mark.parametrize("ragged", [False, True])
+def test_sparse_data_hides_what_its_dense_twin_hides(ragged):
+    rng = np.random.default_rng(2)
+    slices = [rng.poisson(0.5, (8 + k * ragged, 6)).astype(float) for k in range(7)]
+    dense, thin = (
+        hide(ALONE, {"x": as_tensor(own)}, fold(x=2))["x"] for own in (slices, list(map(coo_array, slices)))
+    )
+    assert np.isnan(thin.values).any() and thin.shape == dense.shape
+    assert_array_equal(thin.values, dense.values)
+
+
+def test_the_error_of_large_sparse_data_counts_the_zeros_too(monkeypatch):
+    monkeypatch.setattr(folds, "MOST_MADE_DENSE", 1000)
     rng = np.random.default_rng(1)
     left, right = rng.random((4, 2)), rng.random((20_000, 2))
     counts = rng.poisson(left @ right.T).astype(float)

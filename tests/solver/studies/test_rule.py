@@ -1,13 +1,19 @@
+import jsonpatch
 import numpy as np
 import pytest
 
+from solver.analysis.studies import rule
 from solver.analysis.studies.candidates import Candidate
-from solver.analysis.studies.rule import recommend
+from solver.results.findings import finding, setting
 from solver.results.studies import Evidence
 from solver.spec import Spec
 
 WOBBLE = np.array([0.3, -0.2, 0.0, 0.1, -0.4])
 """What the repeats have in common, since all points are scored on the same entries."""
+
+
+def recommend(points):
+    return rule.recommend(points)[0]
 
 
 def candidates(errors, *, model="cp", key="rank", values=None, unexplained=None, **by_point):
@@ -21,12 +27,13 @@ def candidates(errors, *, model="cp", key="rank", values=None, unexplained=None,
             "core_consistency": 60,
             "degeneracy": 0.1,
             "stop_reason": "converged",
+            "datasets": {},
         }
         figures |= {name: listed[index] for name, listed in by_point.items()}
         repeats = error + WOBBLE
         evidence = Evidence(
             **figures,
-            **{"objective": 0.1, "fit": 90, "starts": 8, "reached_best": 8, "datasets": {}, "warnings": []},
+            **{"objective": 0.1, "fit": 90, "starts": 8, "reached_best": 8, "warnings": []},
             heldout_error=np.median(repeats),
             heldout_errors=repeats.tolist(),
             unexplained=(unexplained[index] + WOBBLE if unexplained else repeats).tolist(),
@@ -95,6 +102,7 @@ def test_the_strongest_penalty_that_costs_nothing_is_chosen():
         (candidates([101, 103]), "no better than zeros"),
         (candidates([10, 11], replicability=[0.85, 0.5]), "only roughly"),
         (candidates([10]), "no other point"),
+        (candidates([10, 11], hidden_as_zeros=[True] * 2), "zeros stood in"),
         (candidates([10, 11], replicability=[0.5, 0.5]), "No point is sound"),
         (candidates([10, 11], stop_reason=["max_iterations"] * 2), "before it converged"),
     ],
@@ -103,3 +111,37 @@ def test_weak_evidence_says_why(points, words):
     found = recommend(points)
     assert found.confidence == "weak"
     assert words in " ".join(found.caveats)
+
+
+@pytest.mark.parametrize(("is_noise_limited", "rank"), [(False, 2), (True, 3)])
+def test_a_core_that_only_noise_lowers_does_not_veto_a_small_gain(is_noise_limited, rank):
+    figures = {"fit": 90, "heldout_error": 1, "replicability": 1, "degeneracy": 0, "shares": []}
+    own = {"x": figures | {"core_consistency": -200, "core_is_noise_limited": is_noise_limited}}
+    points = candidates(
+        [20, 1.0, 0.95, 1.1], core_consistency=[100, 100, -200, 0], datasets=[{}, {}, own, {}]
+    )
+    assert recommend(points).values == {"rank": rank}
+
+
+def test_a_fit_that_advises_fewer_components_is_no_reason_to_extend_the_grid_upwards():
+    remedy = setting("datasets", "x", "rank", to=2)
+    doubt = finding("low_core_consistency", "warning", "x", "Try a lower rank.", remedy)
+    found, findings = rule.recommend(candidates([30, 20, 10], findings=[[], [], [doubt]]))
+    assert (found.values, found.confidence) == ({"rank": 3}, "weak")
+    assert [own.code for own in findings] == ["rank_in_doubt", "low_core_consistency"]
+    assert findings[1].remedy is None  # The grid would undo it.
+
+
+def test_a_studys_remedies_patch_its_request():
+    more = finding(
+        "max_iterations", "warning", None, "Raise it.", setting("options", "max_iterations", to=40)
+    )
+    _, findings = rule.recommend(candidates([30, 20, 10], findings=[[], [], [more]]))
+    request = {"spec": {"options": {"max_iterations": 10}}, "grid": {"rank": [1, 2, 3]}}
+    patched = jsonpatch.apply_patch(request, [step for own in findings for step in own.remedy])
+    assert patched == {"spec": {"options": {"max_iterations": 40}}, "grid": {"rank": [1, 2, 3, 4]}}
+
+
+def test_on_very_clean_data_a_gain_counts_by_its_part_of_the_error():
+    errors = [error - WOBBLE for error in (20, 0.05, 0.002, 0.0021)]
+    assert recommend(candidates(errors, core_consistency=[100, 100, 40, 0])).values == {"rank": 3}

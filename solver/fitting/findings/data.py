@@ -1,0 +1,149 @@
+"""Findings about the data: its scale, its samples, and its gaps."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from solver.aoadmm.couplings.base import Key
+from solver.checks import pinned_datasets
+from solver.common.algebra import leverages
+from solver.common.arrays import Floats, Indices
+from solver.common.text import first_few, named
+from solver.data.tensors import ModeLabels
+from solver.fitting.diagnostics.diagnosis import Diagnosis
+from solver.fitting.diagnostics.residuals import Margins
+from solver.fitting.problem import Problem
+from solver.results.diagnostics import ModeInfluence
+from solver.results.findings import Finding, finding, setting
+from solver.results.reconstruction import matrix_of
+from solver.spec import ModeStep
+
+_DOMINANT_LEVERAGE = 0.9
+_UNEVEN_SIZES, _UNEVEN_RESIDUALS = 50, 10
+_SHORTEST_CURVE, _CURVE_CORRELATION = 15, 0.8
+
+
+def about_data(problem: Problem, diagnosis: Diagnosis) -> Iterator[Finding]:
+    """For each dataset its scale, its samples and its variables."""
+    result = diagnosis.result
+    assert result.metrics.diagnostics is not None
+    for name, dataset in result.metrics.diagnostics.datasets.items():
+        fitted = result.factors.datasets[name]
+        yield from _about_scale(problem, name, result.metrics.fits[name])
+        samples = {problem.spec.sample_mode(name, fitted.roles), fitted.roles and fitted.roles.slice}
+        for mode in dataset.modes:
+            if mode.mode in samples:
+                yield from _about_samples(name, mode, fitted.labels[mode.mode], len(dataset.shares))
+            else:
+                factor, margins = matrix_of(fitted.factors[mode.mode]), diagnosis.margins[name][mode.mode]
+                yield from _about_variables(problem, Key(name, mode.mode), margins, factor)
+
+
+def about_rows(problem: Problem, undetermined: Mapping[Key, Indices]) -> Iterator[Finding]:
+    """Names the `undetermined` rows of each factor."""
+    for key, rows in undetermined.items():
+        term = problem.formulation.terms[key.dataset]
+        is_empty = term.data.counts(key.mode)[rows] == 0
+        for own, code, cause, effect in (
+            (rows[is_empty], "unobserved_rows", "No observed entry determines", "from the constraints alone"),
+            (
+                rows[~is_empty],
+                "underdetermined_rows",
+                f"Fewer observed entries than the rank ({term.rank}) are there to determine",
+                "from the constraints or from chance",
+            ),
+        ):
+            if len(own):
+                names = first_few([_row_name(problem, key, row) for row in own.tolist()], 10)
+                message = (
+                    f"{cause} these rows of mode {key.mode} of '{key.dataset}': {names}. Their values follow "
+                    f"{effect}; ignore or remove them."
+                )
+                yield finding(code, "warning", key.dataset, message)
+
+
+def _about_scale(problem: Problem, name: str, fit: float) -> Iterator[Finding]:
+    if name in problem.left_unnormalized:
+        message = (
+            f"'{name}' was not normalized, because constraints or couplings pin the scale of its model. Its "
+            "weight, sizes and strengths refer to the data's own units."
+        )
+        yield finding("not_normalized", "note", name, message)
+    remedy = None
+    if problem.spec.datasets[name].normalize and name in pinned_datasets(problem.spec, problem.descriptions):
+        remedy = setting("datasets", name, "normalize", to=False)
+        message = (
+            f"Constraints or couplings pin the scale of the model of '{name}', so it cannot follow the "
+            "normalized data. Unless they were written for that scale, set 'normalize' to false."
+        )
+        yield finding("normalized_though_pinned", "warning", name, message, remedy)
+    if fit < -1e-6:
+        message = (
+            f"The model fits '{name}' worse than zeros would (fit {fit:.4g}%). Check that its constraints, "
+            "couplings, weight and loss suit the data and its units."
+        )
+        yield finding("negative_fit", "unsound", name, message, remedy)
+
+
+def _about_samples(name: str, mode: ModeInfluence, labels: ModeLabels, rank: int) -> Iterator[Finding]:
+    if mode.outliers:
+        message = (
+            f"In mode {mode.mode} of '{name}', the model fits {named(mode.outliers, labels)} far worse than "
+            "the rest. Check the data there, and refit without what is faulty."
+        )
+        yield finding("outliers", "warning", name, message)
+    listed = zip(mode.indices or range(mode.size), mode.leverages, strict=True)
+    dominant = [index for index, leverage in listed if leverage > _DOMINANT_LEVERAGE]
+    # With few samples for each component, high leverages are unavoidable.
+    if dominant and mode.size >= 5 * rank:
+        message = (
+            f"In mode {mode.mode} of '{name}', a component rests almost wholly on {named(dominant, labels)} "
+            f"(leverage above {_DOMINANT_LEVERAGE}). Check the data there, and see whether the model holds "
+            "without it."
+        )
+        yield finding("dominant_samples", "warning", name, message)
+
+
+def _about_variables(problem: Problem, key: Key, margins: Margins, factor: Floats) -> Iterator[Finding]:
+    """A spectrum's channels differ in size too, but they follow a curve, or share one level of noise."""
+    name, mode = key
+    present, dataset = np.flatnonzero(margins.data > 0), problem.spec.datasets[name]
+    if (
+        len(present) < 2
+        or not dataset.loss.traits.quadratic
+        or any(
+            step.traits.scales and step.mode == mode
+            for step in dataset.preprocess
+            if isinstance(step, ModeStep)
+        )
+    ):
+        return
+    sizes, residuals = np.sqrt(margins.data[present]), np.sqrt(margins.residuals[present])
+    ratio, largest = sizes.max() / np.quantile(sizes, 0.25, method="lower"), int(present[sizes.argmax()])
+    if ratio < _UNEVEN_SIZES or _is_curve(np.log(sizes)):
+        return
+    is_noise_uneven = residuals.max() > _UNEVEN_RESIDUALS * np.quantile(residuals, 0.25, method="lower")
+    if is_noise_uneven or leverages(factor)[largest] > _DOMINANT_LEVERAGE:
+        message = (
+            f"The variables in mode {mode} of '{name}' are on very different scales: "
+            f"{named([largest], problem.labels[name][mode])} is {ratio:,.0f} times as large as the "
+            "smallest quarter of them, which hardly count in the fit. Unless they share a unit, scale them."
+        )
+        remedy = setting("datasets", name, "preprocess", "-", to={"type": "scale", "mode": mode})
+        yield finding("uneven_scales", "warning", name, message, remedy)
+
+
+def _is_curve(values: Floats) -> bool:
+    centred = values - values.mean()
+    return (
+        len(values) >= _SHORTEST_CURVE and centred[1:] @ centred[:-1] > _CURVE_CORRELATION * centred @ centred
+    )
+
+
+def _row_name(problem: Problem, key: Key, row: int) -> str:
+    data, labels = problem.formulation.terms[key.dataset].data, problem.labels[key.dataset][key.mode]
+    if data.is_varying(key.mode):
+        offsets = data.offsets(key.mode)
+        number = int(np.searchsorted(offsets, row, side="right")) - 1
+        return f"{row - offsets[number]} of slice {number}"
+    return f"{row} ('{labels[row]}')" if labels else str(row)
