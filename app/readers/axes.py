@@ -115,7 +115,7 @@ def on_common_wavelengths(
         arranged(relabelled(matrix, mode, own), mode, common.labels)
         for matrix, own in zip(spectra, common.own, strict=True)
     ]
-    return aligned, differences(common, f"wavelengths of mode {mode}")
+    return aligned, differences(common, f"wavelengths in mode {mode}")
 
 
 def relabelled(matrix: Dense, mode: int, names: list[str]) -> Dense:

@@ -189,7 +189,7 @@ def _absorbance(records: list[_Record], context: Context) -> Reading:
     common, values = _side_by_side(records, "wavelength", context)
     labels: list[Any] = [labels_from(_times(records)), common.labels]
     tensor = Dense(np.ascontiguousarray(values.T), labels, mode_names=[TIME, "Wavelength (nm)"])
-    return Reading(tensor, "mzml", axes.differences(common, "wavelengths of the scans"))
+    return Reading(tensor, "mzml", axes.differences(common, "wavelengths"))
 
 
 def _chromatograms(records: list[_Record], context: Context) -> Reading:
@@ -203,4 +203,4 @@ def _chromatograms(records: list[_Record], context: Context) -> Reading:
             (Choice(record.id, {"variable": record.id}) for record in records),
         )
     tensor = Dense(values, [common.labels, [record.id for record in records]], mode_names=[TIME, "Channel"])
-    return Reading(tensor, "mzml", axes.differences(common, "times of the chromatograms"))
+    return Reading(tensor, "mzml", axes.differences(common, "times"))

@@ -70,11 +70,14 @@ class CompiledParser:
             return None
         names = list(map(str, range(self._count)))
         known = {"text": pa.dictionary(pa.int32(), pa.string()), "float64": pa.float64(), "int64": pa.int64()}
+        # Arrow prepares each spelling anew for each column, so it gets only those that could occur.
+        spellings = numbers.spellings_of_missing
+        occurring = {first for first in {spelling[:1] for spelling in spellings} if first in text}
         splitting = csv.ParseOptions(delimiter=self._delimiter)
         conversion = csv.ConvertOptions(
             column_types={names[position]: known[kind] for position, kind in types.items()},
             include_columns=[names[position] for position in types],
-            null_values=numbers.spellings_of_missing,
+            null_values=[spelling for spelling in set(spellings) if spelling[:1] in occurring],
             decimal_point=numbers.decimal,
         )
 

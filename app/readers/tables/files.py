@@ -15,7 +15,7 @@ from app.readers.tables.encodings import find_encoding
 from app.readers.tables.grid import SAMPLE_ROWS, Grid
 from app.readers.tables.header import names_given
 from app.readers.tables.instruments.cary import read_cary
-from app.readers.tables.instruments.fluorescence import with_fluorescence_modes
+from app.readers.tables.instruments.fluorescence import rows_above_hitachi_data, with_fluorescence_modes
 from app.readers.tables.instruments.sections import read_sections
 from app.readers.tables.parsing import parse_table
 from app.readers.tables.shaping import read_tensor
@@ -112,4 +112,6 @@ def _read_grid(grid: Grid, format: str, context: Context) -> Reading:
     context.refuse(VARIABLE_OPTIONS, "a plain table")
     if not as_given and context.options.header is None and (reading := read_cary(grid, context)):
         return reading
-    return with_fluorescence_modes(read_tensor(parse_table(grid, context), format, context), grid)
+    if above := rows_above_hitachi_data(grid):
+        context = context.with_options(skip_rows=context.options.skip_rows or above)
+    return with_fluorescence_modes(read_tensor(parse_table(grid, context), format, context), bool(above))

@@ -19,7 +19,7 @@ from solver.spec import ReaderOptions
 
 LARGE_FILE = 1 << 20
 """Beyond so many bytes, a compiled parser is worth its import."""
-CHUNK = 1 << 21
+CHUNK = 1 << 22
 """The characters that it gets at a time. One odd row sends no more than these the slow way."""
 
 _DELIMITERS = "\t;|, "
@@ -60,7 +60,7 @@ def _chunks(
         number = yield from _split(map(_cleaned, file), delimiter, 1, start - 1)
         while text := file.readline():
             # The parser's cost for each column must stay small beside its cost for the rows.
-            text += file.read(min(max(CHUNK, 1000 * len(text)), 16 * CHUNK)) + file.readline()
+            text += file.read(min(max(CHUNK, 1000 * len(text)), 8 * CHUNK)) + file.readline()
             if block := parse(text, number):
                 yield block
                 number += len(block.row_numbers)

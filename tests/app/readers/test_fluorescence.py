@@ -37,6 +37,8 @@ EXPORTS = {
     "Cary Eclipse in 3D": "Wavelength (nm),Intensity (a.u.),Z Axis,\r\n"
     + lines(THREE_D)
     + "\r\na b_EX_240.00,\r\nSlit 5\r\n",
+    "Hitachi with its peaks": HITACHI.replace("Data P", "Peak #\tEX\tEM\r\n1\t250\t302\r\n\r\nData P")
+    + matrix("", EX, EM, EEM),
     "Hitachi": HITACHI + matrix("", EX, EM, EEM),
 }
 

@@ -124,5 +124,5 @@ def _matrix(names: list[str], scans: list[_Scan], modes: list[str | None], conte
     return Reading(
         Dense(values, [common.labels, names], mode_names=modes),
         "cary",
-        axes.differences(common, "points of the scans"),
+        axes.differences(common, "wavelengths" if axes.are_optical(common.labels) else "points"),
     )

@@ -1,21 +1,29 @@
-"""Which axis of a fluorescence matrix is the emission, where an instrument's export shows it."""
+"""Fluorescence matrices: which axis is the emission, where an instrument's export shows it."""
 
 import re
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 
 from app.readers.axes import are_optical, points_of
 from app.readers.labels import label
 from app.readers.reading import Reading
-from app.readers.tables.grid import Grid
+from app.readers.tables.grid import SAMPLE_ROWS, Grid
 from solver.data import annotations_of, labels_of
 
 _CORNER = re.compile(r"(ex|em)[a-z ]*(?:\(nm\))? ?[/\\] ?(?!\1)(?:ex|em)[a-z ]*(?:\(nm\))?", re.IGNORECASE)
-_HITACHI = re.compile(r"EM +Start WL:")
+_HITACHI = re.compile(r"em +start wl:")
+_WIDEST_ABOVE = 200
 _USUAL: list[str | None] = ["Emission", "Excitation"]
 
 
-def with_fluorescence_modes(reading: Reading, grid: Grid) -> Reading:
+def rows_above_hitachi_data(grid: Grid) -> int:
+    """The rows of settings and peaks in a Hitachi's 3-D scan; 0 for any other file."""
+    rows = takewhile(lambda row: len(row.cells) < _WIDEST_ABOVE, islice(grid.rows(), SAMPLE_ROWS))
+    firsts = {label(row.cells[0]).casefold(): row.number for row in rows if row.cells}
+    return firsts.get("data points", 0) if any(map(_HITACHI.match, firsts)) else 0
+
+
+def with_fluorescence_modes(reading: Reading, is_hitachi: bool) -> Reading:
     """The reading with its modes named, if it is a matrix of emission and excitation wavelengths."""
     labels = labels_of(reading.tensor)
     if len(labels) != 2 or not all(map(are_optical, labels)):
@@ -33,9 +41,7 @@ def with_fluorescence_modes(reading: Reading, grid: Grid) -> Reading:
         if rows_excite != (rows.max() < columns.max()) and rows.max() != columns.max():
             return replace(reading, tensor=replace(reading.tensor, mode_names=None))
         names = _USUAL[::-1] if rows_excite else _USUAL
-    elif is_aqualog or any(
-        _HITACHI.match(label(row.cells[0])) for row in islice(grid.rows(), 60) if row.cells
-    ):
+    elif is_aqualog or is_hitachi:
         names = _USUAL
     else:
         return reading

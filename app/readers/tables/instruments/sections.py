@@ -171,6 +171,4 @@ def _read_channels(traces: Sequence[_Section], grid: Grid, context: Context) -> 
         values, [common.labels, [section.channel for section in traces]], mode_names=[axis, "Channel"]
     )
     warnings = [warning for reading in readings for warning in reading.warnings]
-    return replace(
-        readings[0], tensor=tensor, warnings=warnings + axes.differences(common, "times of the channels")
-    )
+    return replace(readings[0], tensor=tensor, warnings=warnings + axes.differences(common, "times"))
