@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from app.examples.planting import peaks
-from tests.support.planted import cp_tensor, exact_coupling, noisy
+from app.examples.planting import noisy, peaks
+from tests.support.planted import cp_tensor, exact_coupling
 
 NONNEGATIVE = {"type": "nonnegative"}
 

@@ -20,8 +20,8 @@ from scipy.optimize import linear_sum_assignment
 import solver
 from app.client import Client
 from app.examples import Generated, paper
-from app.examples.planting import unit_columns
 from app.examples.scoring import factor_match, pairing
+from solver.common import unit_columns
 
 Figures = dict[str, float]
 

@@ -14,8 +14,9 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from app.client import Client
+from app.examples.planting import noisy
 from solver.common.algebra import unit_columns
-from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices
+from tests.support.planted import cp_tensor, exact_coupling, parafac2_slices
 from tests.support.service import Cmtf
 
 NOISE = 0.3

@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 
 from app.examples.generated import Generated, read_spec
-from app.examples.planting import cp, networks, noisy, parafac2, unit_columns
+from app.examples.planting import cp, networks, noisy, parafac2
+from solver.common import unit_columns
 
 CLUSTERS = np.repeat(np.arange(4), 10)
 """The cluster of each row of the second experiment's coupled mode."""

@@ -1,13 +1,19 @@
 """Data from factors."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.random import Generator
 
 from solver.common import Floats
 
+Values = TypeVar("Values", Floats, list[Floats])
 
-def cp(first: Floats, second: Floats, third: Floats) -> Floats:
-    return np.einsum("ir,jr,kr->ijk", first, second, third)
+
+def cp(*factors: Floats) -> Floats:
+    """A matrix, or a tensor of any order."""
+    modes = "ijklmnopq"[: len(factors)]
+    return np.einsum(f"{','.join(mode + 'r' for mode in modes)}->{modes}", *factors)
 
 
 def parafac2(shared: Floats, varying: list[Floats], weights: Floats) -> Floats:
@@ -15,14 +21,13 @@ def parafac2(shared: Floats, varying: list[Floats], weights: Floats) -> Floats:
     return np.einsum("ir,kjr,kr->ijk", shared, np.array(varying), weights)
 
 
-def noisy(values: Floats, level: float, rng: Generator) -> Floats:
-    """Add Gaussian noise whose norm is `level` times that of the values."""
-    noise = rng.standard_normal(values.shape)
-    return values + level * np.linalg.norm(values) / np.linalg.norm(noise) * noise
-
-
-def unit_columns(matrix: Floats) -> Floats:
-    return matrix / np.linalg.norm(matrix, axis=0)
+def noisy(values: Values, level: float, rng: Generator) -> Values:
+    """Add Gaussian noise whose norm is `level` times that of the array, or of all the slices together."""
+    arrays = values if isinstance(values, list) else [values]
+    noises = [rng.standard_normal(array.shape) for array in arrays]
+    signal, noise = (np.linalg.norm([np.linalg.norm(part) for part in own]) for own in (arrays, noises))
+    found = [array + level * signal / noise * own for array, own in zip(arrays, noises, strict=True)]
+    return found if isinstance(values, list) else found[0]
 
 
 def peaks(length: int, centres: Floats, widths: Floats | float) -> Floats:

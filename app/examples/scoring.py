@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from solver.common import Floats, Indices
+from solver.common import Floats, Indices, unit_columns
 
 
 def factor_match(planted: Sequence[Any], fitted: Sequence[Any]) -> list[float]:
@@ -30,6 +30,4 @@ def _cosines(planted: Sequence[Any], fitted: Sequence[Any]) -> list[Floats]:
 
 
 def _directions(factor: Any) -> Floats:
-    matrix = np.vstack(list(factor))
-    norms = np.linalg.norm(matrix, axis=0)
-    return matrix / np.where(norms > 0, norms, 1.0)
+    return unit_columns(np.vstack(list(factor)))

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from app.examples.generated import Array, Generated, read_spec
-from app.examples.planting import cp, networks, noisy, parafac2, peaks, unit_columns
-from solver.common import Floats
+from app.examples.planting import cp, networks, noisy, parafac2, peaks
+from solver.common import Floats, unit_columns
 
 
 def patient_visits(seed: int) -> Generated:

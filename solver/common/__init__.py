@@ -1,6 +1,6 @@
 """What every layer uses: array types, errors, and pieces of messages."""
 
-from solver.common.algebra import leverages
+from solver.common.algebra import leverages, unit_columns
 from solver.common.arrays import Floats, Indices, Slices, offsets_of
 from solver.common.errors import DataError, Fault, SolverError, SpecError, pointer
 from solver.common.graphs import connected_components
@@ -22,4 +22,5 @@ __all__ = [
     "pointer",
     "shape_text",
     "suggestion",
+    "unit_columns",
 ]

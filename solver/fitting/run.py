@@ -15,9 +15,10 @@ from solver.common.arrays import Floats
 from solver.fitting.evaluation import as_returned, evaluate, feasibility_of
 from solver.fitting.problem import Problem
 from solver.fitting.soundness import BOUNDED, Assessment
-from solver.fitting.stabilizing import Ladder, Watch, with_shrinkage
+from solver.fitting.stabilizing import Ladder, with_shrinkage
 from solver.fitting.starts.kinds import begin_trial, start_for
 from solver.fitting.starts.normalising import normalise_start
+from solver.fitting.watch import Watch
 from solver.results.factorization import Result
 from solver.results.metrics import SAME_OBJECTIVE, StartMetrics, StopReason
 
@@ -207,10 +208,8 @@ class Run:
             number = self._progress.trial
             formulation, factors = begin_trial(self._problem, self._trials[number], self._rng(1 + number))
         elif self._held["origin"]:
-            formulation, factors = (
-                ladder.penalised(formulation) if ladder else formulation,
-                self._held["origin"],
-            )
+            factors = self._held["origin"]
+            formulation = ladder.penalised(formulation) if ladder else formulation
         else:
             factors = self._first_factors(self._held["trials"])
         return Stepper(formulation, factors, self._options.feasibility_tolerance)

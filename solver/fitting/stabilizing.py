@@ -9,7 +9,7 @@ from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from solver.aoadmm.formulation import Formulation, Term
 from solver.aoadmm.regularisers import Shrinkage
@@ -25,7 +25,6 @@ _MOST_FIT_LOST = 0.2
 _FAIR_PRICE, _TRIFLE, _TRIFLE_IF_CREDIBLE = 0.1, 1e-3, 2e-4
 """Parts of the objective."""
 _VARIANCES_IF_CREDIBLE = 100
-_SPELL, _LEVEL = 25, 5e-5
 
 
 def shrinkage_for(term: Term, strength: float) -> Shrinkage:
@@ -128,26 +127,3 @@ class Ladder(BaseModel):
         elif self.has_overshot:
             self.stride //= 2
         return True, is_kept
-
-
-class Watch(BaseModel):
-    """Follows a stage in spells of some iterations, to tell when going on is of no use."""
-
-    model_config = ConfigDict(ser_json_inf_nan="constants")
-
-    iteration: int = 0
-    objective: float = np.inf
-    size: float = np.inf
-    is_level: bool = False
-    """Whether the objective hardly fell in the latest spell."""
-    growing_spells: int = 0
-    """In a row, that were level while the largest component grew."""
-
-    def is_due(self, iteration: int) -> bool:
-        return iteration >= self.iteration + _SPELL
-
-    def note(self, iteration: int, objective: float, size: float, null_objective: float) -> None:
-        """End a spell. `size` is that of the largest component."""
-        self.is_level = self.objective - objective < max(_LEVEL * objective, _LEVEL**2 * null_objective)
-        self.growing_spells = self.growing_spells + 1 if self.is_level and size > self.size else 0
-        self.iteration, self.objective, self.size = iteration, objective, size

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from app.examples.planting import cp, parafac2
 from solver import Slices
 
 NONNEGATIVE = {"type": "nonnegative"}
@@ -11,9 +12,8 @@ NONNEGATIVE = {"type": "nonnegative"}
 def model_of(factors):
     """The dense model of a matrix, a CP tensor, or a PARAFAC2 tensor with the default modes."""
     if isinstance(factors[1], Slices) or np.ndim(factors[1]) == 3:
-        return np.einsum("ir,kjr,kr->ijk", factors[0], np.array(list(factors[1])), factors[2])
-    operands = [part for mode, factor in enumerate(factors) for part in (factor, [mode, len(factors)])]
-    return np.einsum(*operands, range(len(factors)))
+        return parafac2(factors[0], list(factors[1]), factors[2])
+    return cp(*factors)
 
 
 def varying_factor(rng, slices, length, rank):

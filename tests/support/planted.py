@@ -2,18 +2,11 @@
 
 import numpy as np
 
-
-def noisy(clean, level, rng):
-    """With noise whose norm is `level` times that of the array, or of the list of slices."""
-    arrays = clean if isinstance(clean, list) else [clean]
-    size = level * np.sqrt(sum((array**2).sum() for array in arrays) / sum(array.size for array in arrays))
-    found = [array + size * rng.normal(size=array.shape) for array in arrays]
-    return found if isinstance(clean, list) else found[0]
+from app.examples.planting import cp, noisy
 
 
 def cp_tensor(factors):
-    modes = "ijkl"[: len(factors)]
-    return np.einsum(f"{','.join(mode + 'r' for mode in modes)}->{modes}", *factors)
+    return cp(*factors)
 
 
 def parafac2_slices(shared, weights, lengths, rng):

@@ -26,7 +26,7 @@ from solver.fitting.diagnostics.diagnosis import with_residuals
 from solver.fitting.diagnostics.residuals import margins
 from solver.fitting.diagnostics.undetermined import undetermined_rows
 from solver.fitting.evaluation import solver_factors
-from solver.fitting.findings import about_course, about_rows
+from solver.fitting.findings import about_course, about_fit, about_rows
 from solver.fitting.problem import Problem
 from solver.results.factorization import DatasetFactors, Factorization, Result
 from solver.results.findings import Finding, finding
@@ -72,6 +72,7 @@ class Scoring:
         notes = [
             *about_course(self.problem.spec, start.metrics),
             *about_rows(self.problem, undetermined_rows(formulation)),
+            *(own for name, fit in start.metrics.fits.items() for own in about_fit(name, fit)),
             *plan.findings,
         ]
         predicted = {

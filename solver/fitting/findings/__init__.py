@@ -4,11 +4,11 @@ from solver.checks import spec_findings
 from solver.fitting.diagnostics.diagnosis import Diagnosis
 from solver.fitting.findings.components import about_components
 from solver.fitting.findings.course import about_course, about_starts
-from solver.fitting.findings.data import about_data, about_rows
+from solver.fitting.findings.data import about_data, about_fit, about_rows
 from solver.fitting.problem import Problem
 from solver.results.findings import Finding
 
-__all__ = ["about_course", "about_rows", "findings_on"]
+__all__ = ["about_course", "about_fit", "about_rows", "findings_on"]
 
 
 def findings_on(problem: Problem, diagnosis: Diagnosis) -> list[Finding]:

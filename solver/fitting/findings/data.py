@@ -14,7 +14,7 @@ from solver.fitting.diagnostics.diagnosis import Diagnosis
 from solver.fitting.diagnostics.residuals import Margins
 from solver.fitting.problem import Problem
 from solver.results.diagnostics import ModeInfluence
-from solver.results.findings import Finding, finding, setting
+from solver.results.findings import Finding, Patch, finding, setting
 from solver.results.reconstruction import matrix_of
 from solver.spec import ModeStep
 
@@ -37,6 +37,16 @@ def about_data(problem: Problem, diagnosis: Diagnosis) -> Iterator[Finding]:
             else:
                 factor, margins = matrix_of(fitted.factors[mode.mode]), diagnosis.margins[name][mode.mode]
                 yield from _about_variables(problem, Key(name, mode.mode), margins, factor)
+
+
+def about_fit(name: str, fit: float, remedy: Patch | None = None) -> Iterator[Finding]:
+    """A `fit` below zero."""
+    if fit < -1e-6:
+        message = (
+            f"The model fits '{name}' worse than zeros would (fit {fit:.4g}%). Check that its constraints, "
+            "couplings, weight and loss suit the data and its units."
+        )
+        yield finding("negative_fit", "unsound", name, message, remedy)
 
 
 def about_rows(problem: Problem, undetermined: Mapping[Key, Indices]) -> Iterator[Finding]:
@@ -77,12 +87,7 @@ def _about_scale(problem: Problem, name: str, fit: float) -> Iterator[Finding]:
             "normalized data. Unless they were written for that scale, set 'normalize' to false."
         )
         yield finding("normalized_though_pinned", "warning", name, message, remedy)
-    if fit < -1e-6:
-        message = (
-            f"The model fits '{name}' worse than zeros would (fit {fit:.4g}%). Check that its constraints, "
-            "couplings, weight and loss suit the data and its units."
-        )
-        yield finding("negative_fit", "unsound", name, message, remedy)
+    yield from about_fit(name, fit, remedy)
 
 
 def _about_samples(name: str, mode: ModeInfluence, labels: ModeLabels, rank: int) -> Iterator[Finding]:

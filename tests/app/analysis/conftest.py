@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.support.planted import cp_tensor, exact_coupling, noisy
+from app.examples.planting import noisy
+from tests.support.planted import cp_tensor, exact_coupling
 
 
 @pytest.fixture(scope="session")

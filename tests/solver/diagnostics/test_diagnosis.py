@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from app.examples.planting import noisy
 from solver import Sparse, fit
 from solver.fitting.diagnostics import influence
 from solver.results.reconstruction import model_tensor
-from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices
+from tests.support.planted import cp_tensor, exact_coupling, parafac2_slices
 
 
 def fitted(data, model, rank, starts=1, max_iterations=200, **fields):

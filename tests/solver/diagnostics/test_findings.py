@@ -6,10 +6,11 @@ import pytest
 from scipy.sparse import coo_array
 
 import solver
+from app.examples.planting import noisy
 from benchmarks import families
 from solver.results import Metrics
 from tests.support.fits import NONNEGATIVE, exact
-from tests.support.planted import cp_tensor, noisy, without_best_fit
+from tests.support.planted import cp_tensor, without_best_fit
 
 RNG = np.random.default_rng(0)
 CUBE = noisy(cp_tensor([RNG.random((size, 2)) ** 2 for size in (12, 9, 8)]), 0.05, RNG)

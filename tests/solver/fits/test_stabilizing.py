@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import solver
+from app.examples.planting import noisy
 from app.examples.scoring import factor_match
 from benchmarks import families
 from solver.aoadmm.loop.stepper import Stepper
@@ -14,7 +15,7 @@ from solver.fitting import Problem, Run
 from solver.results import reconstruct
 from solver.results.congruence import opposition
 from tests.support.fits import NONNEGATIVE, exact, generic_minimum, model_of
-from tests.support.planted import cp_tensor, noisy, opposed_factors, without_best_fit
+from tests.support.planted import cp_tensor, opposed_factors, without_best_fit
 from tests.support.runs import are_identical, finished, stored
 
 DIVERGING = without_best_fit((12, 10, 8), np.random.default_rng(1))

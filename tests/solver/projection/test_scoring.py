@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
+from app.examples.planting import noisy
 from benchmarks import families
 from solver import Dense, Sparse, Spec, SpecError, fit
 from solver.analysis.projection.planning import Plan
@@ -14,7 +15,7 @@ from solver.data.description import describe
 from solver.data.inputs import as_tensor
 from solver.fitting.run import Run
 from solver.results.reconstruction import khatri_rao, reconstruct
-from tests.support.planted import cp_tensor, exact_coupling, noisy, parafac2_slices, without_best_fit
+from tests.support.planted import cp_tensor, exact_coupling, parafac2_slices, without_best_fit
 
 
 class Model:

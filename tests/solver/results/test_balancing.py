@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from app.examples.planting import noisy
 from solver import Dense, Spec, fit
 from solver.fitting.canonical.balancing import balance
 from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.results.reconstruction import matrix_of
-from tests.support.planted import cp_tensor, exact_coupling, noisy
+from tests.support.planted import cp_tensor, exact_coupling
 
 MODELS = {"x": {"model": "cp", "rank": 2}, "y": {"model": "matrix", "rank": 2}}
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import solver
+from app.examples.planting import noisy
 from solver.results import reconstruct
 from tests.support.fits import NONNEGATIVE, exact
-from tests.support.planted import noisy
 
 RNG = np.random.default_rng(0)
 SCORES = RNG.normal(size=(30, 4)) + 1
