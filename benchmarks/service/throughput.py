@@ -41,8 +41,9 @@ def _measure(service: Cmtf, postgres: Postgres, specs: list[dict[str, Any]], sec
     api, worker = service.api, service.part("worker")
     worker.suspend()  # It hands out no messages, so the queue fills.
     ids = [api.submit(spec) for spec in specs]
+    warmed_up = _queued(api) - 4 * _PROCESSES  # A process's first starts cost it several times as much.
     worker.resume()
-    time.sleep(2)
+    eventually(lambda: _queued(api) < warmed_up, pause=0.5)
     with closing(postgres.connect()) as connection:
         before = _processor_seconds(service, postgres)
         queued, began, waiting = _queued(api), time.monotonic(), []
