@@ -1,6 +1,6 @@
 """Whether a spec fits its data, judged from descriptions of the data and without fitting."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from solver.checks.constraints import constraint_faults
 from solver.checks.contradictions import contradictions
@@ -14,10 +14,10 @@ from solver.checks.memory import estimate_memory
 from solver.checks.scale import pinned_datasets, with_pinned_scales
 from solver.common.errors import Fault, SpecError, pointer
 from solver.data.description import Description
-from solver.data.tensors import Tensor
 from solver.spec import Spec
 
 __all__ = [
+    "Matrices",
     "check",
     "check_earlier",
     "estimate_memory",
@@ -27,14 +27,14 @@ __all__ = [
 ]
 
 
-def check(spec: Spec, descriptions: Mapping[str, Description], load: Callable[[str], Tensor]) -> None:
+def check(spec: Spec, descriptions: Mapping[str, Description], matrices: Matrices) -> None:
     """Raise a `SpecError` that lists the faults, if there are any.
 
-    `descriptions` is keyed by tensor id, or by the dataset's name where `data` is left out. `load` is asked
-    only for the matrices of constraints and couplings. Each stage relies on the ones before it having passed.
+    `descriptions` is keyed by tensor id, or by the dataset's name where `data` is left out. `matrices` reads
+    the other tensors that the spec names. Each stage relies on the ones before it having passed.
     """
     _refuse([_no_data(spec, name) for name in spec.datasets if not description_of(spec, name, descriptions)])
-    datasets, matrices = described_datasets(spec, descriptions), Matrices(load)
+    datasets = described_datasets(spec, descriptions)
     _refuse([fault for described in datasets.values() for fault in model_faults(described)])
     _refuse(
         [

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from solver.checks.described import DescribedDataset, Factor
-from solver.checks.matrices import Matrices, is_positive_semidefinite
+from solver.checks.matrices import Matrices
 from solver.common.errors import Fault
 from solver.common.text import counted, shape_text
 from solver.spec import Constraint
@@ -73,7 +73,7 @@ def _matrix_misfits(
         sides = f"'{field}' is {shape_text(matrix.shape)} but {factor} has {counted(factor.size, 'row')}"
         hint = hint if isinstance(constraint, Quadratic) else ""
         yield field, f"{sides}, so it must be {factor.size} × {factor.size}{hint}"
-    elif isinstance(constraint, Quadratic) and not is_positive_semidefinite(matrix):
+    elif isinstance(constraint, Quadratic) and not matrices.is_positive_semidefinite(source):
         why = "so the penalty has no minimum; for a graph give the Laplacian, not the adjacency matrix"
         yield field, f"'matrix' is not positive semi-definite, {why}"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -15,22 +16,42 @@ from solver.spec.sources import FileSource, MatrixSource
 
 _LARGEST_ENTRY = 1e100
 _SLACK = 1e-6
+_Verdict = TypeVar("_Verdict")
 
 
 class Matrices:
-    """Reads each tensor once."""
+    """Reads and judges each tensor once, however many specs name it."""
 
     def __init__(self, load: Callable[[str], Tensor]) -> None:
-        self._load = cache(load)
-        self.read = partial(read_matrix, self._load)
+        """`load` gives a tensor by its id."""
+        self.load = cache(load)
+        self.read = partial(read_matrix, self.load)
+        self._verdicts: dict[tuple[str, str], Any] = {}
 
     def defect(self, source: MatrixSource) -> str | None:
         """Why it cannot serve as a matrix, as the end of a sentence."""
+        return self._once(self._defect, source)
+
+    def is_positive_semidefinite(self, source: MatrixSource) -> bool:
+        """Of its symmetric part, with room for entries that were rounded when they were saved."""
+        return self._once(self._is_positive_semidefinite, source)
+
+    def _once(self, judge: Callable[[MatrixSource], _Verdict], source: MatrixSource) -> _Verdict:
+        if not isinstance(source, str):
+            return judge(source)
+        if (key := (judge.__name__, source)) not in self._verdicts:
+            self._verdicts[key] = judge(source)
+        return self._verdicts[key]
+
+    def _is_positive_semidefinite(self, source: MatrixSource) -> bool:
+        return _has_no_negative_eigenvalue(self.read(source))
+
+    def _defect(self, source: MatrixSource) -> str | None:
         if isinstance(source, FileSource):
             return f"names the file '{source.file[0]}', which was not read; give a tensor id or nested lists"
         if isinstance(source, str):
             try:
-                tensor = self._load(source)
+                tensor = self.load(source)
             except KeyError:
                 return f"names the tensor '{source}', which does not exist"
             if len(tensor.shape) != 2:
@@ -41,8 +62,7 @@ class Matrices:
         return f"has an entry of magnitude {largest:.3g}, above 1e100" if largest > _LARGEST_ENTRY else None
 
 
-def is_positive_semidefinite(matrix: Matrix) -> bool:
-    """Of its symmetric part, with room for entries that were rounded when they were saved."""
+def _has_no_negative_eigenvalue(matrix: Matrix) -> bool:
     symmetric = (matrix + matrix.T) / 2
     row_sums = np.asarray(abs(symmetric).sum(axis=1))
     slack = _SLACK * row_sums.max()

@@ -13,7 +13,7 @@ from solver.aoadmm.formulation import Formulation, Term
 from solver.aoadmm.layout.packing import Packed, pack
 from solver.aoadmm.prox import combine
 from solver.aoadmm.regularisers import Regulariser
-from solver.checks import check, check_earlier, with_pinned_scales
+from solver.checks import Matrices, check, check_earlier, with_pinned_scales
 from solver.common.arrays import Floats
 from solver.common.errors import DataError, Fault, SpecError
 from solver.data.description import Description, describe
@@ -55,7 +55,7 @@ class Problem:
         datasets = {name: str(dataset.data) for name, dataset in spec.datasets.items()}
         names = {name: self.descriptions[source].mode_names for name, source in datasets.items()}
         spec = with_mode_numbers(spec, names)
-        check(spec, self.descriptions, self._tensors.__getitem__)
+        check(spec, self.descriptions, Matrices(self._tensors.__getitem__))
         self.spec, self.left_unnormalized = with_pinned_scales(spec, self.descriptions)
         if earlier is not None:
             check_earlier(spec, self.descriptions, earlier)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solver.checks import check, estimate_memory, spec_findings
+import solver
+from solver.checks import Matrices, check, estimate_memory, spec_findings
 from solver.common.errors import SpecError
 from solver.data.description import describe
 from solver.data.inputs import as_tensor
@@ -219,20 +220,22 @@ ACCEPTED = [
 @pytest.mark.parametrize(("document", "place", "words"), REFUSED, ids=[words for *_, words in REFUSED])
 def test_a_misfit_is_refused_with_its_place_and_cause(document, place, words):
     with pytest.raises(SpecError) as refusal:
-        check(Spec.parse(document), DESCRIPTIONS, TENSORS.__getitem__)
+        check(Spec.parse(document), DESCRIPTIONS, Matrices(TENSORS.__getitem__))
     (fault,) = refusal.value.faults
     assert fault.pointer == place and words in fault.detail
 
 
 @pytest.mark.parametrize("document", ACCEPTED)
 def test_a_sound_spec_is_accepted(document):
-    assert check(Spec.parse(document), DESCRIPTIONS, TENSORS.__getitem__) is None
+    assert check(Spec.parse(document), DESCRIPTIONS, Matrices(TENSORS.__getitem__)) is None
 
 
 def test_independent_faults_are_listed_together():
     with pytest.raises(SpecError) as refusal:
         check(
-            Spec.parse(two(dataset("signed", loss=KL), dataset("short"))), DESCRIPTIONS, TENSORS.__getitem__
+            Spec.parse(two(dataset("signed", loss=KL), dataset("short"))),
+            DESCRIPTIONS,
+            Matrices(TENSORS.__getitem__),
         )
     assert [fault.pointer for fault in refusal.value.faults] == [f"{A}/loss", SECOND]
 
@@ -240,7 +243,7 @@ def test_independent_faults_are_listed_together():
 def test_data_that_is_left_out_is_found_by_the_datasets_name():
     spec = Spec.parse({"datasets": {"cube": {"model": "matrix", "rank": 1}}})
     with pytest.raises(SpecError, match="'cube' has 3"):
-        check(spec, DESCRIPTIONS, TENSORS.__getitem__)
+        check(spec, DESCRIPTIONS, Matrices(TENSORS.__getitem__))
 
 
 SMOOTH = on("smooth", 1, strength=1)
@@ -281,3 +284,11 @@ def test_memory_follows_what_is_stored():
 def test_checking_needs_no_compiler():
     program = "import sys, solver.analysis, solver.checks; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+def test_a_matrix_is_judged_once_for_all_the_points_of_a_study():
+    laplacian = np.eye(3)
+    matrices = Matrices({"id": solver.Dense(laplacian)}.__getitem__)
+    assert matrices.defect("id") is None and matrices.is_positive_semidefinite("id")
+    laplacian[0, 0], laplacian[1, 1] = -1, np.nan
+    assert matrices.defect("id") is None and matrices.is_positive_semidefinite("id")

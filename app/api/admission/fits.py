@@ -17,7 +17,7 @@ def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
     _require_data(spec)
     spec = spec.with_sources(inputs.resolve)
     spec = with_mode_numbers(spec, inputs.mode_names(spec))
-    check(spec, inputs.descriptions, inputs.load)
+    check(spec, inputs.descriptions, inputs.matrices)
     spec, unnormalized = with_pinned_scales(spec, inputs.descriptions)
     check_memory(estimate_memory(spec, inputs.descriptions), inputs)
     if isinstance(spec.options.init, EarlierJob):

@@ -9,8 +9,9 @@ from app.api.plumbing.ingest import ingest, stage_matrix
 from app.api.plumbing.problems import Problem
 from app.api.plumbing.service import Visit
 from app.readers import Upload
+from solver.checks import Matrices
 from solver.common import Fault, SpecError, suggestion
-from solver.data import Description, Tensor
+from solver.data import Description
 from solver.spec import FileSource, ReaderOptions, Spec
 from worker.store.errors import NotFound
 from worker.store.ids import is_id
@@ -28,6 +29,8 @@ class Inputs:
         self.descriptions: dict[str, Description] = {}
         """Of every tensor resolved so far, by id."""
         self._files: dict[str, TensorFiles] = {}
+        files = self._files  # Not through `self`, or a cycle would keep the mapped files open.
+        self.matrices = Matrices(lambda id: files[id].load())
         self._staged: dict[str, StagedTensor] = {}
         self._folder = folder
         self._uploads = _by_name(uploads)
@@ -64,9 +67,6 @@ class Inputs:
         self._staged[tensor.id], self._files[tensor.id] = tensor, tensor.files
         self.descriptions[tensor.id] = tensor.files.description()
         return tensor.id
-
-    def load(self, id: str) -> Tensor:
-        return self._files[id].load()
 
     def earlier_fit(self, pointer: str, id: str) -> Job:
         job = self._owned(pointer, id, self.caller.store.jobs.get, "a job's id")

@@ -65,7 +65,7 @@ def _with_ids(request: Projection, inputs: Inputs) -> Projection:
 def _check(plan: Plan, descriptions: dict[str, Description], inputs: Inputs) -> None:
     """The faults of the planned fit, at the request's own places."""
     try:
-        check(plan.spec_to_check, descriptions, inputs.load)
+        check(plan.spec_to_check, descriptions, inputs.matrices)
     except SpecError as error:
         places = (("/".join(place.split("/")[:3]), detail) for place, detail in error.faults)
         raise SpecError(
