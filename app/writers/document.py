@@ -72,7 +72,10 @@ def _typed(values: list[Any]) -> Any:
 
 
 def _step(step: AppliedStep) -> dict[str, Any]:
-    return {"type": step.type, "mode": step.mode, "offset": _listed(step.offset), "divisor": step.divisor}
+    learnt = {"offset": _listed(step.offset), "divisor": step.divisor}
+    return {"type": step.type, "mode": step.mode, **learnt} | (
+        {} if step.shift is None else {"shift": step.shift}
+    )
 
 
 def _listed(value: Any) -> Any:

@@ -127,7 +127,9 @@ def _preprocessing_sheet(name: str, dataset: DatasetFactors) -> Sheet:
     order = len(dataset.factors)
     rows: list[list[Value]] = []
     for number, step in enumerate(dataset.preprocessing):
-        if step.offset is None and step.divisor is None:
+        if step.shift is not None:
+            rows.append([number, step.type, "shift", *[None] * order, step.shift])
+        elif step.offset is None and step.divisor is None:
             rows.append([number, step.type, *[None] * (order + 2)])
         for quantity, array in (("offset", step.offset), ("divisor", step.divisor)):
             rows += (

@@ -9,7 +9,7 @@ from solver.common.arrays import Floats
 from solver.common.errors import Fault
 from solver.common.text import counted, first_few, shape_text
 from solver.data.preprocessing import obstacle
-from solver.spec.steps import EntryStep, ModeStep, Step
+from solver.spec.steps import ModeStep, Step
 
 _LARGEST_UNSCALED = 1e30
 
@@ -90,10 +90,11 @@ def _preprocessing_faults(described: DescribedDataset) -> Iterator[Fault]:
     description = described.description
     span = np.array([description.minimum, description.maximum], dtype=np.float64)
     for index, step in enumerate(described.dataset.preprocess):
-        if isinstance(step, ModeStep):
-            detail = _mode_step_defect(described, step)
-        else:
-            detail = _domain_defect(described, step, described.dataset.preprocess[:index], span[0])
+        detail = (
+            obstacle(step, description.shape, description.nonzeros is not None)
+            or _domain_defect(described, step, described.dataset.preprocess[:index], span[0])
+            or (_mode_step_defect(described, step) if isinstance(step, ModeStep) else None)
+        )
         if detail:
             yield described.fault("preprocess", index, detail=detail)
         span = _span_after(step, span)
@@ -101,8 +102,6 @@ def _preprocessing_faults(described: DescribedDataset) -> Iterator[Fault]:
 
 def _mode_step_defect(described: DescribedDataset, step: ModeStep) -> str | None:
     description = described.description
-    if detail := obstacle(step, description.shape, description.nonzeros is not None):
-        return detail
     if step.traits.centres and description.minimum == description.maximum:
         return f"'{described.name}' is constant, so '{step.type}' would leave nothing but zeros"
     if step.traits.centres and step.across and description.shape[step.mode] == 1:
@@ -110,23 +109,24 @@ def _mode_step_defect(described: DescribedDataset, step: ModeStep) -> str | None
     return None
 
 
-def _domain_defect(
-    described: DescribedDataset, step: EntryStep, earlier: list[Step], lowest: float
-) -> str | None:
-    if not lowest <= step.above:
+def _domain_defect(described: DescribedDataset, step: Step, earlier: list[Step], lowest: float) -> str | None:
+    if step.entrywise is None or not lowest <= step.entrywise.above:
         return None
-    needs = f"'{step.type}' needs values above {step.above:g}"
+    needs = f"'{step.type}' needs values above {step.entrywise.above:g}"
     if centring := next((other.type for other in earlier if other.traits.centres), None):
         return f"{needs}, but '{centring}' before it makes values negative; put '{step.type}' first"
-    return f"{needs} but '{described.name}' goes down to {lowest:g}"
+    remedy = "; give a larger 'offset'" if hasattr(step, "offset") else ""
+    return f"{needs} but '{described.name}' goes down to {lowest:g}{remedy}"
 
 
 def _span_after(step: Step, span: Floats) -> Floats:
     """The least and the most that an entry can be; NaN where only the data itself can tell."""
-    if isinstance(step, EntryStep):
+    if step.entrywise:
         with np.errstate(all="ignore"):
-            step.apply(span)
-        return np.where(np.isfinite(span), span, np.nan)
+            step.entrywise.apply(span)
+        span = np.where(np.isfinite(span), span, np.nan)
+    if not isinstance(step, ModeStep):
+        return span
     if not step.traits.centres:
         return np.array([0.0 if span[0] >= 0 else np.nan, np.nan])
     width = np.inf if step.traits.scales or np.isnan(span).any() else 2 * (span[1] / 2 - span[0] / 2).item()
@@ -137,6 +137,8 @@ def _loss_faults(described: DescribedDataset) -> Iterator[Fault]:
     dataset, description = described.dataset, described.description
     traits, lowest = dataset.loss.traits, description.minimum or 0.0
     needs = f"needs {traits.domain} data"
+    for step in dataset.preprocess:  # A logarithm can make positive data negative.
+        lowest = _span_after(step, np.array([lowest, lowest]))[0] if step.entrywise else lowest
     if not traits.quadratic and dataset.model == "parafac2":
         detail = "is for 'matrix' and 'cp', but the model is 'parafac2'"
     elif not traits.quadratic and description.nonzeros is not None:
@@ -155,7 +157,7 @@ def _magnitude_faults(described: DescribedDataset) -> Iterator[Fault]:
     if described.dataset.normalize or any(step.traits.scales for step in steps):
         return
     largest = max(abs(described.description.minimum or 0.0), abs(described.description.maximum or 0.0))
-    is_compressed = any(isinstance(step, EntryStep) for step in steps)
+    is_compressed = any(step.entrywise for step in steps)
     if largest < 1 / _LARGEST_UNSCALED or (largest > _LARGEST_UNSCALED and not is_compressed):
         detail = f"the largest magnitude in '{described.name}' is {largest:.3g}, outside 1e-30 to 1e30"
         yield described.fault(

@@ -21,6 +21,8 @@ _SMALLEST_EXACT_SUM = 1e-250
 class AppliedStep:
     """A preprocessing step with what it learnt: x became (x − offset) / divisor, or log(1 + x).
 
+    With a `shift`, x first became log(x + shift).
+
     `offset` and `divisor` broadcast against the data in its own axes. Only an offset that follows a
     ragged mode cannot; it has one column for each slice.
     """
@@ -29,13 +31,13 @@ class AppliedStep:
     mode: int | None = None
     offset: Floats | Slices | None = None
     divisor: Floats | None = None
+    shift: float | None = None
 
     @property
     def stated(self) -> Step:
         """The step as a spec gives it."""
-        return kinds_of(BaseStep)[self.type](
-            type=self.type, **({} if self.mode is None else {"mode": self.mode})
-        )
+        fields = {"type": self.type, "mode": self.mode, "offset": self.shift}
+        return kinds_of(BaseStep)[self.type](**{name: own for name, own in fields.items() if own is not None})
 
 
 def preprocess(tensor: Tensor, dataset: Dataset) -> tuple[list[AppliedStep], float]:
@@ -80,22 +82,24 @@ def is_per_sample(step: Step, sample_mode: int) -> bool:
 def undo(tensor: Tensor, steps: Sequence[AppliedStep]) -> None:
     """Take preprocessed values back to the data's own units."""
     for step in reversed(steps):
-        if isinstance(stated := step.stated, EntryStep):
-            stated.undo(tensor.values)
-            continue
-        groups = _groups_for(tensor, stated)
-        if step.divisor is not None:
-            _combine(groups, np.multiply, groups.adopt(step.divisor))
-        if step.offset is not None:
-            _combine(groups, np.add, groups.adopt(step.offset))
+        if isinstance(stated := step.stated, ModeStep):
+            groups = _groups_for(tensor, stated)
+            if step.divisor is not None:
+                _combine(groups, np.multiply, groups.adopt(step.divisor))
+            if step.offset is not None:
+                _combine(groups, np.add, groups.adopt(step.offset))
+        if stated.entrywise:
+            stated.entrywise.undo(tensor.values)
 
 
-def obstacle(step: ModeStep, shape: Sequence[int | None], sparse: bool) -> str | None:
+def obstacle(step: Step, shape: Sequence[int | None], sparse: bool) -> str | None:
     """Why the step cannot be applied to data of this form, if it cannot."""
+    if sparse and (step.traits.centres or (step.entrywise and not step.entrywise.keeps_zeros)):
+        return f"'{step.type}' would make sparse data dense; use 'scale' or 'log1p', or upload it dense"
+    if not isinstance(step, ModeStep):
+        return None
     if step.mode >= len(shape):
         return f"the data has modes 0 to {len(shape) - 1}, so '{step.type}' cannot act on mode {step.mode}"
-    if sparse and step.traits.centres:
-        return f"'{step.type}' would make sparse data dense; use 'scale' or 'log1p', or upload it dense"
     if step.across and None in shape and step.mode == 2:
         return "slices of different lengths have no mean across mode 2; 'standardize' the variables instead"
     if not step.across and shape[step.mode] is None:
@@ -110,9 +114,10 @@ def _groups_for(tensor: Tensor, step: ModeStep) -> Groups:
 
 
 def _learn(tensor: Tensor, step: Step) -> AppliedStep:
+    _transform(tensor, step)
+    shift = getattr(step, "offset", None)
     if isinstance(step, EntryStep):
-        _transform(tensor.values, step)
-        return AppliedStep(step.type)
+        return AppliedStep(step.type, shift=shift)
     groups = _groups_for(tensor, step)
     offset: Floats | Slices | None = None
     divisor: Floats | None = None
@@ -124,12 +129,12 @@ def _learn(tensor: Tensor, step: Step) -> AppliedStep:
         spreads = _root_mean_squares(groups)
         _combine(groups, np.divide, spreads)
         divisor = np.asarray(groups.publish(spreads))
-    return AppliedStep(step.type, step.mode, offset, divisor)
+    return AppliedStep(step.type, step.mode, offset, divisor, shift)
 
 
 def _apply(tensor: Tensor, step: AppliedStep) -> None:
-    if isinstance(stated := step.stated, EntryStep):
-        _transform(tensor.values, stated)
+    _transform(tensor, stated := step.stated)
+    if isinstance(stated, EntryStep):
         return
     groups = _groups_for(tensor, stated)
     if step.offset is not None:
@@ -148,12 +153,16 @@ def _stored(groups: Groups, published: Floats | Slices, step: AppliedStep) -> Fl
     return numbers
 
 
-def _transform(values: Floats, step: EntryStep) -> None:
-    lowest = np.fmin.reduce(values, axis=None, initial=np.inf)
-    if lowest <= step.above:
-        needs = f"'{step.type}' needs values above {step.above:g}"
+def _transform(tensor: Tensor, step: Step) -> None:
+    if (function := step.entrywise) is None:
+        return
+    if reason := obstacle(step, tensor.shape, isinstance(tensor, Sparse)):
+        raise DataError(reason)
+    lowest = np.fmin.reduce(tensor.values, axis=None, initial=np.inf)
+    if lowest <= function.above:
+        needs = f"'{step.type}' needs values above {function.above:g}"
         raise DataError(f"{needs} but meets {lowest:g}; apply it before any centring")
-    step.apply(values)
+    function.apply(tensor.values)
 
 
 def _subtract(groups: Groups, centres: Floats) -> None:

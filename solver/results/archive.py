@@ -43,7 +43,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Factorization:
         for name in ("residuals", "misfits"):
             fields[name] = {int(mode): decode(values) for mode, values in fields.get(name, {}).items()}
         fields["preprocessing"] = [
-            AppliedStep(step["type"], step["mode"], decode(step["offset"]), decode(step["divisor"]))
+            AppliedStep(**step | {name: decode(step[name]) for name in ("offset", "divisor")})
             for step in fields["preprocessing"]
         ]
         return DatasetFactors(**fields)

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from solver.spec.base import ModeOfThree, Part
 from solver.spec.constraints import Constraint, Nonnegative
+from solver.spec.edits import Edits
 from solver.spec.losses import Frobenius, Loss
 from solver.spec.sources import Source
 from solver.spec.steps import Step
@@ -26,6 +27,7 @@ class Dataset(Part):
     """Data, how it is prepared, and the model that is fitted to it."""
 
     data: Source | None = Field(None, description="Only a library call may leave it out.")
+    edits: Edits = []
     model: ModelName = Field(description="`matrix` for 2 modes, `cp` for 3 or more, `parafac2` for 3.")
     rank: int = Field(ge=1, le=1000, description="Number of components.")
     slice_mode: ModeOfThree | None = Field(None, description="PARAFAC2 only. Default 2.")

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from solver.common.errors import Fault, SpecError, pointer
 from solver.common.text import suggestion
 from solver.spec.base import ModeName, Part
+from solver.spec.sources import source_fields
 
 Request = TypeVar("Request", bound=Part)
 Names = Sequence[str | None]
@@ -50,8 +51,11 @@ def _named_modes(node: Any, path: _Path, dataset: str) -> Iterator[tuple[_Path, 
     if isinstance(node, ModeName):
         yield path, dataset, node
     elif isinstance(node, Part):
+        # A matrix has no modes to name, and an edit finds its own in the data as it then is.
+        passed_over = source_fields(type(node)) | {"edits"}
         for field, value in node:
-            yield from _named_modes(value, (*path, field), getattr(node, "dataset", dataset))
+            if field not in passed_over:
+                yield from _named_modes(value, (*path, field), getattr(node, "dataset", dataset))
     elif isinstance(node, dict):
         for key, value in node.items():
             yield from _named_modes(value, (*path, key), dataset or key)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from solver.common.arrays import Floats
 from solver.spec.base import Mode, Part, any_kind_of
@@ -26,6 +27,11 @@ class BaseStep(Part):
     type: str
     traits: ClassVar[StepTraits]
 
+    @property
+    def entrywise(self) -> "EntryStep | None":
+        """What it does to each entry before it learns anything."""
+        return None
+
 
 class ModeStep(BaseStep):
     """Learns a mean or a spread for each of several groups of entries."""
@@ -42,8 +48,22 @@ class ModeStep(BaseStep):
 class EntryStep(BaseStep):
     """A rising function of each entry."""
 
-    above: ClassVar[float]
-    """Entries must be greater than this."""
+    @property
+    def entrywise(self) -> "EntryStep":
+        return self
+
+    @property
+    @abstractmethod
+    def above(self) -> float:
+        """Entries must be greater than this."""
+
+    @property
+    def keeps_zeros(self) -> bool:
+        """Whether zero stays zero, and so sparse data sparse."""
+        zero = np.zeros(1)
+        if self.above < 0:
+            self.apply(zero)
+        return self.above < 0 and not zero.any()
 
     @abstractmethod
     def apply(self, values: Floats) -> None:
@@ -79,7 +99,11 @@ class Log1p(EntryStep):
     """x becomes log(1 + x)."""
 
     type: Literal["log1p"]
-    traits, above = StepTraits(centres=False, scales=False), -1.0
+    traits = StepTraits(centres=False, scales=False)
+
+    @property
+    def above(self) -> float:
+        return -1.0
 
     def apply(self, values: Floats) -> None:
         np.log1p(values, out=values)
@@ -87,6 +111,37 @@ class Log1p(EntryStep):
     def undo(self, values: Floats) -> None:
         with np.errstate(over="ignore"):
             np.expm1(values, out=values)
+
+
+class Log(EntryStep):
+    """x becomes log(x + offset)."""
+
+    type: Literal["log"]
+    offset: float = Field(0, ge=-1e100, le=1e100)
+    traits = StepTraits(centres=False, scales=False)
+
+    @property
+    def above(self) -> float:
+        return 0.0 - self.offset
+
+    def apply(self, values: Floats) -> None:
+        np.log(np.add(values, self.offset, out=values), out=values)
+
+    def undo(self, values: Floats) -> None:
+        with np.errstate(over="ignore"):
+            np.subtract(np.exp(values, out=values), self.offset, out=values)
+
+
+class CentredLogRatio(ModeStep):
+    """x becomes log(x + offset), less the mean of that across a mode."""
+
+    type: Literal["clr"]
+    offset: float = Field(1, ge=-1e100, le=1e100)
+    traits, across = StepTraits(centres=True, scales=False), True
+
+    @property
+    def entrywise(self) -> EntryStep:
+        return Log(type="log", offset=self.offset)
 
 
 if TYPE_CHECKING:

@@ -95,6 +95,10 @@ REFUSED = [
         (one("counts", preprocess=[{"type": kind, "mode": 0}, {"type": "log1p"}]), f"{A}/preprocess/1", kind)
         for kind in ("center", "standardize")
     ),
+    (one("counts", **step("log")), f"{A}/preprocess/0", "goes down to 0; give a larger 'offset'"),
+    (one("signed", **step("clr", 1)), f"{A}/preprocess/0", "'clr' needs values above -1"),
+    (one("sparse adjacency", preprocess=[{"type": "log", "offset": 2}]), f"{A}/preprocess/0", "dense"),
+    (one(loss=KL, **step("log")), f"{A}/loss", "non-negative"),
     (one("constant", **step("center", 0)), f"{A}/preprocess/0", "is constant"),
     (one("ragged", **step("center", 2)), f"{A}/preprocess/0", "different lengths"),
     (one("ragged", **step("scale", 0)), f"{A}/preprocess/0", "ragged"),

@@ -50,18 +50,23 @@ def test_a_step_has_the_traits_that_it_declares(kind):
         return tensor, preprocess(tensor, dataset)[0]
 
     tensor, learnt = treated(CUBE)
-    assert step.traits.centres == np.allclose(treated(CUBE + 3)[0].values, tensor.values)
+    raised = CUBE + 3
+    if isinstance(step, ModeStep) and step.entrywise:  # It centres what its function gives.
+        step.entrywise.apply(raised := CUBE.copy())
+        step.entrywise.undo(raised := raised + 3)
+    assert step.traits.centres == np.allclose(treated(raised)[0].values, tensor.values)
     assert step.traits.scales == np.allclose(treated(CUBE * 3)[0].values, tensor.values)
     for mode in range(3):
         alone = np.allclose(treated(CUBE.take([0, 1], mode))[0].values, tensor.values.take([0, 1], mode))
         assert alone == (isinstance(step, EntryStep) or step.groups_by(mode))
     undo(tensor, learnt)
     np.testing.assert_allclose(tensor.values, CUBE)
-    if isinstance(step, EntryStep):
-        edge = np.array([step.above, step.above + 1e-9])
+    if function := step.entrywise:
+        edge = np.array([function.above, function.above + 1e-9, 0])
         with np.errstate(all="ignore"):
-            step.apply(edge)
-        assert np.isfinite(edge).tolist() == [False, True]
+            function.apply(edge)
+        assert np.isfinite(edge[:2]).tolist() == [False, True]
+        assert function.keeps_zeros == (edge[2] == 0)
 
 
 def test_every_kind_of_coupling_is_covered():

@@ -8,6 +8,7 @@ from solver.common.errors import DataError
 from solver.data import groups
 from solver.data.preprocessing import preprocess, repeat, undo
 from solver.data.tensors import Dense, Sparse, from_slices
+from solver.results import DatasetFactors, Factorization, from_arrays, to_arrays
 from solver.spec import Dataset
 
 STEPS = [(kind, mode) for kind in ("center", "scale", "standardize") for mode in range(3)]
@@ -119,6 +120,30 @@ def test_some_training_samples_are_treated_as_they_were_in_training(step):
     steps, scale = preprocess(training, dataset("log1p", step, normalize=True))
     repeat(new, steps, scale, new_mode=0)
     assert_allclose(new.values, training.values[2:4], atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("step", "offset"),
+    [
+        ({"type": "log"}, 0),
+        ({"type": "log", "offset": 0.5}, 0.5),
+        ({"type": "clr", "mode": 1}, 1),
+        ({"type": "clr", "mode": 0, "offset": 0}, 0),
+    ],
+)
+def test_logarithms_match_their_definitions_and_are_stored_repeated_and_undone(step, offset):
+    original = np.abs(with_gaps((6, 5, 7)))
+    tensor, new = Dense(original.copy()), Dense(original[:, :, 2:4].copy())
+    steps, _ = preprocess(tensor, Dataset(model="cp", rank=1, preprocess=[step], normalize=False))
+    expected = np.log(original + offset)
+    expected = by_definition(expected, "center", step["mode"]) if "mode" in step else expected
+    assert_allclose(tensor.values, expected, atol=1e-14)
+    stored = Factorization({"x": DatasetFactors("cp", 1.0, [], [], preprocessing=steps)})
+    steps = from_arrays(to_arrays(stored)).datasets["x"].preprocessing
+    repeat(new, steps, 1.0, new_mode=2)
+    assert_allclose(new.values, expected[:, :, 2:4], atol=1e-14)
+    undo(tensor, steps)
+    assert_allclose(tensor.values, original, atol=1e-13)
 
 
 def test_a_step_tied_to_positions_refuses_slices_of_another_length():

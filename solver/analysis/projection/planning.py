@@ -86,6 +86,7 @@ class Plan:
         datasets = {}
         for name, dataset in self.spec.datasets.items():
             steps = list(takewhile(lambda step: isinstance(step, EntryStep), dataset.preprocess))
+            steps += [step.entrywise for step in dataset.preprocess[len(steps) :][:1] if step.entrywise]
             datasets[name] = dataset.model_copy(update={"preprocess": steps})
         return self.spec.model_copy(update={"datasets": datasets})
 
