@@ -7,11 +7,22 @@ from app.api.plumbing.openapi import describe_bodies
 from app.api.plumbing.origins import OriginGuard
 from app.api.plumbing.problems import handle_problems, problems
 from app.api.plumbing.service import Service
-from app.api.routes import jobs, operations, projections, reconstructions, reports, results, studies, tensors
+from app.api.routes import (
+    contents,
+    jobs,
+    operations,
+    projections,
+    reconstructions,
+    reports,
+    results,
+    studies,
+    tensors,
+)
 from app.version import version
 
 _V1: list[APIRouter] = [
     tensors.router,
+    contents.router,
     jobs.router,
     results.router,
     reports.router,

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from solver.common.arrays import Slices
 from solver.common.errors import DataError, SolverError, SpecError
+from solver.data.edits.library import edit
 from solver.data.tensors import Dense, Ragged, Sparse
 from solver.results.factorization import Factorization, Result
 from solver.spec import Spec
@@ -22,6 +23,7 @@ __all__ = [
     "Sparse",
     "Spec",
     "SpecError",
+    "edit",
     "fit",
 ]
 

@@ -71,9 +71,14 @@ def of_file(path: Path) -> Body:
 
 
 def of_files(paths: Sequence[Path]) -> Body:
-    """A form with a `file` part for each. Unlike httpx's own, it has one file open at a time."""
+    """A form with a `file` part for each."""
+    return of_form([("file", path.name, of_file(path)) for path in paths])
+
+
+def of_form(named: Sequence[tuple[str, str, Body]]) -> Body:
+    """Each part has a name and a filename. Unlike httpx's own, the form has one file open at a time."""
     boundary = secrets.token_hex(16)
-    parts = [(_part_header(boundary, path.name), of_file(path)) for path in paths]
+    parts = [(_part_header(boundary, name, filename), body) for name, filename, body in named]
     end = f"--{boundary}--\r\n".encode()
 
     def chunks() -> Iterator[bytes]:
@@ -87,6 +92,6 @@ def of_files(paths: Sequence[Path]) -> Body:
     return Body(chunks, size, media_type=f"multipart/form-data; boundary={boundary}")
 
 
-def _part_header(boundary: str, filename: str) -> bytes:
-    disposition = f'form-data; name="file"; filename="{filename.translate(_ESCAPES)}"'
+def _part_header(boundary: str, name: str, filename: str) -> bytes:
+    disposition = f'form-data; name="{name}"; filename="{filename.translate(_ESCAPES)}"'
     return f"--{boundary}\r\nContent-Disposition: {disposition}\r\n\r\n".encode(errors="replace")

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from app.client.connection import Connection
-from app.client.encoding import encode
+from app.client.encoding import decode, encode
 from app.client.errors import BadInput, ClientError, Refused, ServiceWarning
 from app.client.specs import Draft, Source
 from app.client.work import Job, PathLike, Study, path_of
+from solver.data import Tensor
 
 Document = Mapping[str, Any]
 
@@ -73,13 +74,26 @@ class Client:
         """
         return Study(self._connection, self._post("/v1/studies", study, data, folder))
 
-    def project(self, job: Job | str, data: Document, *, modes: Mapping[str, int] | None = None) -> Job:
+    def project(
+        self,
+        job: Job | str,
+        data: Document,
+        *,
+        modes: Mapping[str, int] | None = None,
+        edits: Mapping[str, Sequence[Document]] | None = None,
+        repeat_edits: bool = True,
+    ) -> Job:
         """Score new samples with the model of a `job` (or its id), and wait for the scores.
 
-        `data` has them by dataset name. `modes` says where they lie, if not along the sample mode.
+        `data` has them by dataset name. `modes` says where they lie, if not along the sample mode. They go
+        through the model's edits, unless `repeat_edits` is false. `edits` has their own, such as blanks.
         """
         path = path_of("jobs", job if isinstance(job, str) else job.id)
-        datasets = {name: {"mode": (modes or {}).get(name)} for name in data}
+        datasets: dict[str, Any] = {name: {"mode": (modes or {}).get(name)} for name in data}
+        for name in datasets if not repeat_edits else ():
+            datasets[name]["repeat_edits"] = False
+        for name, own in (edits or {}).items():
+            datasets.setdefault(name, {})["edits"] = own
         state = self._post(f"{path}/projections", {"datasets": datasets}, data, ".")
         return Job(self._connection, state).wait()
 
@@ -106,6 +120,25 @@ class Client:
         """
         name = Path(data).name if isinstance(data, str | Path) else "data"
         return self._upload(Source(name, data, options), labels)
+
+    def edit(
+        self, tensor: Document | str, edits: Sequence[Document], *, folder: PathLike = "."
+    ) -> dict[str, Any]:
+        """Store what `edits` make of a stored `tensor` (or its id), and describe it.
+
+        A blank or a table stands in its edit, or is a file in `folder`.
+        """
+        description = self._post(f"{_tensor_path(tensor)}/edits", {"edits": edits}, None, folder)
+        earlier = set(
+            self._connection.json("GET", _tensor_path(tensor))["warnings"] if description["warnings"] else ()
+        )
+        own = [warning for warning in description["warnings"] if warning not in earlier]
+        self._on_stored(description["filename"] or "data", description | {"warnings": own})
+        return description
+
+    def values(self, tensor: Document | str) -> Tensor:
+        """The data of a stored `tensor` (or its id), as a `solver.Dense`, `Ragged` or `Sparse`."""
+        return decode(self._connection.json("GET", f"{_tensor_path(tensor)}/values"))
 
     def tensors(self) -> Iterator[dict[str, Any]]:
         """The descriptions of your stored tensors, newest first."""
@@ -136,8 +169,9 @@ class Client:
             for source in draft.sources:
                 with _naming(source):
                     self._upload(source)
-            headers = {"Content-Type": "application/json"}
-            return self._connection.json("POST", path, content=draft.to_json(), headers=headers)
+            body = draft.to_body()
+            headers = {"Content-Type": body.media_type, "Content-Length": str(body.size)}
+            return self._connection.json("POST", path, content=body, headers=headers)
         except (Refused, BadInput):
             # Otherwise each attempt at getting a spec right would leave a copy of the data behind.
             for tensor_id in filter(None, (source.tensor_id for source in draft.sources)):
@@ -153,6 +187,10 @@ class Client:
             if not page["next"]:
                 return
             params["cursor"] = page["next"]
+
+
+def _tensor_path(tensor: Document | str) -> str:
+    return path_of("tensors", tensor if isinstance(tensor, str) else tensor["id"])
 
 
 @contextlib.contextmanager

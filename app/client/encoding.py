@@ -1,4 +1,4 @@
-"""Arrays, DataFrames and files as the body of an upload."""
+"""Arrays, DataFrames and files as the body of an upload, and stored data as a tensor again."""
 
 import io
 import json
@@ -12,8 +12,8 @@ import numpy as np
 from app.client import bodies
 from app.client.bodies import Body
 from app.client.errors import BadInput
-from solver.common import DataError
-from solver.data import Dense, Ragged, Sparse, as_tensor, index_labels, is_frame, labels_of
+from solver.common import DataError, Slices
+from solver.data import Dense, Ragged, Sparse, Tensor, as_tensor, index_labels, is_frame, labels_of
 
 
 def encode(data: Any, labels: Sequence[Any] | None = None, has_reader_options: bool = False) -> Body:
@@ -33,6 +33,22 @@ def encode(data: Any, labels: Sequence[Any] | None = None, has_reader_options: b
     if isinstance(tensor, Sparse):
         return _sparse(tensor) if is_plain and None not in tensor.shape else _document(tensor)
     return bodies.of_array(tensor.values) if is_plain and isinstance(tensor, Dense) else _archive(tensor)
+
+
+def decode(document: dict[str, Any]) -> Tensor:
+    """A tensor from the JSON in which the service gives its values."""
+    known: dict[str, Any] = {name: document.get(name) for name in ("labels", "mode_names", "metadata")}
+    if "slices" in document:
+        slices = [np.array(matrix, np.float64) for matrix in document["slices"]]
+        columns = document["labels"][1]
+        mode = int(len({own.shape[1] for own in slices}) > 1 or isinstance(columns and columns[0], list))
+        return Ragged(Slices.of(matrix.T if mode else matrix for matrix in slices), mode, **known)
+    values = np.array(document["values"], np.float64)
+    if "coordinates" not in document:
+        return Dense(values, **known)
+    shape, lengths = tuple(document["shape"]), document.get("slice_lengths")
+    coordinates = np.array(document["coordinates"], np.int64).reshape(-1, len(shape)).T
+    return Sparse(coordinates, values, shape, lengths and np.array(lengths), **known)
 
 
 def _is_path(data: Any) -> bool:

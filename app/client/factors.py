@@ -15,15 +15,19 @@ class DatasetFactors:
     """The preprocessed data ≈ `scale` × the model. It unpacks by mode: `a, b, c = factors`.
 
     For each mode, `factors` has a matrix, rows × rank (for a varying mode, a list of them), and `labels` the
-    names of its rows or None.
+    names of its rows or None. `mode_names` has each mode's name or None; a name may stand for its number, as
+    in `factors["Emission"]`.
     """
 
     scale: float
     factors: list[Any]
     labels: list[Any] = field(repr=False)
+    mode_names: list[str | None] = field(default_factory=list)
 
-    def __getitem__(self, mode: int) -> Any:
-        return self.factors[mode]
+    def __getitem__(self, mode: int | str) -> Any:
+        if isinstance(mode, str) and mode not in self.mode_names:
+            raise KeyError(f"no mode is named {mode!r}; the names are {self.mode_names}")
+        return self.factors[self.mode_names.index(mode) if isinstance(mode, str) else mode]
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.factors)
@@ -42,7 +46,12 @@ class Factors(dict[str, DatasetFactors]):
 
 def read_factors(document: dict[str, Any]) -> Factors:
     datasets = {
-        name: DatasetFactors(entry["scale"], [_factor(rows) for rows in entry["factors"]], entry["labels"])
+        name: DatasetFactors(
+            entry["scale"],
+            [_factor(rows) for rows in entry["factors"]],
+            entry["labels"],
+            entry.get("mode_names", []),
+        )
         for name, entry in document["datasets"].items()
     }
     return Factors(datasets, [_factor(coupling["shared"]) for coupling in document["couplings"]])

@@ -3,14 +3,22 @@
 import glob
 import json
 import os
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from app.client import bodies
+from app.client.bodies import Body
 from app.client.errors import BadInput
+from solver.data import columns_of, is_frame
+from solver.spec import plain_value, plain_values
+
+_TENSOR_ID = re.compile(r"ten_[0-9a-f]{24}")
 
 
 @dataclass(eq=False)
@@ -30,6 +38,7 @@ class Draft:
         self._data, self._folder = data, folder
         self._unused = set(data)
         self._sources: dict[tuple[Any, str], Source] = {}
+        self._tables: dict[Path, str] = {}  # They are no tensors, so they go along with the request.
         self._document = self._visit(document, ())
         if self._unused:
             raise BadInput(
@@ -41,8 +50,12 @@ class Draft:
     def sources(self) -> list[Source]:
         return list(self._sources.values())
 
-    def to_json(self) -> bytes:
-        return json.dumps(self._document, default=lambda source: source.tensor_id).encode()
+    def to_body(self) -> Body:
+        """Once the sources have their ids."""
+        text = json.dumps(self._document, default=lambda source: source.tensor_id).encode()
+        document = replace(bodies.of_bytes(text, ".json"), media_type="application/json")
+        tables = [("file", name, bodies.of_file(path)) for path, name in self._tables.items()]
+        return bodies.of_form([("spec", "spec.json", document), *tables]) if tables else document
 
     def _visit(self, node: Any, path: tuple[str, ...]) -> Any:
         is_dataset = path[:-1] in (("datasets",), ("spec", "datasets"))
@@ -52,7 +65,9 @@ class Draft:
         if is_dataset and isinstance(node, Mapping) and node.get("data") is None and path[-1] in self._data:
             self._unused.discard(path[-1])
             node = {**node, "data": self._data[path[-1]]}
-        if isinstance(node, Mapping) and _names_files(node):
+        if path[-2:-1] == ("edits",) and isinstance(node, Mapping) and node.get("type") == "annotate":
+            return self._annotation(node, path)
+        if isinstance(node, Mapping) and _names_files(node) and path[-1:] != ("where",):
             return self._file_source(node)
         if _is_data(node, is_data):
             name = Path(node).name if isinstance(node, os.PathLike) else path[-2 if is_data else -1]
@@ -62,13 +77,43 @@ class Draft:
         return self._visit_plain(node, path)
 
     def _visit_plain(self, node: Any, path: tuple[str, ...]) -> Any:
-        if isinstance(node, np.ndarray | np.generic):
-            node = node.tolist()
+        if hasattr(node, "tolist") or isinstance(node, date):
+            node = plain_value(node)
         if isinstance(node, list | tuple | range):
             return [self._visit(value, (*path, str(index))) for index, value in enumerate(node)]
         if isinstance(node, str | int | None) or (isinstance(node, float) and np.isfinite(node)):
             return node
         raise BadInput(f"/{'/'.join(path)}: a spec cannot hold {node!r}; give text, a number or an array")
+
+    def _annotation(self, edit: Mapping[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
+        """Its table is a file to send, a tensor's id, or a DataFrame or columns to write out."""
+        edit = {**edit, **edit["file"]} if isinstance(edit.get("file"), Mapping) else dict(edit)
+        table, columns = edit.get("file"), edit.pop("columns", None)
+        if isinstance(table, str) and table in self._data:
+            self._unused.discard(table)
+            table = self._data[table]
+        if columns is None and (is_frame(table) or isinstance(table, Mapping)):
+            columns, edit["file"] = (
+                columns_of(table),
+                edit["file"] if isinstance(edit["file"], str) else "a table",
+            )
+        elif (
+            columns is None and isinstance(table, str | os.PathLike) and not _TENSOR_ID.fullmatch(str(table))
+        ):
+            file = self._paths(os.fspath(table))[0]
+            name = f"{len(self._tables)}_{file.name}" if file.name in self._tables.values() else file.name
+            edit["file"] = self._tables.setdefault(file, name)
+        if is_frame(columns) or isinstance(columns, Mapping):
+            columns = {str(name): plain_values(values) for name, values in columns.items()}
+            edit["columns"] = {
+                name: self._visit(own, (*path, "columns", name)) for name, own in columns.items()
+            }
+        elif columns is not None:
+            edit["columns"] = self._visit(columns, (*path, "columns"))
+        return {
+            key: value if key == "columns" else self._visit(value, (*path, key))
+            for key, value in edit.items()
+        }
 
     def _file_source(self, node: Mapping[str, Any]) -> Source:
         options = {key: value for key, value in node.items() if key != "file"}

@@ -10,9 +10,10 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from zipfile import ZipFile
 
-from app.readers.errors import ReadError, decoding, quoted
+from app.readers.errors import ReadError, decoding
 from app.readers.limits import Budget
 from app.readers.reading import Context, Upload
+from solver.common import quoted
 
 COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh\d1AY&SY", "xz": rb"\xfd7zXZ"}
 _DECOMPRESSORS: dict[str, Callable[[Path], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}

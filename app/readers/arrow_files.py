@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from app.readers.errors import decoding, quoted
+from app.readers.errors import decoding
 from app.readers.reading import Context, Reading
 from app.readers.tables.frames import Field, categories, read_frame
-from solver.common import first_few
+from solver.common import first_few, quoted
 
 
 def read_parquet(path: Path, context: Context) -> Reading:

@@ -12,10 +12,10 @@ import scipy.io
 from numpy.typing import NDArray
 
 from app.readers import dense, sparse
-from app.readers.errors import ReadError, decoding, quoted
+from app.readers.errors import ReadError, decoding
 from app.readers.reading import Context, Reading
 from app.readers.tables.encodings import find_encoding
-from solver.common import Floats
+from solver.common import Floats, quoted
 from solver.data import Dense
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)

@@ -8,18 +8,18 @@ from typing import Any
 
 from app.readers.archives import COMPRESSIONS, decompressed, unzip
 from app.readers.chromatography.spectra import MassRun, on_one_mass_axis
-from app.readers.chronology import in_natural_order
 from app.readers.detection import detect
-from app.readers.errors import Choice, ReadError, quoted, within
+from app.readers.errors import Choice, ReadError, within
 from app.readers.formats import SELECTORS, read_as
 from app.readers.labels import label, repeated
 from app.readers.limits import Budget, Limits
+from app.readers.ordering import in_natural_order
 from app.readers.reading import Context, Reading, Upload
 from app.readers.single_cell.tenx import folders_among, read_folder
 from app.readers.sparse import trim_slices
 from app.readers.stacking import join
-from solver.common import counted, first_few, shape_text
-from solver.data import Tensor, annotations_of, labels_of, lookalikes, spellings_text
+from solver.common import counted, first_few, quoted, shape_text
+from solver.data import Table, Tensor, annotations_of, labels_of, lookalikes, spellings_text, table_of
 from solver.spec import ReaderOptions
 
 
@@ -39,6 +39,11 @@ def read(files: Sequence[Upload], options: ReaderOptions, limits: Limits, scratc
         tensor = trim_slices(tensor, options.ragged_mode)
     warnings = reading.warnings + ([] if options.keys else _lookalike_labels(tensor))
     return replace(reading, tensor=_with_mode_names(tensor, options.mode_names), warnings=warnings)
+
+
+def read_sheet(file: Upload, options: ReaderOptions, limits: Limits, scratch: Path) -> Table | None:
+    """The columns of a table that describes samples or variables. None if the file holds no table."""
+    return table_of(_read_file(file, Context(options, Budget(limits), scratch, as_sheet=True), False).tensor)
 
 
 def _completed(choice: Choice, options: ReaderOptions) -> Choice:

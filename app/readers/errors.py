@@ -56,9 +56,3 @@ def within(place: str) -> Iterator[None]:
         if isinstance(error, ReadError | LimitError):
             raise
         raise ReadError(str(error)) from error
-
-
-def quoted(text: object) -> str:
-    """A user's text for a message: in quotes, and cut short if it is long."""
-    shown = str(text)
-    return repr(shown if len(shown) <= 60 else shown[:57] + "...")

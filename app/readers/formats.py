@@ -66,5 +66,8 @@ SELECTORS = frozenset().union(*(format.selectors for format in _FORMATS.values()
 
 def read_as(kind: str, path: Path, context: Context) -> Reading:
     """Read a file of the format that `detect` gave."""
-    context.refuse(SELECTORS - _FORMATS[kind].selectors, f"this file, whose format is {kind}")
+    others = SELECTORS - _FORMATS[kind].selectors
+    context.refuse(
+        others - {"row_labels"} if context.as_sheet else others, f"this file, whose format is {kind}"
+    )
     return _FORMATS[kind].read(path, context)

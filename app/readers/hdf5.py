@@ -9,13 +9,13 @@ from typing import Any
 import h5py
 
 from app.readers import dense
-from app.readers.errors import ReadError, decoding, quoted
+from app.readers.errors import ReadError, decoding
 from app.readers.labels import label
 from app.readers.limits import Budget
 from app.readers.netcdf import auxiliary_names, coordinate_labels, coordinate_values, given_name, unpacked
 from app.readers.reading import Context, Reading
 from app.readers.variables import Variable, choose, is_extended, text_variable, unreadable, vector_of
-from solver.common import Floats, shape_text
+from solver.common import Floats, quoted, shape_text
 from solver.data import Dense, ModeLabels, ModeMetadata
 
 OUTSIDE = "its data lies in another file, which is never opened; save a file that holds the data itself"

@@ -11,13 +11,13 @@ import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
 from app.readers import dense, sparse
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
 from app.readers.labels import label, metadata_value, repeated
 from app.readers.limits import Limits
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.tables.numbers import Numbers
-from solver.common import DataError, Floats, SpecError
+from solver.common import DataError, Floats, SpecError, quoted
 from solver.data import Dense, ModeMetadata, Sparse, Tensor
 from solver.spec import Part
 
@@ -174,26 +174,7 @@ def _sparse(document: TensorDocument, context: Context) -> Sparse:
     ):
         raise ReadError("/values must be a list of numbers, and /coordinates a list of indices for each")
     shape = document.shape or [int(largest) + 1 for largest in coordinates.max(axis=1)]
-    lengths = document.slice_lengths or []
-    if (None in shape or lengths) and (shape[:2].count(None) != 1 or shape[2:] != [len(lengths)]):
-        raise ReadError(
-            "a ragged sparse tensor has three modes, null for mode 0 or 1 in /shape, "
-            "and one of /slice_lengths for each index of mode 2"
-        )
-    extent = [size or max(lengths) for size in shape]
-    tensor = sparse.from_coordinates(coordinates, values, extent, context.budget)
-    indices = coordinates.astype(np.int64)
-    if repeat := sparse.first_repeat(indices, extent):
-        raise ReadError(
-            "/coordinates/{} and /coordinates/{} are the same; add their values up".format(*repeat)
-        )
-    if not lengths:
-        return tensor
-    mode = shape.index(None)
-    beyond = indices[mode] >= np.array(lengths)[indices[2]]
-    if beyond.any():
-        raise ReadError(f"/coordinates/{beyond.argmax()} lies beyond the end of its slice in /slice_lengths")
-    return sparse.with_slice_lengths(tensor, mode, np.array(lengths, np.int64))
+    return sparse.from_document(coordinates, values, shape, document.slice_lengths or [], context.budget)
 
 
 def _columns(columns: dict[str, list[Any]] | None, pointer: str) -> ModeMetadata:

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from app.readers import dense, sparse
 from app.readers.archives import open_zip
-from app.readers.chronology import natural_key
 from app.readers.errors import ReadError, decoding
 from app.readers.labels import labels_from, metadata_values
+from app.readers.ordering import natural_key
 from app.readers.reading import Context, Reading
 from app.readers.stacking import stack
 from app.readers.variables import Variable, choose, is_extended, text_variable, vector_of
@@ -26,7 +26,8 @@ from solver.common import Floats, shape_text
 from solver.data import Dense, Tensor
 
 _DOCUMENT_KEY = re.compile(
-    r"(?:(?P<values>values)|(?P<slices>slices/\d+)|(?P<labels>labels(?:/\d+)+|mode_names|metadata/\d+/.+))\.npy"
+    r"(?:(?P<values>values)|(?P<slices>slices/\d+)|"
+    r"(?P<labels>labels(?:/\d+)+|mode_names|metadata/\d+/.+|coordinates|shape|slice_lengths))\.npy"
 )
 
 
@@ -77,13 +78,25 @@ def _read_sparse(path: Path, archive: ZipFile, context: Context) -> Reading:
 def _is_document(members: list[str]) -> bool:
     """Whether the keys are the paths of a tensor's JSON form, as in our own exports."""
     kinds = {match and match.lastgroup for match in map(_DOCUMENT_KEY.fullmatch, members)}
-    return kinds - {"labels"} in ({"values"}, {"slices"})
+    is_whole = ("coordinates.npy" in members) == ("shape.npy" in members)
+    return is_whole and kinds - {"labels"} in ({"values"}, {"slices"})
 
 
 def _read_document(archive: ZipFile, context: Context) -> Tensor:
     members = sorted(archive.namelist(), key=natural_key)
-    if "values.npy" in members:
-        tensor: Tensor = _load_member(archive, "values.npy", context)
+    if {"coordinates.npy", "values.npy"} <= set(members):
+        values, places, shape = (
+            _load_vector(archive, f"{key}.npy") for key in ("values", "coordinates", "shape")
+        )
+        lengths = (
+            _load_vector(archive, "slice_lengths.npy").tolist() if "slice_lengths.npy" in members else []
+        )
+        sizes = [int(size) or None for size in shape]
+        tensor: Tensor = sparse.from_document(
+            places.reshape(-1, len(sizes)).T, values, sizes, lengths, context.budget
+        )
+    elif "values.npy" in members:
+        tensor = _load_member(archive, "values.npy", context)
     else:
         slices = [_load_member(archive, member, context) for member in members if member.startswith("slices")]
         tensor, _ = stack(slices, None, context.budget)
@@ -112,7 +125,8 @@ def _load_vector(archive: ZipFile, member: str) -> NDArray[Any]:
         header = _header(file)
         if header.dtype.hasobject:
             raise ReadError(f"{member} holds Python objects, which are never unpickled; use astype(str)")
-        return np.frombuffer(file.read(), header.dtype)
+        flat = np.frombuffer(file.read(), header.dtype)
+        return flat.reshape(header.shape[::-1]).T.ravel() if header.fortran_order else flat
 
 
 def _variable(archive: ZipFile, member: str, context: Context) -> Variable:

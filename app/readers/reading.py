@@ -44,8 +44,10 @@ class Reading:
 class Context:
     """What all files of one upload share."""
 
-    def __init__(self, options: ReaderOptions, budget: Budget, scratch: Path) -> None:
+    def __init__(self, options: ReaderOptions, budget: Budget, scratch: Path, as_sheet: bool = False) -> None:
         self.options = options
+        self.as_sheet = as_sheet
+        """Whether a table describes samples or variables, so that all of its columns are metadata."""
         self.budget = budget
         self._scratch = scratch
         self._numbers = count()

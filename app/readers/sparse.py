@@ -41,6 +41,35 @@ def from_coordinates(
     return Sparse(np.ascontiguousarray(indices), numbers, shape)
 
 
+def from_document(
+    coordinates: NDArray[Any],
+    values: NDArray[Any],
+    shape: Sequence[int | None],
+    lengths: list[int],
+    budget: Budget,
+) -> Sparse:
+    """From the fields of our own JSON form, in which a ragged mode has no size but the slices' `lengths`."""
+    if (None in shape or lengths) and (list(shape[:2]).count(None) != 1 or list(shape[2:]) != [len(lengths)]):
+        raise ReadError(
+            "a ragged sparse tensor has three modes, null for mode 0 or 1 in /shape, "
+            "and one of /slice_lengths for each index of mode 2"
+        )
+    extent = [size or max(lengths) for size in shape]
+    tensor = from_coordinates(coordinates, values, extent, budget)
+    indices = coordinates.astype(np.int64)
+    if repeat := first_repeat(indices, extent):
+        raise ReadError(
+            "/coordinates/{} and /coordinates/{} are the same; add their values up".format(*repeat)
+        )
+    if not lengths:
+        return tensor
+    mode = shape.index(None)
+    beyond = indices[mode] >= np.array(lengths)[indices[2]]
+    if beyond.any():
+        raise ReadError(f"/coordinates/{beyond.argmax()} lies beyond the end of its slice in /slice_lengths")
+    return with_slice_lengths(tensor, mode, np.array(lengths, np.int64))
+
+
 def from_scipy(matrix: Any, budget: Budget) -> Sparse:
     """Any of SciPy's sparse formats."""
     if hasattr(matrix, "check_format"):

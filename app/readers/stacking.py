@@ -9,11 +9,11 @@ import numpy as np
 
 from app.readers import sparse
 from app.readers.axes import arranged, on_common_wavelengths, relabelled
-from app.readers.errors import Choice, ReadError, quoted
+from app.readers.errors import Choice, ReadError
 from app.readers.labels import repeated
 from app.readers.limits import Budget
 from app.readers.reading import Context, Reading
-from solver.common import Slices, first_few, shape_text
+from solver.common import Slices, first_few, quoted, shape_text
 from solver.data import (
     Dense,
     ModeMetadata,

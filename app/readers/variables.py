@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.readers.chronology import natural_key
-from app.readers.errors import Choice, ReadError, quoted, within
+from app.readers.errors import Choice, ReadError, within
 from app.readers.labels import labels_from
+from app.readers.ordering import natural_key
 from app.readers.reading import Context, Reading
 from app.readers.stacking import join
-from solver.common import first_few, shape_text, suggestion
+from solver.common import first_few, quoted, shape_text, suggestion
 from solver.data import labels_of
 
 

@@ -66,6 +66,7 @@ def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
         "model": _MODELS[fitted.model],
         "shape": " × ".join(sizes_of(fitted)),
         "treatment": _treatment(fit.spec.datasets[name], fitted),
+        "edits": fitted.history,
         "components": fit.components[name],
         "metrics": fit.metrics.datasets.get(name),
         "diagnostics": diagnostics and diagnostics.datasets[name],
@@ -77,7 +78,9 @@ def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
 def _treatment(dataset: Dataset, fitted: DatasetFactors) -> str:
     """Preprocessing, loss and constraints in a line."""
     steps = [
-        step.type + (f" {name_of(fitted, step.mode)}" if isinstance(step, ModeStep) else "")
+        step.type
+        + (f" {name_of(fitted, step.mode)}" if isinstance(step, ModeStep) else "")
+        + (f" (offset {step.offset:g})" if hasattr(step, "offset") else "")
         for step in dataset.preprocess
     ]
     rules = [

@@ -37,8 +37,8 @@ class Point(NamedTuple):
         return point_text(self.values)
 
 
-def study_report(study: Mapping[str, Any]) -> str:
-    """`study` is a study that has succeeded, as the API shows it."""
+def study_report(study: Mapping[str, Any], edits: Mapping[str, list[str]] | None = None) -> str:
+    """`study` has succeeded, and is as the API shows it. `edits` says by dataset what each edit did."""
     request = StudySpec.parse({field: study[field] for field in StudySpec.model_fields})
     recommendation = Recommendation.model_validate(study["recommendation"])
     points = [
@@ -51,6 +51,7 @@ def study_report(study: Mapping[str, Any]) -> str:
         "study.html",
         job=study,
         request=request,
+        edits=edits or {},
         recommendation=recommendation,
         verdict=Verdict("good" if strong else "doubtful", headline, []),
         points=points,

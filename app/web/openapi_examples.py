@@ -37,6 +37,7 @@ def _spec(data: Any) -> dict[str, Any]:
 
 def _bodies(data: Any) -> dict[str, Any]:
     return {
+        "/v1/tensors/{tensor_id}/edits": {"edits": [{"type": "keep", "mode": 1, "range": [450, None]}]},
         "/v1/jobs": _spec(data),
         "/v1/studies": {"spec": _spec(data), "grid": {"rank": [1, 2]}},
         "/v1/jobs/{job_id}/projections": {"datasets": {"mixtures": {"data": data}}},

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from solver.data import Dense, Ragged
+    from solver.data import Tensor
     from solver.results import Factorization
 
 
@@ -31,7 +31,7 @@ class ExportFormat:
         """Write a result's factors. Raises `ExportError` for what the format cannot hold."""
         import_module(f"{__name__}.{self.name}_files").write_factors(factorization, path)
 
-    def write_tensor(self, tensor: "Dense | Ragged", path: Path) -> None:
+    def write_tensor(self, tensor: "Tensor", path: Path) -> None:
         """Write a tensor with its labels. Raises `ExportError` for what the format cannot hold."""
         import_module(f"{__name__}.{self.name}_files").write_tensor(tensor, path)
 

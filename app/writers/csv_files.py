@@ -10,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from app.writers.names import unique_names
 from app.writers.sheets import Sheet, Value, factor_sheets, tensor_sheet
-from solver.data import Dense, Ragged
+from solver.data import Tensor
 from solver.results import Factorization
 
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
@@ -22,7 +22,7 @@ def write_factors(factorization: Factorization, path: Path) -> None:
     _write(factor_sheets(factorization), path)
 
 
-def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+def write_tensor(tensor: Tensor, path: Path) -> None:
     """Write a tensor with its labels."""
     _write([tensor_sheet(tensor)], path)
 

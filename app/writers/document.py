@@ -1,12 +1,22 @@
 """The one layout of a result that JSON, npz and .mat all follow."""
 
+import json
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from solver.common import Slices
-from solver.data import AppliedStep, Dense, ModeMetadata, Ragged, annotations_of, labels_of
+from solver.data import (
+    AppliedEdit,
+    AppliedStep,
+    Dense,
+    ModeMetadata,
+    Sparse,
+    Tensor,
+    annotations_of,
+    labels_of,
+)
 from solver.results import DatasetFactors, Factorization
 
 Keys = Callable[[Iterable[str]], list[str]]
@@ -26,11 +36,17 @@ def factors_document(factorization: Factorization, keys: Keys | None = None) -> 
     return {"datasets": datasets, "couplings": couplings}
 
 
-def tensor_document(tensor: Dense | Ragged, keys: Keys | None = None) -> dict[str, Any]:
+def tensor_document(tensor: Tensor, keys: Keys | None = None) -> dict[str, Any]:
     """The form in which a tensor is uploaded as JSON."""
     known = {name: each for name, each in _annotations(tensor, keys).items() if any(each)}
     if isinstance(tensor, Dense):
         return {"values": tensor.values, "labels": labels_of(tensor), **known}
+    if isinstance(tensor, Sparse):
+        # An array has no null, so there a ragged mode's size is 0.
+        shape = np.array([size or 0 for size in tensor.shape]) if keys else tensor.shape
+        lengths = {} if tensor.slice_lengths is None else {"slice_lengths": tensor.slice_lengths}
+        entries = {"coordinates": tensor.coordinates.T, "values": tensor.values}
+        return {**entries, "shape": shape, **lengths, "labels": labels_of(tensor), **known}
     slices = [matrix.T if tensor.ragged_mode else matrix for matrix in tensor.slices]
     return {"slices": slices, "labels": labels_of(tensor), **known}
 
@@ -44,11 +60,12 @@ def _dataset(dataset: DatasetFactors, keys: Keys | None) -> dict[str, Any]:
         **_annotations(dataset, keys),
         "roles": dataset.roles._asdict() if dataset.roles else None,
         "shares": np.array(dataset.shares, np.float64),
+        **({"edits": [_edit(applied, keys) for applied in dataset.history]} if dataset.history else {}),
         "preprocessing": [_step(step) for step in dataset.preprocessing],
     }
 
 
-def _annotations(source: DatasetFactors | Dense | Ragged, keys: Keys | None) -> dict[str, Any]:
+def _annotations(source: DatasetFactors | Tensor, keys: Keys | None) -> dict[str, Any]:
     annotations = annotations_of(source)
     if keys is None:
         return annotations
@@ -69,6 +86,12 @@ def _typed(values: list[Any]) -> Any:
     if any(isinstance(value, str) for value in values):
         return ["" if value is None else str(value) for value in values]
     return np.array(values, bool if all(isinstance(value, bool) for value in values) else np.float64)
+
+
+def _edit(applied: AppliedEdit, keys: Keys | None) -> dict[str, Any]:
+    """Arrays and structs cannot hold every edit, so there it is JSON text."""
+    stated = json.dumps(applied.edit) if keys else applied.edit
+    return {"type": applied.edit["type"], "summary": applied.summary, "edit": stated}
 
 
 def _step(step: AppliedStep) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from app.writers.document import factors_document, tensor_document
-from solver.data import Dense, Ragged
+from solver.data import Tensor
 from solver.results import Factorization
 
 
@@ -16,7 +16,7 @@ def write_factors(factorization: Factorization, path: Path) -> None:
     _write(factors_document(factorization), path)
 
 
-def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+def write_tensor(tensor: Tensor, path: Path) -> None:
     """Write a tensor with its labels."""
     _write(tensor_document(tensor), path)
 
@@ -27,4 +27,8 @@ def _write(document: dict[str, Any], path: Path) -> None:
 
 def _plain(array: Any) -> Any:
     """orjson itself takes only plain arrays in C order."""
-    return np.array(array, np.float64, order="C") if np.ndim(array) else float(array)
+    return (
+        np.array(array, np.int64 if array.dtype.kind in "iu" else np.float64, order="C")
+        if np.ndim(array)
+        else float(array)
+    )

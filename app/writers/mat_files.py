@@ -11,7 +11,7 @@ from scipy.io import savemat
 from app.writers.document import factors_document, tensor_document
 from app.writers.errors import ExportError
 from app.writers.names import unique_names
-from solver.data import Dense, Ragged
+from solver.data import Tensor
 from solver.results import Factorization
 
 _MOST_BYTES = 2**31
@@ -25,7 +25,7 @@ def write_factors(factorization: Factorization, path: Path) -> None:
     _write(factors_document(factorization, _field_names), path)
 
 
-def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+def write_tensor(tensor: Tensor, path: Path) -> None:
     """Write a tensor with its labels."""
     _write(tensor_document(tensor, _field_names), path)
 

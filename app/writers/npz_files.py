@@ -10,7 +10,7 @@ from numpy.lib.format import write_array
 
 from app.writers.document import factors_document, tensor_document
 from app.writers.names import unique_names
-from solver.data import Dense, Ragged
+from solver.data import Tensor
 from solver.results import Factorization
 
 
@@ -19,7 +19,7 @@ def write_factors(factorization: Factorization, path: Path) -> None:
     _write(factors_document(factorization, _keys), path)
 
 
-def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+def write_tensor(tensor: Tensor, path: Path) -> None:
     """Write a tensor with its labels."""
     _write(tensor_document(tensor, _keys), path)
 

@@ -1,5 +1,6 @@
 """Results as tables, for CSV files and workbooks alike."""
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, product
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.common import Floats, Slices
-from solver.data import Dense, Ragged, labels_of
+from solver.data import Ragged, Sparse, Tensor, labels_of
 from solver.results import DatasetFactors, Factorization
 
 Value = str | int | float | None
@@ -56,6 +57,8 @@ def factor_sheets(factorization: Factorization) -> list[Sheet]:
             for mode, own in enumerate(dataset.metadata or [])
             if own
         ]
+        if dataset.history:
+            sheets.append(_edits_sheet(name, dataset))
         if dataset.preprocessing:
             sheets.append(_preprocessing_sheet(name, dataset))
     for index, coupling in enumerate(factorization.couplings):
@@ -63,9 +66,12 @@ def factor_sheets(factorization: Factorization) -> list[Sheet]:
     return sheets
 
 
-def tensor_sheet(tensor: Dense | Ragged) -> Sheet:
-    """Mode 1 runs across; the other modes each have a column of labels."""
+def tensor_sheet(tensor: Tensor) -> Sheet:
+    """Mode 1 runs across; the other modes each have a column of labels. Sparse data lists its entries."""
     labels: list[Any] = labels_of(tensor)
+    if isinstance(tensor, Sparse):
+        header = [*(f"mode{mode}" for mode in range(len(labels))), "value"]
+        return Sheet("", "values", header, _entry_rows(tensor, labels), tensor.values.size)
     if isinstance(tensor, Ragged):
         across = 1 - tensor.ragged_mode
         header = ["slice", "label", *map(str, _names(labels[across], tensor.values.shape[1]))]
@@ -78,6 +84,22 @@ def tensor_sheet(tensor: Dense | Ragged) -> Sheet:
     places = zip(product(*names), np.ndindex(moved.shape[:-1]), strict=True)
     rows = ([*key, *moved[index].tolist()] for key, index in places)
     return Sheet("", "values", [*keys, *map(str, columns)], rows, moved.size // len(columns))
+
+
+def _entry_rows(tensor: Sparse, labels: list[Any]) -> Iterator[list[Value]]:
+    for place, value in zip(map(np.ndarray.tolist, tensor.coordinates.T), tensor.values, strict=True):
+        names = (
+            own if size or not own else own[place[2]] for own, size in zip(labels, tensor.shape, strict=True)
+        )
+        yield [*(own[at] if own else at for own, at in zip(names, place, strict=True)), float(value)]
+
+
+def _edits_sheet(name: str, dataset: DatasetFactors) -> Sheet:
+    rows: list[list[Value]] = [
+        [number, own.edit["type"], own.summary, json.dumps(own.edit, ensure_ascii=False)]
+        for number, own in enumerate(dataset.history)
+    ]
+    return Sheet(name, "edits", ["step", "type", "summary", "edit"], rows, len(rows))
 
 
 def _components(rank: int) -> list[str]:

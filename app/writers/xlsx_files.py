@@ -10,7 +10,7 @@ from xlsxwriter import Workbook
 from app.writers.errors import ExportError
 from app.writers.names import unique_names
 from app.writers.sheets import Sheet, factor_sheets, tensor_sheet
-from solver.data import Dense, Ragged
+from solver.data import Tensor
 from solver.results import Factorization
 
 _MAX_ROWS, _MAX_COLUMNS, _MAX_TITLE = 1_048_576, 16_384, 31
@@ -21,7 +21,7 @@ def write_factors(factorization: Factorization, path: Path) -> None:
     _write(factor_sheets(factorization), path)
 
 
-def write_tensor(tensor: Dense | Ragged, path: Path) -> None:
+def write_tensor(tensor: Tensor, path: Path) -> None:
     """Write a tensor with its labels."""
     _write([tensor_sheet(tensor)], path)
 

@@ -2,6 +2,7 @@
 
 from solver.analysis.projection.alignment import aligned, described_in_full
 from solver.analysis.projection.planning import Plan
+from solver.analysis.projection.preparing import preparation_of
 from solver.analysis.projection.request import Projection
 from solver.analysis.studies.candidates import Candidate
 from solver.analysis.studies.evidence import RepeatFit, gather_evidence
@@ -27,6 +28,7 @@ __all__ = [
     "heldout_errors",
     "hidden_problem_inputs",
     "point_text",
+    "preparation_of",
     "recommend",
     "repeat_spec",
 ]

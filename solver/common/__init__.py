@@ -4,7 +4,7 @@ from solver.common.algebra import leverages, unit_columns
 from solver.common.arrays import Floats, Indices, Slices, offsets_of
 from solver.common.errors import DataError, Fault, SolverError, SpecError, pointer
 from solver.common.graphs import connected_components
-from solver.common.text import counted, first_few, shape_text, suggestion
+from solver.common.text import counted, first_few, quoted, shape_text, suggestion
 
 __all__ = [
     "DataError",
@@ -20,6 +20,7 @@ __all__ = [
     "leverages",
     "offsets_of",
     "pointer",
+    "quoted",
     "shape_text",
     "suggestion",
     "unit_columns",

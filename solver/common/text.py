@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+_MOST_COMPARED = 100_000
+
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 row" or "3 rows"."""
@@ -23,6 +25,27 @@ def first_few(items: Sequence[object], most: int = 8) -> str:
 def named(indices: Sequence[int], labels: Sequence[object] | None) -> str:
     """The first few indices of a mode, by label where there are labels."""
     return first_few([f"'{labels[index]}'" if labels else index for index in indices], 5)
+
+
+def nearest(unknown: str, known: Iterable[str]) -> str:
+    """As `suggestion`, for labels: there may be very many, and numbers are near by their value."""
+    names = list(dict.fromkeys(known))
+    try:
+        close = [min(names, key=lambda name: abs(float(name) - float(unknown)))]
+    except ValueError:
+        folded = {name[:100].casefold(): name for name in names[:_MOST_COMPARED]}
+        close = [
+            folded[name] for name in get_close_matches(unknown[:100].casefold(), folded, n=1, cutoff=0.5)
+        ]
+    return (
+        f"did you mean {quoted(close[0])}?" if close else f"there are {first_few(list(map(quoted, names)))}"
+    )
+
+
+def quoted(text: object) -> str:
+    """A user's text for a message: in quotes, and cut short if it is long."""
+    shown = str(text)
+    return repr(shown if len(shown) <= 60 else shown[:57] + "...")
 
 
 def suggestion(unknown: str, known: Iterable[str]) -> str:

@@ -4,8 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from solver.common.errors import DataError
+from solver.data.history import AppliedEdit
 from solver.data.tensors import Dense, ModeLabels, ModeMetadata, Ragged, Sparse, Tensor, labels_of
 
 _CHUNK = 1 << 18
@@ -25,6 +27,7 @@ class Description(BaseModel):
     metadata: list[ModeMetadata] = Field(
         [], description="For each mode, null or columns that have a value for each index."
     )
+    history: SkipJsonSchema[list[AppliedEdit]] = []
 
     @model_validator(mode="after")
     def _cover_every_mode(self) -> Self:
@@ -56,6 +59,7 @@ def describe(tensor: Tensor) -> Description:
         labels=labels_of(tensor),
         mode_names=tensor.mode_names or [],
         metadata=tensor.metadata or [],
+        history=tensor.history,
     )
     if isinstance(tensor, Sparse):
         if missing:

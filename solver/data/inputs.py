@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.common.arrays import Slices
-from solver.common.errors import DataError
+from solver.common.errors import DataError, pointer
 from solver.data.tensors import Dense, Sparse, Tensor, from_slices, labels_of
 
 _Labels = list[Any] | None
@@ -35,6 +35,27 @@ def as_tensor(data: Any, labels: Sequence[Any] | None = None, as_doubles: bool =
         values = _numbers(data, as_doubles)
         tensor = Dense(values, _own_labels(data, values.ndim), mode_names=_mode_names(data))
     return tensor if labels is None else replace(tensor, labels=_overlaid(labels_of(tensor), labels))
+
+
+def without_data(node: Any, data: dict[str, Any], path: tuple[str | int, ...] = ()) -> Any:
+    """Plain JSON, in which each array has given way to the key under which it now is in `data`."""
+    if isinstance(node, Mapping) and node.keys() == {"file"} and str(node["file"]) in data:
+        return str(node["file"])
+    is_slices = isinstance(node, list | tuple) or (isinstance(node, Mapping) and "file" not in node)
+    if (
+        isinstance(node, Tensor)
+        or getattr(node, "ndim", 0) >= 2
+        or (is_slices and len(path) == 3 and path[::2] == ("datasets", "data"))
+    ):
+        data[key := pointer(*path)] = node
+        return key
+    if isinstance(node, Mapping):
+        return {name: without_data(value, data, (*path, name)) for name, value in node.items()}
+    if isinstance(node, np.ndarray | np.generic):
+        return node.tolist()
+    if isinstance(node, list | tuple | range):
+        return [without_data(value, data, (*path, index)) for index, value in enumerate(node)]
+    return node
 
 
 def is_frame(data: Any) -> bool:

@@ -1,7 +1,7 @@
 """The three forms that data takes: dense, ragged and sparse. Modes are the axes as uploaded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from solver.common.arrays import Floats, Indices, Slices, offsets_of
 from solver.common.errors import DataError
+from solver.data.history import AppliedEdit
 
 Shape = tuple[int | None, ...]
 """The size of each mode; None for a ragged one."""
@@ -25,10 +26,11 @@ In a ragged mode, a column has one list for each slice.
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Annotations:
-    """What is known of the modes besides their labels. Each list has one entry for each mode."""
+    """What is known of the modes besides their labels, with one entry for each; and the edits so far."""
 
     mode_names: list[str | None] | None = None
     metadata: list[ModeMetadata] | None = None
+    history: list[AppliedEdit] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Dense(Annotations):
 
     NaN in `values` marks a missing entry. `labels` has, for each mode, a name for each index or None.
     `mode_names` has a name or None for each mode, and `metadata` columns with a value for each index.
+    `history` has the edits that made it.
     """
 
     values: Floats
@@ -53,7 +56,8 @@ class Ragged(Annotations):
     """Matrices that differ in their number of rows (`ragged_mode` 0) or columns (1); mode 2 counts them.
 
     `slices` always runs along the ragged mode, so with `ragged_mode` 1 it holds the transposes. `labels`,
-    `mode_names` and `metadata` are as for `Dense`, with one list for each slice in the ragged mode.
+    `mode_names`, `metadata` and `history` are as for `Dense`, with one list for each slice in the
+    ragged mode.
     """
 
     slices: Slices
@@ -82,8 +86,8 @@ class Sparse(Annotations):
     """Non-zero `values`; all other entries are observed zeros.
 
     `coordinates` is order × entries, with no repeats. A ragged one is of order 3, has None for mode 0 or 1
-    in `shape`, and gives `slice_lengths` along mode 2. `labels`, `mode_names` and `metadata` are as for
-    `Dense`.
+    in `shape`, and gives `slice_lengths` along mode 2. `labels`, `mode_names`, `metadata` and `history`
+    are as for `Dense`.
     """
 
     coordinates: NDArray[np.signedinteger[Any]]

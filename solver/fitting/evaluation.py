@@ -120,6 +120,7 @@ def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> Data
         factors=published,
         labels=problem.labels[name],
         **annotations_of(problem.descriptions[str(problem.spec.datasets[name].data)]),
+        history=problem.tensor_of(name).history,
         roles=data.roles,
         ragged=problem.ragged[name],
         preprocessing=packed.preprocessing,

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
-from solver.common.errors import Fault, SpecError, pointer
-from solver.data.tensors import Tensor
+from solver.common.errors import Fault, SpecError
+from solver.data.inputs import without_data
 from solver.fitting.conclusion import conclude
 from solver.fitting.problem import Problem
 from solver.fitting.run import Run
@@ -28,7 +26,7 @@ def fit(
     on from.
     """
     data = dict(data or {})
-    spec = Spec.parse(_without_data(spec, (), data))
+    spec = Spec.parse(without_data(spec, data))
     if isinstance(spec.options.init, EarlierJob) and earlier is None:
         raise SpecError(
             [Fault("/options/init", "the solver knows no jobs; pass that job's factors as `earlier`")]
@@ -47,24 +45,3 @@ def solve(problem: Problem) -> Result:
             run.step()
         results.append(run.finish())
     return conclude(problem, [result.metrics for result in results], lambda index: results[index].factors)
-
-
-def _without_data(node: Any, path: tuple[str | int, ...], data: dict[str, Any]) -> Any:
-    """Plain JSON, in which each array has given way to the key under which it now is in `data`."""
-    if isinstance(node, Mapping) and node.keys() == {"file"} and str(node["file"]) in data:
-        return str(node["file"])
-    is_slices = isinstance(node, list | tuple) or (isinstance(node, Mapping) and "file" not in node)
-    if (
-        isinstance(node, Tensor)
-        or getattr(node, "ndim", 0) >= 2
-        or (is_slices and len(path) == 3 and path[::2] == ("datasets", "data"))
-    ):
-        data[key := pointer(*path)] = node
-        return key
-    if isinstance(node, Mapping):
-        return {name: _without_data(value, (*path, name), data) for name, value in node.items()}
-    if isinstance(node, np.ndarray | np.generic):
-        return node.tolist()
-    if isinstance(node, list | tuple | range):
-        return [_without_data(value, (*path, index), data) for index, value in enumerate(node)]
-    return node

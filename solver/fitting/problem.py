@@ -17,6 +17,7 @@ from solver.checks import Matrices, check, check_earlier, with_pinned_scales
 from solver.common.arrays import Floats
 from solver.common.errors import DataError, Fault, SpecError
 from solver.data.description import Description, describe
+from solver.data.edits.library import with_edits_made
 from solver.data.inputs import as_tensor
 from solver.data.matrices import read_matrix
 from solver.data.tensors import Tensor, labels_of
@@ -43,6 +44,7 @@ class Problem:
         dataset and mode; for a varying mode it gives the slices' cross-product. Couplings of frozen factors
         are not enforced. `regularisers` add to datasets' terms.
         """
+        spec, data = with_edits_made(spec, data)
         spec = _with_known_sources(spec, data)
         self.earlier = earlier
         self._tensors: dict[str, Tensor] = {}
@@ -67,6 +69,10 @@ class Problem:
             terms, [self._coupling(coupling, terms) for coupling in spec.couplings]
         )
         self.relaxations = {name: Relaxation(term) for name, term in terms.items()}
+
+    def tensor_of(self, name: str) -> Tensor:
+        """A dataset's data, before its preprocessing."""
+        return self._tensors[str(self.spec.datasets[name].data)]
 
     def _pack(self, name: str, source: str) -> Packed:
         with _naming(name):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.common.arrays import Slices
+from solver.data.history import AppliedEdit
 from solver.data.preprocessing import AppliedStep
 from solver.results.factorization import DatasetFactors, Factorization, SharedFactor
 from solver.spec import Roles
@@ -46,6 +47,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Factorization:
             AppliedStep(**step | {name: decode(step[name]) for name in ("offset", "divisor")})
             for step in fields["preprocessing"]
         ]
+        fields["history"] = [AppliedEdit(**edit) for edit in fields.get("history", [])]
         return DatasetFactors(**fields)
 
     manifest = json.loads(arrays["manifest"].tobytes())

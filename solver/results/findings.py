@@ -1,10 +1,12 @@
 """What a result warns of, in a form that a program can act on."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
 from solver.common.errors import pointer
+from solver.data.history import AppliedEdit
 
 Severity = Literal["note", "warning", "unsound"]
 Patch = list[dict[str, Any]]
@@ -31,6 +33,12 @@ def finding(
 ) -> Finding:
     """A `Finding`, from its fields in order."""
     return Finding(code=code, severity=severity, dataset=dataset, message=message, remedy=remedy or None)
+
+
+def about_edits(dataset: str, history: Sequence[AppliedEdit]) -> list[Finding]:
+    """The doubts that its edits raised, which whoever sent it all in one spec has not seen yet."""
+    doubts = [warning for applied in history for warning in applied.warnings]
+    return [finding("doubtful_edit", "warning", dataset, f"In editing '{dataset}': {own}.") for own in doubts]
 
 
 def setting(*path: str | int, to: Any) -> Patch:

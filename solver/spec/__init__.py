@@ -4,16 +4,21 @@ from solver.spec.base import Mode, Part
 from solver.spec.constraints import Constraint
 from solver.spec.couplings import Coupling, GeneralMember, LinearMember, Member, PartialMember
 from solver.spec.datasets import Dataset, Roles
+from solver.spec.edits import Annotate, Edit, EditRequest
 from solver.spec.job import EarlierJob, Options, Spec
 from solver.spec.mode_names import mode_number, with_mode_numbers
+from solver.spec.selectors import plain_value, plain_values
 from solver.spec.sources import FileSource, ReaderOptions
 from solver.spec.steps import ModeStep
 
 __all__ = [
+    "Annotate",
     "Constraint",
     "Coupling",
     "Dataset",
     "EarlierJob",
+    "Edit",
+    "EditRequest",
     "FileSource",
     "GeneralMember",
     "LinearMember",
@@ -27,5 +32,7 @@ __all__ = [
     "Roles",
     "Spec",
     "mode_number",
+    "plain_value",
+    "plain_values",
     "with_mode_numbers",
 ]

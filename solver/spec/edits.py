@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from solver.common.errors import Fault, SpecError
 from solver.spec.base import Mode, Part, any_kind_of, kinds_of
 from solver.spec.selectors import DateOrder, Labels, MetadataColumn, Selector, Values
 from solver.spec.sources import FileSource, Names, ReaderOptions, Source
@@ -142,7 +143,14 @@ class Annotate(BaseEdit):
     @property
     def reader_options(self) -> ReaderOptions:
         """How to read `file`."""
-        return ReaderOptions(**self.model_dump(include=set(ReaderOptions.model_fields) - {"columns"}))
+        shared = self.model_dump(include=set(ReaderOptions.model_fields) - {"columns"})
+        return ReaderOptions(**shared, row_labels=self.key)
+
+    def with_table(self, columns: Mapping[str, list[Any]] | None) -> Self:
+        """With the `columns` that `file` holds; None if it holds no table."""
+        if not columns:
+            raise SpecError([Fault("/file", "this is no table with a row for each label")])
+        return self.parse(self.model_dump(exclude_unset=True) | {"columns": columns})
 
     @model_validator(mode="before")
     @classmethod
@@ -171,6 +179,9 @@ class Regroup(BaseEdit):
     mode: Mode
     by: Annotated[Names, Field(min_length=1, max_length=31)] | None = None
     slice_by: str | None = Field(None, description="Gives ragged slices: this mode, the other, the groups.")
+    levels: dict[str, Labels] | None = Field(
+        None, description="For a column, its new mode's labels in order. Other values are left out."
+    )
     absent: Literal["missing", "zero"] = Field("missing", description="A combination that does not occur.")
     date_order: DateOrder = None
 
@@ -180,6 +191,9 @@ class Regroup(BaseEdit):
             raise ValueError("give either 'by' or 'slice_by'")
         if self.by and len(set(self.by)) < len(self.by):
             raise ValueError("'by' names a column twice")
+        for name, labels in (self.levels or {}).items():
+            if name not in [*(self.by or []), self.slice_by] or len(set(labels)) < len(labels):
+                raise ValueError(f"'levels' needs a column of 'by' and each label once, unlike '{name}'")
         return self
 
 

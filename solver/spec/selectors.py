@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from solver.spec.base import Mode, Part
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """NumPy's and pandas' values as Python's own; a date as its text."""
     if isinstance(value, date):
         return value.isoformat().removesuffix("T00:00:00")
@@ -16,9 +16,10 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and value != value else value
 
 
-def _several(value: Any) -> Any:
-    value = _plain(value)
-    return list(map(_plain, value)) if isinstance(value, list | tuple | range) else [value]
+def plain_values(value: Any) -> Any:
+    """A list of such values, also from a single one."""
+    value = plain_value(value)
+    return list(map(plain_value, value)) if isinstance(value, list | tuple | range) else [value]
 
 
 def label_text(value: Any) -> str:
@@ -29,11 +30,11 @@ def label_text(value: Any) -> str:
 
 
 def _texts(value: Any) -> Any:
-    return [label_text(each) if isinstance(each, int | float) else each for each in _several(value)]
+    return [label_text(each) if isinstance(each, int | float) else each for each in plain_values(value)]
 
 
 Value = bool | int | float | str | None
-Values = Annotated[list[Value], BeforeValidator(_several, json_schema_input_type=list[Value] | Value)]
+Values = Annotated[list[Value], BeforeValidator(plain_values, json_schema_input_type=list[Value] | Value)]
 Labels = Annotated[
     list[str],
     Field(min_length=1),
@@ -51,11 +52,13 @@ class Selector(Part):
     mode: Mode
     labels: Labels | None = None
     indices: (
-        Annotated[list[Annotated[int, Field(ge=0, lt=2**62)]], Field(min_length=1), BeforeValidator(_several)]
+        Annotated[
+            list[Annotated[int, Field(ge=0, lt=2**62)]], Field(min_length=1), BeforeValidator(plain_values)
+        ]
         | None
     ) = Field(None, description="From 0.")
     range: (
-        Annotated[list[float | str | None], Field(min_length=2, max_length=2), BeforeValidator(_several)]
+        Annotated[list[float | str | None], Field(min_length=2, max_length=2), BeforeValidator(plain_values)]
         | None
     ) = Field(
         None, description="[low, high] on labels that are numbers or dates. Ends are included; null is open."

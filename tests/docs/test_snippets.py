@@ -51,7 +51,9 @@ def run_python(code, namespace):
 
 @pytest.mark.filterwarnings("ignore::app.client.ServiceWarning")
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/client.md", "docs/command.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/client.md", "docs/preparing.md", "docs/command.md"]
+)
 def test_the_blocks_run_and_print_what_the_page_says(page, server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CMTF_URL", server.url)

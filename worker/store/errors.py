@@ -30,6 +30,13 @@ class Conflict(StoreError):
     """The thing is in the wrong state for this."""
 
 
+class MadeMeanwhile(Conflict):
+    """Another request has just stored the same edits of the same tensor. Trying again will find those."""
+
+    def __init__(self) -> None:
+        super().__init__("the same edits were being made by another request; send this one again")
+
+
 class KeyReused(StoreError):
     """An idempotency key came again with another request."""
 

@@ -63,8 +63,11 @@ tensors = Table(
     Column("used_at", Double, nullable=False),
     Column("request_key", Text),
     Column("request_digest", Text),
+    # Of an edited tensor: a digest of its source and its edits.
+    Column("recipe", Text),
     Index("tensors_by_age", "owner", "created_at", "id"),
     Index("tensors_by_request", "owner", "request_key", unique=True),
+    Index("tensors_by_recipe", "owner", "recipe", unique=True),
 )
 
 jobs = Table(

@@ -1,5 +1,6 @@
 """A tensor as files: .npy arrays that can be memory-mapped, and its description."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,9 +28,15 @@ class TensorFiles:
 
     def local(self) -> "TensorFiles":
         """The same files, fetched by now, in a form that can be handed to another process."""
-        sparse = self.description().nonzeros is not None
-        names = [_DESCRIPTION, "values.npy", *(["coordinates.npy"] if sparse else [])]
-        return TensorFiles({name: self.path_of(name) for name in names}.__getitem__)
+        return TensorFiles(self._paths().__getitem__)
+
+    def digest(self) -> str:
+        """The same for tensors with the same values and labels."""
+        total = hashlib.sha256()
+        for path in self._paths().values():
+            with path.open("rb") as file:
+                total.update(hashlib.file_digest(file, "sha256").digest())
+        return total.hexdigest()
 
     def description(self) -> Description:
         return Description.model_validate_json(self.path_of(_DESCRIPTION).read_bytes())
@@ -37,7 +44,7 @@ class TensorFiles:
     def load(self) -> Tensor:
         description = self.description()
         values, lengths, labels = self._array("values"), description.slice_lengths, description.labels
-        annotations = annotations_of(description)
+        annotations: dict[str, Any] = annotations_of(description) | {"history": description.history}
         if description.nonzeros is not None:
             slice_lengths = None if lengths is None else np.array(lengths, dtype=np.int64)
             return Sparse(
@@ -54,6 +61,11 @@ class TensorFiles:
             )
         return Dense(values, labels, **annotations)
 
+    def _paths(self) -> dict[str, Path]:
+        sparse = self.description().nonzeros is not None
+        names = [_DESCRIPTION, "values.npy", *(["coordinates.npy"] if sparse else [])]
+        return {name: self.path_of(name) for name in names}
+
     def _array(self, name: str) -> NDArray[Any]:
         return np.asarray(np.load(self.path_of(f"{name}.npy"), mmap_mode="r", allow_pickle=False))
 
@@ -66,6 +78,8 @@ class StagedTensor:
     folder: Path
     summary: dict[str, Any]
     bytes: int
+    recipe: str | None = None
+    """Of an edited tensor: a digest of its source and its edits. An owner has each only once."""
 
     @property
     def files(self) -> TensorFiles:
@@ -78,12 +92,13 @@ def stage(tensor: Tensor, parent: Path, notes: dict[str, Any]) -> StagedTensor:
     id = new_id("ten")
     folder = parent / id
     folder.mkdir()
-    (folder / _DESCRIPTION).write_text(description.model_dump_json(), encoding="utf-8")
+    text = description.model_dump_json(exclude=None if description.history else {"history"})
+    (folder / _DESCRIPTION).write_text(text, encoding="utf-8")
     _write(tensor.values, folder / "values.npy")
     if isinstance(tensor, Sparse):
         _write(tensor.coordinates, folder / "coordinates.npy")
     size = sum(path.stat().st_size for path in folder.iterdir())
-    return StagedTensor(id, folder, description.model_dump(exclude=set(LONG_FIELDS)) | notes, size)
+    return StagedTensor(id, folder, description.model_dump(exclude={*LONG_FIELDS, "history"}) | notes, size)
 
 
 def _write(array: NDArray[Any], path: Path) -> None:

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, insert, select
+from sqlalchemy import Connection, Row, delete, insert, select, update
 
 from worker.store.database import LEDGER, Database, Transaction
-from worker.store.errors import Conflict, Lost, NotFound, StoreError
+from worker.store.errors import Conflict, Lost, MadeMeanwhile, NotFound, StoreError
 from worker.store.idempotency import made_before, request_columns
 from worker.store.ids import is_id
 from worker.store.needs import refuse_if_needed
@@ -64,6 +64,13 @@ class Tensors:
             id = made_before(connection, tensors, owner, idempotency)
             return None if id is None else _find(connection, owner, id)
 
+    def made_by(self, owner: str, recipe: str) -> str | None:
+        """The id of the edited tensor with this recipe, if there is one. It then counts as just used."""
+        mine = tensors.c.owner == owner, tensors.c.recipe == recipe
+        with self._database.write(LEDGER) as transaction:
+            renewal = update(tensors).where(*mine).values(used_at=transaction.now).returning(tensors.c.id)
+            return transaction.execute(renewal).scalar()
+
     def check_room(self, owner: str, request_key: str | None) -> None:
         """Refuse an owner who has no room left at all, before an upload is spent. A repeat needs none."""
         known = select(tensors.c.id).where(tensors.c.owner == owner, tensors.c.request_key == request_key)
@@ -112,13 +119,17 @@ class Tensors:
     ) -> None:
         if idempotency and made_before(transaction.connection, tensors, owner, idempotency):
             raise Conflict("the same upload is being sent twice")
+        if recipes := [tensor.recipe for tensor in staged if tensor.recipe]:
+            twins = select(tensors.c.id).where(tensors.c.owner == owner, tensors.c.recipe.in_(recipes))
+            if transaction.execute(twins).first():
+                raise MadeMeanwhile
         size = sum(tensor.bytes for tensor in staged)
         self._quota.check_bytes(transaction.connection, owner, size)
         charge(transaction, owner, size)
         for tensor in staged:
             row = {"id": tensor.id, "owner": owner, "summary": tensor.summary, "bytes": tensor.bytes}
-            times = {"created_at": transaction.now, "used_at": transaction.now}
-            transaction.execute(insert(tensors), row | times | request_columns(idempotency))
+            row |= {"recipe": tensor.recipe, "created_at": transaction.now, "used_at": transaction.now}
+            transaction.execute(insert(tensors), row | request_columns(idempotency))
 
 
 def _find(connection: Connection, owner: str, id: str) -> StoredTensor:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pydantic import ByteSize
 
+from app.api.admission.edits import with_edited_data
 from app.api.admission.inputs import Inputs
 from solver.checks import check, check_earlier, estimate_memory, with_pinned_scales
 from solver.common import Fault, SpecError, pointer
@@ -15,7 +16,7 @@ from worker.store.records import NewJob
 def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
     """The job for a spec, or a `SpecError` with its faults."""
     _require_data(spec)
-    spec = spec.with_sources(inputs.resolve)
+    spec = with_edited_data(spec, inputs).with_sources(inputs.resolve)
     spec = with_mode_numbers(spec, inputs.mode_names(spec))
     check(spec, inputs.descriptions, inputs.matrices)
     spec, unnormalized = with_pinned_scales(spec, inputs.descriptions)

@@ -1,17 +1,21 @@
 """The data that a submission names: stored tensors, earlier jobs, and files of the same request."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import TypeVar
 
-from app.api.plumbing.ingest import ingest, stage_matrix
+from numpy.typing import ArrayLike
+
+from app.api.plumbing.editing import Known
+from app.api.plumbing.ingest import ingest, ingest_table, stage_matrix
 from app.api.plumbing.problems import Problem
 from app.api.plumbing.service import Visit
 from app.readers import Upload
 from solver.checks import Matrices
 from solver.common import Fault, SpecError, suggestion
-from solver.data import Description
+from solver.data import Description, Table
 from solver.spec import FileSource, ReaderOptions, Spec
 from worker.store.errors import NotFound
 from worker.store.ids import is_id
@@ -28,11 +32,13 @@ class Inputs:
         self.caller = caller
         self.descriptions: dict[str, Description] = {}
         """Of every tensor resolved so far, by id."""
-        self._files: dict[str, TensorFiles] = {}
-        files = self._files  # Not through `self`, or a cycle would keep the mapped files open.
-        self.matrices = Matrices(lambda id: files[id].load())
+        self.known: dict[str, Known] = {}
+        """The same tensors, with their files."""
+        known = self.known  # Not through `self`, or a cycle would keep the mapped files open.
+        self.matrices = Matrices(lambda id: known[id].files.load())
+        self.folder = folder
         self._staged: dict[str, StagedTensor] = {}
-        self._folder = folder
+        self._read_as: dict[str, str] = {}  # The id for each file with its options.
         self._uploads = _by_name(uploads)
         self._paths: dict[str, str] = {}  # How the spec calls each upload that it names.
 
@@ -42,31 +48,48 @@ class Inputs:
 
     def resolve(self, pointer: str, source: str | FileSource) -> str:
         """The id of the tensor that the caller means at this place of the document."""
-        if isinstance(source, str) and source in self._files:
-            return source
         if isinstance(source, FileSource):
-            tensor = self._read(pointer, source)
-            id, files = tensor.id, tensor.files
-        else:
+            return self._read(pointer, source)
+        if source not in self.known:
             tensors = self.caller.store.tensors
             hint = 'give the id that POST /v1/tensors answered with, or {"file": name}'
-            id = self._owned(pointer, source, tensors.get, f"a tensor's id; {hint}").id
-            files = tensors.files(id)
-        if id not in self._files:
-            self._files[id], self.descriptions[id] = files, files.description()
-        return id
+            stored = self._owned(pointer, source, tensors.get, f"a tensor's id; {hint}")
+            self._know(Known(stored.id, stored.summary, tensors.files(stored.id)))
+        return source
+
+    def add(self, tensor: StagedTensor) -> str:
+        """The id of a new tensor, which is stored along with the rest of the submission."""
+        self._staged[tensor.id] = tensor
+        self._know(Known(tensor.id, tensor.summary, tensor.files))
+        return tensor.id
+
+    def unstage(self, ids: Collection[str]) -> None:
+        """Do not store those of these tensors that are new, after all."""
+        self._staged = {id: tensor for id, tensor in self._staged.items() if id not in ids}
+
+    def made_by(self, recipe: str) -> str | None:
+        """The id of the edited tensor with this recipe, be it stored or new."""
+        new = (tensor.id for tensor in self.staged if tensor.recipe == recipe)
+        return next(new, None) or self.caller.store.tensors.made_by(self.caller.owner, recipe)
+
+    def table(self, name: str, options: ReaderOptions) -> Table | None:
+        """The columns of a file of the request, or of a stored matrix. Its faults are at /file."""
+        source: Upload | TensorFiles
+        if is_id(name) and name not in self._uploads:
+            source = self.known[self.resolve("/file", name)].files.local()
+        else:
+            source = self._upload_named("", name)
+        with _reported_at("/file"):
+            return ingest_table(source, options, self.caller.settings, self.folder)
 
     def mode_names(self, spec: Spec) -> dict[str, list[str | None]]:
         """By dataset, for a spec whose data has been resolved."""
         ids = {name: str(dataset.data) for name, dataset in spec.datasets.items() if dataset.data}
         return {name: self.descriptions[id].mode_names for name, id in ids.items()}
 
-    def as_tensor(self, rows: list[list[float]]) -> str:
-        """The id of a new tensor with this matrix, which is stored along with the job."""
-        tensor = stage_matrix(rows, self._folder)
-        self._staged[tensor.id], self._files[tensor.id] = tensor, tensor.files
-        self.descriptions[tensor.id] = tensor.files.description()
-        return tensor.id
+    def as_tensor(self, rows: ArrayLike) -> str:
+        """The id of a new tensor with this matrix."""
+        return self.add(stage_matrix(rows, self.folder))
 
     def earlier_fit(self, pointer: str, id: str) -> Job:
         job = self._owned(pointer, id, self.caller.store.jobs.get, "a job's id")
@@ -90,19 +113,17 @@ class Inputs:
         except NotFound as error:
             raise Problem(404, f"{pointer}: {error}", [Fault(pointer, str(error))]) from None
 
-    def _read(self, pointer: str, source: FileSource) -> StagedTensor:
+    def _know(self, tensor: Known) -> None:
+        self.known[tensor.id], self.descriptions[tensor.id] = tensor, tensor.files.description()
+
+    def _read(self, pointer: str, source: FileSource) -> str:
         key = source.model_dump_json()
-        if key not in self._staged:
+        if self._read_as.get(key) not in self._staged:
             uploads = [self._upload_named(pointer, name) for name in source.file]
             options = ReaderOptions(**source.model_dump(exclude={"file"}, exclude_defaults=True))
-            try:
-                self._staged[key] = ingest(uploads, options, self.caller.settings, self._folder)
-            except Problem as problem:
-                fault = Fault(pointer, problem.detail)
-                raise Problem(
-                    problem.status, f"{pointer}: {problem.detail}", [fault], problem.choices
-                ) from None
-        return self._staged[key]
+            with _reported_at(pointer):
+                self._read_as[key] = self.add(ingest(uploads, options, self.caller.settings, self.folder))
+        return self._read_as[key]
 
     def _upload_named(self, pointer: str, path: str) -> Upload:
         """A spec written for `cmtf fit` may name a path, while curl sends only its last part."""
@@ -117,6 +138,15 @@ class Inputs:
         else:
             detail = f"the request has no file {path!r}; send a form with a 'spec' part and 'file' parts"
         raise SpecError([Fault(f"{pointer}/file", detail)])
+
+
+@contextmanager
+def _reported_at(pointer: str) -> Iterator[None]:
+    try:
+        yield
+    except Problem as problem:
+        fault = Fault(pointer, problem.detail)
+        raise Problem(problem.status, f"{pointer}: {problem.detail}", [fault], problem.choices) from None
 
 
 def _by_name(uploads: Sequence[Upload]) -> dict[str, list[Upload]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import orjson
 
+from app.api.admission.edits import with_edited_data
 from app.api.admission.fits import check_memory, copies_of_data, job_for, plan_fit
 from app.api.admission.inputs import Inputs
 from app.api.plumbing.bodies import SizeLimit
@@ -24,7 +25,8 @@ _MOST_COPIED_ENTRIES = 50_000
 
 def plan_study(request: StudySpec, inputs: Inputs) -> NewJob:
     """The study, with a child for each of its fits."""
-    spec = request.spec.with_sources(lambda place, source: inputs.resolve(f"/spec{place}", source))
+    spec = with_edited_data(request.spec, inputs, "/spec")
+    spec = spec.with_sources(lambda place, source: inputs.resolve(f"/spec{place}", source))
     request = with_mode_numbers(request.model_copy(update={"spec": spec}), inputs.mode_names(spec))
     count = min(prod(map(len, request.grid.values())), MOST_POINTS) * (1 + request.validation.repeats)
     study = request.model_copy(update={"spec": _fit_to_copy(request.spec, count, inputs)})

@@ -1,6 +1,7 @@
 """How a job of any kind is submitted: as JSON or as a form with files, once for each Idempotency-Key."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -13,13 +14,17 @@ from app.api.plumbing import bodies, openapi
 from app.api.plumbing.heavy import INTAKE, in_thread
 from app.api.plumbing.idempotency import RequestKey, file_digest, idempotency_of
 from app.api.plumbing.problems import Problem, problems
-from app.api.plumbing.service import Caller
+from app.api.plumbing.service import Caller, Visit
 from app.api.plumbing.waiting import Prefer
 from app.readers import Upload
 from solver.spec import Part
+from worker.store.errors import MadeMeanwhile
 from worker.store.records import Idempotency, Job, NewJob
 
 Model = TypeVar("Model", bound=Part)
+Stored = TypeVar("Stored")
+
+_MOST_RACES = 5
 
 log = structlog.get_logger()
 
@@ -33,22 +38,10 @@ class _Submission:
 
     async def accept(self, model: type[Model], plan: Callable[[Model, Inputs], NewJob]) -> Job:
         """Parse the body as `model`, store the job that `plan` makes of it, and wait as preferred."""
-        if names := list(self.request.query_params):
-            raise Problem(422, f"this route takes no query parameters; put {names[0][:80]!r} in the spec")
         async with bodies.scratch_folder(self.caller.store) as folder:
-            text, uploads = await self._receive(folder)
+            text, uploads = await receive(self.caller, folder)
             job = await in_thread(self.caller, INTAKE, self._submit, model, plan, text, uploads, folder)
         return await self.caller.watcher.settle(job, self.prefer)
-
-    async def _receive(self, folder: Path) -> tuple[bytes, list[Upload]]:
-        limit = bodies.SizeLimit.on_specs(self.caller.settings)
-        if not bodies.is_form(self.request):
-            return await bodies.receive_bytes(self.request, limit), []
-        parts = await bodies.receive_form(self.request, self.caller.settings, folder, ("spec", "file"))
-        if len(parts["spec"]) != 1:
-            raise Problem(422, f"the form needs one part named 'spec', but has {len(parts['spec'])}")
-        limit.check(parts["spec"][0].path.stat().st_size)
-        return parts["spec"][0].path.read_bytes(), parts["file"]
 
     def _submit(
         self,
@@ -64,10 +57,13 @@ class _Submission:
         idempotency = self._idempotency(document, uploads)
         if idempotency and (earlier := jobs.repeated(owner, idempotency)):
             return earlier
-        inputs = Inputs(self.caller, uploads, folder)
-        new_job = plan(parsed, inputs)
-        inputs.refuse_unused_files()
-        job = jobs.submit(owner, new_job, inputs.staged, idempotency)
+
+        def store(inputs: Inputs) -> tuple[NewJob, Job]:
+            new_job = plan(parsed, inputs)
+            inputs.refuse_unused_files()
+            return new_job, jobs.submit(owner, new_job, inputs.staged, idempotency)
+
+        new_job, job = with_inputs(self.caller, uploads, folder, store)
         self.caller.queue.top_up()
         if job.id == new_job.id:
             log.info("job accepted", job=job.id, kind=job.kind, owner=owner, starts=job.steps)
@@ -83,7 +79,31 @@ class _Submission:
 Submission = Annotated[_Submission, Depends()]
 
 
-def submission_route(model: type[Part]) -> dict[str, Any]:
+async def receive(caller: Visit, folder: Path) -> tuple[bytes, list[Upload]]:
+    """A request's document and its files: a JSON body, or a form with a `spec` part and `file` parts."""
+    request, limit = caller.request, bodies.SizeLimit.on_specs(caller.settings)
+    if names := list(request.query_params):
+        raise Problem(422, f"this route takes no query parameters; put {names[0][:80]!r} in the spec")
+    if not bodies.is_form(request):
+        return await bodies.receive_bytes(request, limit), []
+    parts = await bodies.receive_form(request, caller.settings, folder, ("spec", "file"))
+    if len(parts["spec"]) != 1:
+        raise Problem(422, f"the form needs one part named 'spec', but has {len(parts['spec'])}")
+    limit.check(parts["spec"][0].path.stat().st_size)
+    return parts["spec"][0].path.read_bytes(), parts["file"]
+
+
+def with_inputs(
+    caller: Visit, uploads: list[Upload], folder: Path, store: Callable[[Inputs], Stored]
+) -> Stored:
+    """What `store` gives. If another request stores the same edits first, it runs again and finds them."""
+    for _ in range(_MOST_RACES):
+        with suppress(MadeMeanwhile):
+            return store(Inputs(caller, uploads, folder))
+    raise MadeMeanwhile
+
+
+def submission_route(model: type[Part], status: int = 202) -> dict[str, Any]:
     """Arguments for the decorator of a route that accepts a submission of this model."""
     schema = openapi.reference(model)
     content = {
@@ -91,7 +111,7 @@ def submission_route(model: type[Part]) -> dict[str, Any]:
         "multipart/form-data": openapi.form(spec=schema, file=openapi.FILES),
     }
     return {
-        "status_code": 202,
+        "status_code": status,
         "responses": problems(400, 404, 409, 413, 429, 507),
         "openapi_extra": openapi.request_body(content),
     }

@@ -4,17 +4,18 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
+from app.api.admission.edits import edited
 from app.api.admission.fits import check_memory, copies_of_data
 from app.api.admission.inputs import Inputs
 from app.api.admission.submission import Submission, submission_route
 from app.api.plumbing.job_documents import JobDocument, accepted
 from app.api.plumbing.problems import Problem
 from app.api.routes.results import Succeeded
-from solver.analysis import Plan, Projection
+from solver.analysis import Plan, Projection, preparation_of
 from solver.checks import check, estimate_memory
 from solver.common import Fault, SpecError, pointer
 from solver.data import Description
-from solver.results import from_arrays
+from solver.results import Factorization, from_arrays
 from solver.spec import Spec, with_mode_numbers
 from worker.store.records import Job, NewJob
 
@@ -32,13 +33,11 @@ async def submit_projection(succeeded: Succeeded, submission: Submission) -> Res
 
 
 def _plan(fit: Job, request: Projection, inputs: Inputs) -> NewJob:
-    request = _with_ids(request, inputs)
-    ids = {name: str(new.data) for name, new in request.datasets.items()}
-    model = from_arrays(inputs.caller.store.jobs.result(fit).arrays)
+    spec, model = Spec.parse(fit.spec), from_arrays(inputs.caller.store.jobs.result(fit).arrays)
     request = with_mode_numbers(request, {name: own.mode_names or [] for name, own in model.datasets.items()})
-    plan = Plan(
-        Spec.parse(fit.spec), model, request, {name: inputs.descriptions[id] for name, id in ids.items()}
-    )
+    request = _with_prepared_data(spec, model, request, inputs)
+    ids = {name: str(new.data) for name, new in request.datasets.items()}
+    plan = Plan(spec, model, request, {name: inputs.descriptions[id] for name, id in ids.items()})
     for id in plan.matrices:
         inputs.resolve("/datasets", id)
     descriptions = inputs.descriptions | {ids[name]: target.new for name, target in plan.targets.items()}
@@ -54,11 +53,15 @@ def _plan(fit: Job, request: Projection, inputs: Inputs) -> NewJob:
     )
 
 
-def _with_ids(request: Projection, inputs: Inputs) -> Projection:
-    datasets = {
-        name: new.model_copy(update={"data": inputs.resolve(pointer("datasets", name, "data"), new.data)})
-        for name, new in request.datasets.items()
-    }
+def _with_prepared_data(spec: Spec, model: Factorization, request: Projection, inputs: Inputs) -> Projection:
+    """The request without edits, and with the id of each dataset's edited samples."""
+    datasets = {}
+    for name, new in request.datasets.items():
+        raw = inputs.resolve(pointer("datasets", name, "data"), new.data)
+        mode, tasks = preparation_of(name, inputs.descriptions[raw], request, spec, model)
+        datasets[name] = new.model_copy(
+            update={"data": edited(raw, tasks, inputs), "mode": mode, "edits": []}
+        )
     return request.model_copy(update={"datasets": datasets})
 
 

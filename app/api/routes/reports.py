@@ -17,7 +17,7 @@ from app.api.routes.results import Succeeded
 from app.api.routes.studies import find_study, study_document
 from solver.results import Metrics, Result, from_arrays
 from solver.spec import Spec
-from worker.store.errors import NotFound
+from worker.store.errors import Lost, NotFound
 from worker.store.outputs import read_output
 from worker.store.records import Job
 
@@ -37,15 +37,21 @@ async def get_report(caller: Caller, succeeded: Succeeded) -> Response:
 @router.get("/studies/{study_id}/report", response_class=HTMLResponse, tags=["Studies"])
 async def get_study_report(caller: Caller, study_id: str) -> Response:
     """The recommendation and its evidence, as one HTML file that works offline."""
-    study = await run_in_threadpool(_succeeded_study, caller, study_id)
-    return await download(caller, "text/html", None, _write_study_report, study)
+    study, fit = await run_in_threadpool(_succeeded_study, caller, study_id)
+    return await download(caller, "text/html", None, _write_study_report, study, fit)
 
 
-def _succeeded_study(caller: Visit, id: str) -> bytes:
+def _succeeded_study(caller: Visit, id: str) -> tuple[bytes, Path | None]:
+    """Its document, and the result of its recommended fit unless that has been deleted."""
     study = find_study(caller, id)
     if study.status != "succeeded":
         raise Problem(409, f"study {id} has no report, as its status is '{study.status}'")
-    return orjson.dumps(study_document(caller, study))
+    document, jobs, fit = study_document(caller, study), caller.store.jobs, None
+    with suppress(NotFound, Lost):
+        fit = jobs.result_path(
+            jobs.get(caller.owner, document["points"][document["recommendation"]["point"]]["job"])
+        )
+    return orjson.dumps(document), fit
 
 
 def _uploads(caller: Visit, job: Job) -> dict[str, Any]:
@@ -65,7 +71,9 @@ def _write_job_report(target: Path, job_json: bytes, uploads: dict[str, Any], re
     target.write_text(job_report(job, Spec.parse(job["spec"]), result, uploads), encoding="utf-8")
 
 
-def _write_study_report(target: Path, study_json: bytes) -> None:
+def _write_study_report(target: Path, study_json: bytes, fit: Path | None) -> None:
     from app.report.study import study_report
 
-    target.write_text(study_report(orjson.loads(study_json)), encoding="utf-8")
+    datasets = from_arrays(read_output(fit).arrays).datasets if fit else {}
+    edits = {name: [applied.summary for applied in own.history] for name, own in datasets.items()}
+    target.write_text(study_report(orjson.loads(study_json), edits), encoding="utf-8")

@@ -1,6 +1,7 @@
 """Routes for tensors."""
 
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,9 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
+from app.api.admission.edits import edited
+from app.api.admission.inputs import Inputs
+from app.api.admission.submission import receive, submission_route, with_inputs
 from app.api.plumbing import bodies, openapi
 from app.api.plumbing.documents import NextCursor, PageQuery, json_response, moment
 from app.api.plumbing.heavy import INTAKE, in_thread
@@ -19,14 +23,22 @@ from app.api.plumbing.service import Caller, Visit
 from app.readers import Upload
 from app.readers.json_files import TensorDocument
 from app.settings import Settings
-from solver.data import Description, ModeLabels
-from solver.spec import ReaderOptions
+from solver.data import Description, ModeLabels, tasks_for
+from solver.spec import EditRequest, ReaderOptions
 from worker.store.errors import Lost, NotFound
 from worker.store.records import StoredTensor
 from worker.store.tensor_files import LONG_FIELDS
 
 router = APIRouter(prefix="/tensors", tags=["Tensors"])
 log = structlog.get_logger()
+
+
+class TensorSource(BaseModel):
+    """What an edited tensor was made of."""
+
+    tensor: str = Field(description="It may have been deleted since.")
+    edits: list[dict[str, Any]] = Field([], description="With ids for their files, and tables written out.")
+    summaries: list[str] = Field([], description="What each edit did, in a sentence.")
 
 
 class TensorSummary(Description):
@@ -40,6 +52,7 @@ class TensorSummary(Description):
     skipped_rows: list[int] = Field(description="Rows of a table, from 1, that are neither data nor header.")
     skipped_columns: list[str]
     warnings: list[str]
+    source: TensorSource | None = Field(description="Null for an upload.")
     bytes: int = Field(description="What it takes of its owner's storage.")
     created_at: datetime
 
@@ -61,7 +74,7 @@ class TensorQuery(PageQuery):
     """Which tensors to list, and how fully."""
 
     brief: bool = Field(
-        False, description="Leave out what can be long: `labels`, `metadata` and `slice_lengths`."
+        False, description="Leave out what can be long: `labels`, `metadata`, `slice_lengths`, edits."
     )
 
 
@@ -87,6 +100,17 @@ async def upload_tensor(
         files = await _receive(request, caller.settings, folder, query.filename)
         options = ReaderOptions(**query.model_dump(exclude={"filename"}, exclude_defaults=True))
         return await in_thread(caller, INTAKE, _store, caller, files, options, folder, key)
+
+
+@router.post("/{tensor_id}/edits", response_model=TensorSummary, **submission_route(EditRequest, 201))
+async def edit_tensor(caller: Caller, tensor_id: str) -> Response:
+    """A new tensor from this one, or the one that the same edits made before. In a form, the request is the
+    `spec` part."""
+    await run_in_threadpool(caller.store.tensors.get, caller.owner, tensor_id)
+    async with bodies.scratch_folder(caller.store) as folder:
+        text, uploads = await receive(caller, folder)
+        store = partial(_store_edited, tensor_id, text)
+        return await in_thread(caller, INTAKE, with_inputs, caller, uploads, folder, store)
 
 
 @router.get("", response_model=TensorPage)
@@ -146,6 +170,17 @@ def _store(
     return _created(tensor, description)
 
 
+def _store_edited(source: str, text: bytes, inputs: Inputs) -> Response:
+    request, caller = EditRequest.parse(bodies.parse_json(text)), inputs.caller
+    id = edited(inputs.resolve("", source), tasks_for(request.edits, "/edits"), inputs)
+    inputs.refuse_unused_files()
+    if inputs.staged:
+        with caller.store.tensors.adding(caller.owner, inputs.staged):
+            pass
+        log.info("tensor edited", tensor=id, source=source, owner=caller.owner)
+    return _created(caller.store.tensors.get(caller.owner, id), inputs.descriptions[id])
+
+
 def _created(tensor: StoredTensor, description: Description) -> Response:
     return json_response(_document(tensor, description), 201, f"/v1/tensors/{tensor.id}")
 
@@ -161,6 +196,15 @@ def _document(tensor: StoredTensor, description: Description | None) -> dict[str
         "mode_names": [None] * len(tensor.summary["shape"]),  # For tensors stored before they had any.
         **tensor.summary,
         **long,
+        "source": _source(tensor, description),
         "bytes": tensor.bytes,
         "created_at": moment(tensor.created_at),
     }
+
+
+def _source(tensor: StoredTensor, description: Description | None) -> dict[str, Any] | None:
+    source = tensor.summary.get("source")
+    if source is None or description is None:
+        return source and {"tensor": source["tensor"]}
+    history = description.history[-source["edits"] :]
+    return source | {"edits": [own.edit for own in history], "summaries": [own.summary for own in history]}

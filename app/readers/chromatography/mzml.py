@@ -13,12 +13,12 @@ import numpy as np
 
 from app.readers import axes
 from app.readers.chromatography.spectra import TIME, binned
-from app.readers.errors import Choice, ReadError, decoding, quoted, within
+from app.readers.errors import Choice, ReadError, decoding, within
 from app.readers.labels import labels_from
 from app.readers.limits import Budget
 from app.readers.reading import Context, Reading
 from app.readers.variables import Variable, choose
-from solver.common import Floats, counted
+from solver.common import Floats, counted, quoted
 from solver.data import Dense
 
 _LEVEL, _START_TIME = "MS:1000511", "MS:1000016"

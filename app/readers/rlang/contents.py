@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from app.readers import dense, sparse
-from app.readers.errors import ReadError, quoted, within
+from app.readers.errors import ReadError, within
 from app.readers.labels import repeated
 from app.readers.reading import TABLE_OPTIONS, Context, Reading
 from app.readers.rlang.values import UNNAMED, Value
@@ -17,7 +17,7 @@ from app.readers.stacking import join
 from app.readers.tables import vocabulary
 from app.readers.tables.frames import Field, categories, read_frame, text_column
 from app.readers.variables import Variable, Vector, is_extended, text_variable, unreadable
-from solver.common import first_few, shape_text
+from solver.common import first_few, quoted, shape_text
 from solver.data import Dense, Tensor, annotations_of, labels_of
 
 _SPARSE = ("dgCMatrix", "dgRMatrix", "dgTMatrix", "lgCMatrix")

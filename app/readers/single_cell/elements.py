@@ -8,12 +8,13 @@ import numpy as np
 import scipy.sparse
 
 from app.readers import dense, sparse
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
 from app.readers.hdf5 import OUTSIDE, lies_outside, member, read_array, read_whole
 from app.readers.labels import label, labels_from
 from app.readers.limits import Budget
 from app.readers.reading import Context
 from app.readers.tables.frames import Field, categories, text_column
+from solver.common import quoted
 from solver.data import Dense, Sparse
 
 

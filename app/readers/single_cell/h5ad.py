@@ -10,14 +10,14 @@ import h5py
 import numpy as np
 
 from app.readers import sparse
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
 from app.readers.hdf5 import datasets_in, member, members, open_hdf5
 from app.readers.reading import Context, Reading
 from app.readers.single_cell.elements import read_annotations, read_matrix, shape_of
 from app.readers.tables.frames import Field, frame_table
 from app.readers.tables.keys import read_keys
 from app.readers.variables import Variable, choose
-from solver.common import Indices, Slices, offsets_of, shape_text, suggestion
+from solver.common import Indices, Slices, offsets_of, quoted, shape_text, suggestion
 from solver.data import Dense, ModeMetadata, Ragged, Sparse, Tensor
 
 

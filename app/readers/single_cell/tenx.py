@@ -12,14 +12,14 @@ import h5py
 
 from app.readers.archives import decompressed
 from app.readers.coordinate_files import read_matrix_market
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
 from app.readers.hdf5 import lies_outside, member, members, open_hdf5, read_whole
 from app.readers.labels import label, labels_from, repeated
 from app.readers.reading import Context, Reading, Upload
 from app.readers.single_cell.elements import read_compressed
 from app.readers.tables.encodings import STRAY_BYTES
 from app.readers.variables import Variable, choose
-from solver.common import shape_text
+from solver.common import quoted, shape_text
 from solver.data import Tensor
 
 _PART = re.compile(

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from app.readers.errors import Choice, ReadError, quoted
+from app.readers.errors import Choice, ReadError
 from app.readers.tables.grid import Row
 from app.readers.tables.numbers import Numbers
+from solver.common import quoted
 
 _ENOUGH_VOTES = 25
 """Several cells are heard, so that one mistyped cell is what gets reported."""

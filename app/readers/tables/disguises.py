@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.readers import sequences
-from app.readers.errors import quoted
 from app.readers.labels import label
 from app.readers.tables import vocabulary
 from app.readers.tables.keys import Key
 from app.readers.tables.metadata import is_constant_within
 from app.readers.tables.table import Column, Table
-from solver.common import Floats, Indices, first_few
+from solver.common import Floats, Indices, first_few, quoted
 
 _MOST_COLUMNS = 200
 """Of a wider table, only so many columns are judged by their values alone."""

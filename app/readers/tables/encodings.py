@@ -6,7 +6,8 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
+from solver.common import quoted
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

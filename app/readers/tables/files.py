@@ -6,9 +6,9 @@ from itertools import islice
 from pathlib import Path
 
 from app.readers.archives import open_zip
-from app.readers.chronology import in_natural_order
-from app.readers.errors import Choice, NoTableError, ReadError, decoding, quoted, within
+from app.readers.errors import Choice, NoTableError, ReadError, decoding, within
 from app.readers.labels import label
+from app.readers.ordering import in_natural_order
 from app.readers.reading import TABLE_OPTIONS, VARIABLE_OPTIONS, Context, Reading
 from app.readers.stacking import join
 from app.readers.tables.encodings import find_encoding
@@ -19,15 +19,18 @@ from app.readers.tables.instruments.fluorescence import rows_above_hitachi_data,
 from app.readers.tables.instruments.sections import read_sections
 from app.readers.tables.parsing import parse_table
 from app.readers.tables.shaping import read_tensor
+from app.readers.tables.sheets import sheet_from_text, sheet_from_workbook
 from app.readers.tables.text import text_grid
 from app.readers.tables.workbooks import Sheets, other_sheets, xlsx_sheets
-from solver.common import first_few
+from solver.common import first_few, quoted
 from solver.data import likeness
 
 
 def read_table(path: Path, context: Context) -> Reading:
     """Delimited text."""
     encoding, warnings = find_encoding(path, context.options.encoding)
+    if context.as_sheet:
+        return sheet_from_text(path, encoding, context)
     grid = text_grid(path, encoding, context.options)
     reading = _read_grid(grid, "csv", context)
     understood = {"encoding": encoding, "delimiter": grid.delimiter or "", **reading.understood}
@@ -57,6 +60,8 @@ def read_ods(path: Path, context: Context) -> Reading:
 
 
 def _read_sheets(sheets: Sheets, format: str, context: Context) -> Reading:
+    if context.as_sheet:
+        return sheet_from_workbook(sheets, context)
     filled = [name for name, grid in sheets.items() if any(grid.rows())]
     filled = [filled[position] for position in in_natural_order(filled, context.options.date_order)]
     # Notes may have numbers too, but not the columns that the options name.

@@ -14,6 +14,7 @@ from app.readers.tables.blocks import Block, Cells
 from app.readers.tables.numbers import Numbers
 from app.readers.tables.parsing import possible_labels
 from app.readers.tables.shaping import read_tensor
+from app.readers.tables.sheets import as_metadata
 from app.readers.tables.table import Column, Table
 
 
@@ -65,6 +66,8 @@ def text_column(values: Sequence[Any]) -> Cells:
 
 def read_frame(fields: Sequence[Field], format: str, context: Context) -> Reading:
     """The tensor that the table options make of these columns."""
+    if context.as_sheet:
+        return as_metadata([(field.name, field.values()) for field in fields])
     reading = read_tensor(frame_table(fields, context), format, context)
     return replace(
         reading,

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.readers import chronology
-from app.readers.errors import Choice, ReadError, quoted, within
+from app.readers.errors import Choice, ReadError, within
+from app.readers.ordering import order_of_dates
 from app.readers.tables import vocabulary
 from app.readers.tables.numbers import SURELY_MISSING
 from app.readers.tables.summaries import summary_rows
 from app.readers.tables.table import Column, Flags, Table
-from solver.common import Indices, first_few
-from solver.data import lookalikes, spellings_text, without_spacing
+from solver.common import Indices, first_few, quoted
+from solver.data import lookalikes, names_occasion, order_of_occasions, spellings_text, without_spacing
 from solver.spec import ReaderOptions
 
 _AS_WRITTEN = "keys=verbatim"
@@ -125,7 +125,7 @@ def _collide(rows: list[Indices], others: list[Indices]) -> bool:
 def _ordered(table: Table, key: Key, splits: bool, options: ReaderOptions) -> Key:
     """Numbers rise, and so do times. Batches and other names keep the order of their first rows."""
     name, verbatim = key.column.name or "", options.keys == "verbatim"
-    occasions = chronology.names_occasion(name)
+    occasions = names_occasion(name)
     values, is_text = table.numbers.parse_all(key.names)
     numeric = not (is_text | np.isnan(values)).any()
     order: list[int] | None = None
@@ -138,10 +138,10 @@ def _ordered(table: Table, key: Key, splits: bool, options: ReaderOptions) -> Ke
             if vocabulary.names_samples(name) and not occasions
             else within(str(key.column))
         ):
-            order = chronology.order_in_time(key.names, options.date_order)
+            order = order_of_dates(key.names, options.date_order)
         if order is None and (occasions or not vocabulary.names_identifier(name)):
             spaced = not splits and all(" " in each for each in key.names)
-            order = chronology.order_of_occasions(key.names, any_word=occasions or spaced)
+            order = order_of_occasions(key.names, any_word=occasions or spaced)
     if order is None or order == sorted(order):
         return key
     key = key.rearranged(np.argsort(order), order)

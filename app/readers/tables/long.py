@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from app.readers import sparse
-from app.readers.errors import Choice, ReadError, quoted
+from app.readers.errors import Choice, ReadError
 from app.readers.reading import Context
 from app.readers.tables import disguises, metadata, vocabulary
 from app.readers.tables.keys import Key, read_keys
 from app.readers.tables.roles import check_numeric, data_columns
 from app.readers.tables.table import Column, Table
-from solver.common import Floats, Indices, Slices, offsets_of
+from solver.common import Floats, Indices, Slices, offsets_of, quoted
 from solver.data import Dense, ModeMetadata, Ragged, Tensor, labels_of
 
 

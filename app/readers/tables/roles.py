@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.readers import sequences
-from app.readers.errors import Choice, NoTableError, ReadError, quoted
+from app.readers.errors import Choice, NoTableError, ReadError
 from app.readers.labels import label
 from app.readers.tables import vocabulary
 from app.readers.tables.table import Column, Table
-from solver.common import Floats, Indices, first_few
+from solver.common import Floats, Indices, first_few, quoted
 from solver.spec import ReaderOptions
 
 _ASK = "set row_labels={} if it names the rows, or row_labels=none if it is data"

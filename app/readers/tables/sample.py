@@ -6,12 +6,12 @@ from statistics import median_high
 
 import numpy as np
 
-from app.readers.errors import NoTableError, quoted
+from app.readers.errors import NoTableError
 from app.readers.labels import label
 from app.readers.tables import vocabulary
 from app.readers.tables.grid import SAMPLE_ROWS, Grid, Row, is_empty
 from app.readers.tables.numbers import Cell, EitherMark
-from solver.common import Floats
+from solver.common import Floats, quoted
 from solver.spec import ReaderOptions
 
 _SAMPLE_CELLS = 1 << 14

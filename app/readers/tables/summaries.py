@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.readers.errors import quoted
 from app.readers.tables import vocabulary
 from app.readers.tables.table import Column, Flags, Table
-from solver.common import Floats, Indices
+from solver.common import Floats, Indices, quoted
 
 _Key = tuple[Column, list[str], Indices]
 _MOST_CHECKED = 200

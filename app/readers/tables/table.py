@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.readers.dense import sentinels
-from app.readers.errors import NoTableError, ReadError, quoted
+from app.readers.errors import NoTableError, ReadError
 from app.readers.labels import label
 from app.readers.tables.blocks import Block, Cells
 from app.readers.tables.body import Omitted
 from app.readers.tables.grid import is_empty
 from app.readers.tables.numbers import Cell, Numbers
-from solver.common import Floats, Indices, first_few, suggestion
+from solver.common import Floats, Indices, first_few, quoted, suggestion
 from solver.data import likeness
 
 Flags = NDArray[np.bool_]

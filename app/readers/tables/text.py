@@ -10,11 +10,12 @@ from itertools import chain
 from math import inf
 from pathlib import Path
 
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
 from app.readers.tables.blocks import Block
 from app.readers.tables.encodings import STRAY_BYTES
 from app.readers.tables.grid import SAMPLE_ROWS, ChunkParser, Grid, Row
 from app.readers.tables.numbers import EitherMark
+from solver.common import quoted
 from solver.spec import ReaderOptions
 
 LARGE_FILE = 1 << 20

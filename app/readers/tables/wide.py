@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from app.readers import chronology, sequences
-from app.readers.errors import Choice, ReadError, quoted
+from app.readers import sequences
+from app.readers.errors import Choice, ReadError
 from app.readers.labels import repeated
+from app.readers.ordering import order_of_dates
 from app.readers.reading import Context
 from app.readers.stacking import stack
 from app.readers.tables import disguises, metadata, vocabulary
@@ -18,8 +19,8 @@ from app.readers.tables.numbers import SURELY_MISSING
 from app.readers.tables.roles import check_numeric, data_columns, find_row_labels
 from app.readers.tables.summaries import leave_out_summaries
 from app.readers.tables.table import Column, Table
-from solver.common import Floats, Indices, first_few
-from solver.data import Dense, Tensor, annotations_of, labels_of
+from solver.common import Floats, Indices, first_few, quoted
+from solver.data import Dense, Tensor, annotations_of, labels_of, order_of_occasions
 from solver.spec import ReaderOptions
 
 _MOST_REVIEWED = 2000
@@ -146,9 +147,7 @@ def _review_order(
     if len(names) > _MOST_REVIEWED:
         names, groups = names[:_MOST_REVIEWED], [rows[codes[rows] < _MOST_REVIEWED] for rows in groups]
     with suppress(ReadError):  # Dates that could be read in two ways may well be in order.
-        order = chronology.order_in_time(names, options.date_order) or chronology.order_of_occasions(
-            names, False
-        )
+        order = order_of_dates(names, options.date_order) or order_of_occasions(names, False)
         steps = (np.diff(np.argsort(order)[codes[rows]]) for rows in groups[:1000]) if order else ()
         if any(own.min(initial=0) < 0 < own.max(initial=0) for own in steps):
             table.warnings.append(

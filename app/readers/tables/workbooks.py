@@ -10,12 +10,12 @@ import openpyxl
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.readers.archives import open_zip
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
 from app.readers.labels import label
 from app.readers.limits import Budget
 from app.readers.tables.grid import Grid, Row
 from app.readers.tables.numbers import Cell
-from solver.common import first_few
+from solver.common import first_few, quoted
 
 Sheets = dict[str, Grid]
 

@@ -37,6 +37,8 @@ function facts(tensor) {
     ["Skipped rows", few(tensor.skipped_rows)],
     ["Skipped columns", few(tensor.skipped_columns)],
     ["Read as", [tensor.format, ...options].join(", ")],
+    ["Edited from", tensor.source?.tensor],
+    ["Edits", tensor.source?.summaries.join(" ")],
     ["Id", tensor.id],
   ];
   const pairs = entries.filter(([, value]) => value);
@@ -59,7 +61,7 @@ function card(tensor) {
     { className: "item" },
     row(
       element("b", {}, tensor.filename ?? tensor.id),
-      quiet(shape),
+      quiet(tensor.source ? `${shape}, edited` : shape),
       element("button", { className: "last", onclick: act(() => addDataset(tensor)) }, "Add to spec"),
       element("button", { className: "link", onclick: act(remove) }, "Delete"),
     ),

@@ -28,9 +28,9 @@ function choice(label, options, selected, onChoice) {
 function datasetFields(name, dataset) {
   const set = (field) => (value) => edit((spec) => (spec.datasets[name][field] = value));
   const rules = Array.isArray(dataset.constraints) ? dataset.constraints : [];
-  const stored = [...tensors.values()].map(({ id, filename, shape }) => [
+  const stored = [...tensors.values()].map(({ id, filename, shape, source }) => [
     id,
-    `${filename ?? id} (${shape.map((size) => size ?? "ragged").join(" × ")})`,
+    `${filename ?? id} (${shape.map((size) => size ?? "ragged").join(" × ")}${source ? ", edited" : ""})`,
   ]);
   const models = [["matrix", "Matrix"], ["cp", "CP"], ["parafac2", "PARAFAC2"]];
   const fields = {

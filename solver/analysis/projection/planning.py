@@ -1,7 +1,7 @@
 """The fit that a projection amounts to: the model's spec, cut down to what concerns the new samples."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
@@ -18,7 +18,7 @@ from solver.common.text import suggestion
 from solver.data.description import Description
 from solver.data.preprocessing import is_per_sample
 from solver.results.factorization import DatasetFactors, Factorization
-from solver.results.findings import Finding, finding
+from solver.results.findings import Finding, about_edits, finding
 from solver.results.reconstruction import shape_of
 from solver.spec import Constraint, Coupling, Spec
 from solver.spec.constraints import Penalty
@@ -59,6 +59,9 @@ class Plan:
         faults = [fault for name in request.datasets for fault in self._add_target(name, descriptions[name])]
         if faults:
             raise SpecError(faults)
+        self.findings += [
+            own for name in self.targets for own in about_edits(name, descriptions[name].history)
+        ]
         self.spec = Spec.parse(
             {
                 "name": request.name or f"projection on {spec.name or 'a model'}"[:200],
@@ -188,7 +191,7 @@ class Plan:
 
 def _target(fitted: DatasetFactors, new: Description, mode: int) -> Target:
     axes = axes_for(fitted, new, mode)
-    fitted = transposed(fitted, axes)
+    fitted = replace(transposed(fitted, axes), history=new.history)
     target = Target(mode, axes, fitted, described_in_full(new, fitted, axes.index(mode)))
     orders_for(fitted, target.new, target.mode)
     if target.has_new_slices and fitted.roles:

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from solver.spec.base import Mode, Part
 from solver.spec.couplings import Match
+from solver.spec.edits import Edits
 from solver.spec.sources import Source
 
 
@@ -11,10 +12,14 @@ class NewSamples(Part):
     """New data for one of the model's datasets."""
 
     data: Source
+    edits: Edits = Field(
+        [], description="For these samples, such as their blanks. Each replaces the model's edit of its kind."
+    )
+    repeat_edits: bool = Field(True, description="False for data that was prepared as the model's was.")
     mode: Mode | None = Field(
         None,
         description="The mode that holds the new samples. Default: the coupled mode, else a PARAFAC2 "
-        "model's slice mode, else 0.",
+        "model's slice mode, else 0; for a stack of fluorescence matrices, 2.",
     )
 
 

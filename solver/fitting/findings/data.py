@@ -9,12 +9,14 @@ from solver.checks import pinned_datasets
 from solver.common.algebra import leverages
 from solver.common.arrays import Floats, Indices
 from solver.common.text import first_few, named
-from solver.data.tensors import ModeLabels
+from solver.data.wavelengths import are_stacked_landscapes
 from solver.fitting.diagnostics.diagnosis import Diagnosis
 from solver.fitting.diagnostics.residuals import Margins
+from solver.fitting.findings.leaving_out import without_samples
+from solver.fitting.findings.scatter import about_scatter
 from solver.fitting.problem import Problem
 from solver.results.diagnostics import ModeInfluence
-from solver.results.findings import Finding, Patch, finding, setting
+from solver.results.findings import Finding, Patch, about_edits, finding, setting
 from solver.results.reconstruction import matrix_of
 from solver.spec import ModeStep
 
@@ -30,10 +32,14 @@ def about_data(problem: Problem, diagnosis: Diagnosis) -> Iterator[Finding]:
     for name, dataset in result.metrics.diagnostics.datasets.items():
         fitted = result.factors.datasets[name]
         yield from _about_scale(problem, name, result.metrics.fits[name])
+        yield from about_edits(name, fitted.history)
+        yield from about_scatter(problem, name, fitted)
         samples = {problem.spec.sample_mode(name, fitted.roles), fitted.roles and fitted.roles.slice}
+        if are_stacked_landscapes(fitted.labels, fitted.mode_names):
+            samples = {2}
         for mode in dataset.modes:
             if mode.mode in samples:
-                yield from _about_samples(name, mode, fitted.labels[mode.mode], len(dataset.shares))
+                yield from _about_samples(problem, name, mode, len(dataset.shares))
             else:
                 factor, margins = matrix_of(fitted.factors[mode.mode]), diagnosis.margins[name][mode.mode]
                 yield from _about_variables(problem, Key(name, mode.mode), margins, factor)
@@ -90,13 +96,15 @@ def _about_scale(problem: Problem, name: str, fit: float) -> Iterator[Finding]:
     yield from about_fit(name, fit, remedy)
 
 
-def _about_samples(name: str, mode: ModeInfluence, labels: ModeLabels, rank: int) -> Iterator[Finding]:
+def _about_samples(problem: Problem, name: str, mode: ModeInfluence, rank: int) -> Iterator[Finding]:
+    labels = problem.labels[name][mode.mode]
     if mode.outliers:
         message = (
             f"In mode {mode.mode} of '{name}', the model fits {named(mode.outliers, labels)} far worse than "
-            "the rest. Check the data there, and refit without what is faulty."
+            "the rest. Check the data there, and refit without what is faulty, with a 'drop' edit."
         )
-        yield finding("outliers", "warning", name, message)
+        remedy = without_samples(problem, name, mode.mode, mode.outliers)
+        yield finding("outliers", "warning", name, message, remedy)
     listed = zip(mode.indices or range(mode.size), mode.leverages, strict=True)
     dominant = [index for index, leverage in listed if leverage > _DOMINANT_LEVERAGE]
     # With few samples for each component, high leverages are unavoidable.
@@ -106,7 +114,8 @@ def _about_samples(name: str, mode: ModeInfluence, labels: ModeLabels, rank: int
             f"(leverage above {_DOMINANT_LEVERAGE}). Check the data there, and see whether the model holds "
             "without it."
         )
-        yield finding("dominant_samples", "warning", name, message)
+        remedy = without_samples(problem, name, mode.mode, dominant)
+        yield finding("dominant_samples", "warning", name, message, remedy)
 
 
 def _about_variables(problem: Problem, key: Key, margins: Margins, factor: Floats) -> Iterator[Finding]:

@@ -36,6 +36,13 @@ def test_cp_in_its_own_units_and_in_tensorly(api, recipes):
     assert_allclose(recipes["to_cp"](dataset).to_tensor(), scaled, atol=1e-2)
 
 
+@pytest.mark.parametrize("step", [{"type": "log", "offset": 0.5}, {"type": "clr", "mode": 1, "offset": 0.5}])
+def test_logarithms_are_undone(api, recipes, step):
+    random = np.random.default_rng(1)
+    data = np.exp(random.random((7, 2)) @ random.random((2, 6))) - 0.5
+    assert_allclose(recipes["rebuild"](fitted(api, data, model="matrix", preprocess=[step])), data, rtol=1e-4)
+
+
 def test_components_come_in_one_order_and_sign_whatever_the_seed(api):
     random = np.random.default_rng(3)
     data = np.einsum("r,ir,jr,kr->ijk", [1, 3], *(random.normal(size=(size, 2)) for size in (7, 6, 5)))

@@ -20,10 +20,19 @@ from tests.support.specs import cube, endless, quick
 def fill(api):
     """The paths of all that has been stored and is finished."""
     labelled = {"values": [[1, None], [3, 4], [5, 7], [2, 2]], "labels": [list("abcd"), ["x", "y"]]}
+    labelled["mode_names"] = ["sample", None]
     sparse = {"coordinates": [[0, 0, 0], [2, 1, 1]], "values": [1, 2]}
     table, _ = tensors = [
         checked(api.post("/v1/tensors", json=body), 201)["id"] for body in (labelled, sparse)
     ]
+    edits = [
+        {"type": "annotate", "mode": "sample", "labels": list("abcd"), "columns": {"site": list("ppqq")}},
+        {"type": "drop", "mode": "sample", "labels": ["d"]},
+        {"type": "multiply", "by": 2},
+    ]
+    edited = checked(api.post(f"/v1/tensors/{table}/edits", json={"edits": edits}), 201)["id"]
+    logarithms = {"data": edited, "model": "matrix", "rank": 1, "preprocess": [{"type": "log", "offset": 2}]}
+    prepared = api.fit(quick(None) | {"datasets": {"x": logarithms}})
     slices, dense = api.upload([cube(n, (4, n)) for n in (3, 4, 5)]), api.upload(cube())
     datasets = {
         "slices": {
@@ -45,8 +54,14 @@ def fill(api):
     assert api.wait(projection)["status"] == api.wait(study)["status"] == "succeeded"
     canceled = api.cancel(api.submit(endless(dense)))["id"]
     return [
-        *(f"/v1/tensors/{id}" for id in (*tensors, slices, dense)),
-        *(f"/v1/jobs/{id}{part}" for id in (coupled, projection) for part in ("", "/result", "/factors")),
+        *(f"/v1/tensors/{id}" for id in (*tensors, edited, slices, dense)),
+        f"/v1/tensors/{edited}/values",
+        f"/v1/jobs/{prepared}/reconstructions/x",
+        *(
+            f"/v1/jobs/{id}{part}"
+            for id in (coupled, prepared, projection)
+            for part in ("", "/result", "/factors")
+        ),
         *(f"/v1/jobs/{id}/reconstructions/{name}" for id, name in ((coupled, "slices"), (coupled, "table"))),
         f"/v1/jobs/{canceled}",
         f"/v1/studies/{study}",

@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 import numpy as np
 
 from app.readers import axes
-from app.readers.errors import ReadError, quoted
+from app.readers.errors import ReadError
 from app.readers.labels import label, labels_from
 from app.readers.reading import Context, Reading
 from app.readers.stacking import Samples, join
@@ -19,7 +19,7 @@ from app.readers.tables.numbers import EitherMark
 from app.readers.tables.parsing import parse_table
 from app.readers.tables.roles import check_numeric
 from app.readers.tables.table import Column, Table
-from solver.common import Floats
+from solver.common import Floats, quoted
 from solver.data import Dense, likeness
 
 _SCAN = re.compile(r"(?P<sample>.*)[_ ](?P<kind>EX|EM|SYN)[_ ](?P<step>\d+(?:[.,]\d+)?)", re.IGNORECASE)

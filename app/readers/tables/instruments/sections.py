@@ -9,7 +9,7 @@ from itertools import groupby, islice, takewhile
 from typing import Any
 
 from app.readers import axes
-from app.readers.errors import Choice, ReadError, quoted, within
+from app.readers.errors import Choice, ReadError, within
 from app.readers.labels import label, labels_from
 from app.readers.reading import Context, Reading
 from app.readers.tables.grid import Grid, Row
@@ -17,7 +17,7 @@ from app.readers.tables.numbers import EitherMark
 from app.readers.tables.parsing import parse_table
 from app.readers.tables.shaping import read_tensor
 from app.readers.variables import Variable, choose
-from solver.common import first_few, shape_text
+from solver.common import first_few, quoted, shape_text
 from solver.data import Dense, labels_of
 
 _BRACKETED = re.compile(r"\[([^\]]+)\]")

@@ -1,4 +1,5 @@
-"""Steps that have not begun are a count, specs are charged, lists have an index, and uploads have keys.
+"""Steps that have not begun are a count, specs are charged, lists have an index, uploads have keys,
+and edited tensors have recipes.
 
 The waiting steps of older jobs keep their rows, like steps that were handed back.
 """
@@ -24,6 +25,7 @@ def upgrade() -> None:
     )
     op.drop_index("jobs_by_age", "jobs")
     op.create_index("jobs_by_age", "jobs", ["owner", "kind", "status", "created_at", "id"])
-    for name in ("request_key", "request_digest"):
+    for name in ("request_key", "request_digest", "recipe"):
         op.add_column("tensors", Column(name, Text))
     op.create_index("tensors_by_request", "tensors", ["owner", "request_key"], unique=True)
+    op.create_index("tensors_by_recipe", "tensors", ["owner", "recipe"], unique=True)

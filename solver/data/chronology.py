@@ -7,12 +7,10 @@ from datetime import UTC, datetime
 from math import inf
 from typing import Any
 
-from natsort import natsort_keygen, ns
+from solver.common.errors import DataError
 
-from app.readers.errors import Choice, ReadError, quoted
-
-natural_key = natsort_keygen(alg=ns.IGNORECASE)
-"""Sorts 2 before 10."""
+Moment = tuple[float, ...]
+"""Year, month, day and seconds, with 0 for what a label does not say."""
 
 # In English, German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages.
 _MONTHS = [
@@ -61,24 +59,29 @@ _CLOCK = re.compile(
 _FILLER = re.compile(r"st|nd|rd|th|of|de|er|年|月|日")
 
 
+class AmbiguousDates(DataError):
+    """It matters whether the day or the month stands first, and nothing says which."""
+
+
 def order_in_time(labels: Sequence[str], date_order: str | None) -> list[int] | None:
     """The positions of labels that are all dates, times, months or weekdays, earliest first; else None."""
-    by_reading = {
-        reading: _sorted(moments)
-        for reading in ([date_order] if date_order else ["day_first", "month_first"])
-        if (moments := _moments(labels, reading == "day_first"))
-    }
-    orders = list(by_reading.values())
-    if len(orders) < 2 or orders[0] == orders[1] or all(re.match(r"\d+\.\d+\.", name) for name in labels):
+    orders = list(map(_sorted, readings_in_time(labels, date_order)))
+    if len(orders) < 2 or orders[0] == orders[1]:
         return orders[0] if orders else None
     if (as_given := list(range(len(labels)))) in orders:
         return as_given
     first, second = next(pair for pair in zip(*orders, strict=True) if pair[0] != pair[1])
-    raise ReadError(
-        f"{quoted(labels[first])} comes before {quoted(labels[second])} if the day stands first, but after "
-        "it if the month does; set `date_order` to day_first or month_first",
-        [Choice(f"The {part} stands first", {"date_order": f"{part}_first"}) for part in ("day", "month")],
+    raise AmbiguousDates(
+        f"{labels[first]!r} comes before {labels[second]!r} if the day stands first, but after "
+        "it if the month does; set `date_order` to day_first or month_first"
     )
+
+
+def readings_in_time(labels: Sequence[str], date_order: str | None) -> list[list[Moment]]:
+    """The labels as moments, in each way in which all can be read. With dots, the day stands first."""
+    ways = [date_order] if date_order else ["day_first", "month_first"]
+    readings = [moments for way in ways if (moments := _moments(labels, way == "day_first"))]
+    return readings[:1] if all(re.match(r"\d+\.\d+\.|\d{4}-", name) for name in labels) else readings
 
 
 def order_of_occasions(labels: Sequence[str], any_word: bool) -> list[int] | None:
@@ -116,13 +119,6 @@ def names_occasion(name: str) -> bool:
     )
 
 
-def in_natural_order(names: Sequence[str], date_order: str | None) -> list[int]:
-    """The positions of the names of files or sheets: by time if they are dates, else with 2 before 10."""
-    natural = sorted(range(len(names)), key=lambda position: natural_key(names[position]))
-    order = order_in_time([names[position] for position in natural], date_order)
-    return [natural[position] for position in order] if order else natural
-
-
 def _are_codes(labels: Sequence[str]) -> bool:
     """Whether labels are like S1 and S2, or T3, T4 and TSH, and not like D0, D14 and M6."""
     letters = [match[1] for name in labels if (match := re.fullmatch(r"([a-z])[-_ ]?\d+", name))]
@@ -151,7 +147,7 @@ def _place(word: str, patterns: Sequence[str]) -> int:
     return next((place for place, pattern in enumerate(patterns, 1) if re.fullmatch(pattern, word)), 0)
 
 
-def _moments(labels: Sequence[str], day_first: bool) -> list[tuple[float, ...]] | None:
+def _moments(labels: Sequence[str], day_first: bool) -> list[Moment] | None:
     moments = []
     for name in labels:
         if len(name) > 60 or (moment := _moment(name, day_first)) is None:
@@ -160,8 +156,7 @@ def _moments(labels: Sequence[str], day_first: bool) -> list[tuple[float, ...]] 
     return moments
 
 
-def _moment(name: str, day_first: bool) -> tuple[float, ...] | None:
-    """Year, month, day and seconds, with 0 for what a label does not say."""
+def _moment(name: str, day_first: bool) -> Moment | None:
     with suppress(ValueError, OverflowError):
         if not name.isdecimal():
             moment = datetime.fromisoformat(name)

@@ -1,0 +1,1 @@
+"""Edits: pure functions from a tensor to a tensor. `solver.spec.edits` says what each takes."""
