@@ -1,7 +1,6 @@
 """Arrays, DataFrames and files as the body of an upload, and stored data as a tensor again."""
 
 import io
-import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 from app.client import bodies
 from app.client.bodies import Body
 from app.client.errors import BadInput
+from app.writers import npz_files
 from solver.common import DataError, Slices
 from solver.data import Dense, Ragged, Sparse, Tensor, as_tensor, index_labels, is_frame, labels_of
 
@@ -29,9 +29,9 @@ def encode(data: Any, labels: Sequence[Any] | None = None, has_reader_options: b
         tensor = as_tensor(data, labels, as_doubles=False)
     except DataError as error:
         raise BadInput(str(error)) from None
-    is_plain = not any([*labels_of(tensor), *(tensor.mode_names or [])])
+    is_plain = not any([*labels_of(tensor), *(tensor.mode_names or []), *(tensor.metadata or [])])
     if isinstance(tensor, Sparse):
-        return _sparse(tensor) if is_plain and None not in tensor.shape else _document(tensor)
+        return _sparse(tensor) if is_plain and None not in tensor.shape else _archive(tensor)
     return bodies.of_array(tensor.values) if is_plain and isinstance(tensor, Dense) else _archive(tensor)
 
 
@@ -65,30 +65,8 @@ def _sparse(tensor: Sparse) -> Body:
     return bodies.of_bytes(content.getvalue(), ".npz")
 
 
-def _document(tensor: Sparse) -> Body:
-    document = {
-        "labels": labels_of(tensor),
-        "shape": tensor.shape,
-        "slice_lengths": None if tensor.slice_lengths is None else tensor.slice_lengths.tolist(),
-        "coordinates": tensor.coordinates.T.tolist(),
-        "values": tensor.values.tolist(),
-    }
-    return bodies.of_bytes(json.dumps(document, separators=(",", ":")).encode(), ".json")
-
-
-def _archive(tensor: Dense | Ragged) -> Body:
-    """The layout in which the service exports a tensor as .npz."""
-    arrays: dict[str, Any] = {"values": tensor.values}
-    if isinstance(tensor, Ragged):
-        arrays = {f"slices/{k}": own.T if tensor.ragged_mode else own for k, own in enumerate(tensor.slices)}
-    lists: dict[str, Any] = {f"labels/{mode}": names for mode, names in enumerate(labels_of(tensor))}
-    if any(tensor.mode_names or []):
-        lists["mode_names"] = [name or "" for name in tensor.mode_names or []]
-    for key, entries in lists.items():
-        if entries and isinstance(entries[0], list):
-            arrays |= {f"{key}/{index}": own for index, own in enumerate(entries)}
-        elif entries:
-            arrays[key] = entries
+def _archive(tensor: Tensor) -> Body:
+    """As the service exports a tensor, with all that is known of its modes."""
     content = io.BytesIO()
-    np.savez(content, allow_pickle=False, **arrays)
+    npz_files.write_tensor(tensor, content)
     return bodies.of_bytes(content.getvalue(), ".npz")

@@ -15,7 +15,7 @@ import numpy as np
 from app.client import bodies
 from app.client.bodies import Body
 from app.client.errors import BadInput
-from solver.data import columns_of, is_frame
+from solver.data import Tensor, columns_of, is_frame
 from solver.spec import plain_value, plain_values
 
 _TENSOR_ID = re.compile(r"ten_[0-9a-f]{24}")
@@ -146,7 +146,7 @@ def _names_files(node: Mapping[str, Any]) -> bool:
 
 def _is_data(node: Any, expected: bool) -> bool:
     """Where a dataset's data is `expected`, lists and dictionaries of slices count too."""
-    if isinstance(node, os.PathLike) or getattr(node, "ndim", 0) >= 2:
+    if isinstance(node, os.PathLike | Tensor) or getattr(node, "ndim", 0) >= 2:
         return True
     if isinstance(node, Mapping):
         return expected and bool(node) and all(getattr(value, "ndim", 0) == 2 for value in node.values())

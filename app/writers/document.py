@@ -90,7 +90,7 @@ def _typed(values: list[Any]) -> Any:
 
 def _edit(applied: AppliedEdit, keys: Keys | None) -> dict[str, Any]:
     """Arrays and structs cannot hold every edit, so there it is JSON text."""
-    stated = json.dumps(applied.edit) if keys else applied.edit
+    stated = json.dumps(applied.stated) if keys else applied.stated
     return {"type": applied.edit["type"], "summary": applied.summary, "edit": stated}
 
 

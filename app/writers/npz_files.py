@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from zipfile import ZipFile
 
 import numpy as np
@@ -19,7 +19,7 @@ def write_factors(factorization: Factorization, path: Path) -> None:
     _write(factors_document(factorization, _keys), path)
 
 
-def write_tensor(tensor: Tensor, path: Path) -> None:
+def write_tensor(tensor: Tensor, path: Path | IO[bytes]) -> None:
     """Write a tensor with its labels."""
     _write(tensor_document(tensor, _keys), path)
 
@@ -28,7 +28,7 @@ def _keys(names: Iterable[str]) -> list[str]:
     return unique_names(names, r"[/\\\x00-\x1f]|^\.+", 200)
 
 
-def _write(document: dict[str, Any], path: Path) -> None:
+def _write(document: dict[str, Any], path: Path | IO[bytes]) -> None:
     with ZipFile(path, "w") as archive:
         for key, value in _leaves(document, ()):
             with archive.open(f"{key}.npy", "w", force_zip64=True) as file:

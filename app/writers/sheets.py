@@ -96,7 +96,7 @@ def _entry_rows(tensor: Sparse, labels: list[Any]) -> Iterator[list[Value]]:
 
 def _edits_sheet(name: str, dataset: DatasetFactors) -> Sheet:
     rows: list[list[Value]] = [
-        [number, own.edit["type"], own.summary, json.dumps(own.edit, ensure_ascii=False)]
+        [number, own.edit["type"], own.summary, json.dumps(own.stated, ensure_ascii=False)]
         for number, own in enumerate(dataset.history)
     ]
     return Sheet(name, "edits", ["step", "type", "summary", "edit"], rows, len(rows))

@@ -24,3 +24,10 @@ class AppliedEdit:
     labels: list[list[str]] | None = None
     """Those of the mode that a choice left, if they told its indices apart; or of each regrouped mode."""
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The edit without the contents of its table, which may tell of samples that the data lacks."""
+        return {
+            name: value for name, value in self.edit.items() if name != "columns" or "file" not in self.edit
+        }

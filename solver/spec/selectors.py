@@ -29,12 +29,19 @@ def label_text(value: Any) -> str:
     return str(value)
 
 
+def _scalars(value: Any) -> Any:
+    values = plain_values(value)
+    if odd := [each for each in values if not isinstance(each, Value)]:
+        raise ValueError(f"a value is text, a number, true, false or null, but not {str(odd[0])[:60]}")
+    return values
+
+
 def _texts(value: Any) -> Any:
     return [label_text(each) if isinstance(each, int | float) else each for each in plain_values(value)]
 
 
 Value = bool | int | float | str | None
-Values = Annotated[list[Value], BeforeValidator(plain_values, json_schema_input_type=list[Value] | Value)]
+Values = Annotated[list[Value], BeforeValidator(_scalars, json_schema_input_type=list[Value] | Value)]
 Labels = Annotated[
     list[str],
     Field(min_length=1),

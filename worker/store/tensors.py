@@ -1,6 +1,6 @@
 """Stored tensors: a light row each, and their files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -64,12 +64,13 @@ class Tensors:
             id = made_before(connection, tensors, owner, idempotency)
             return None if id is None else _find(connection, owner, id)
 
-    def made_by(self, owner: str, recipe: str) -> str | None:
-        """The id of the edited tensor with this recipe, if there is one. It then counts as just used."""
-        mine = tensors.c.owner == owner, tensors.c.recipe == recipe
+    def made_by(self, owner: str, recipe: str, ingredients: Collection[str]) -> str | None:
+        """The id of the edited tensor with this recipe, if any. It and its ingredients count as just used."""
+        concerned = tensors.c.owner == owner, (tensors.c.recipe == recipe) | tensors.c.id.in_(ingredients)
         with self._database.write(LEDGER) as transaction:
-            renewal = update(tensors).where(*mine).values(used_at=transaction.now).returning(tensors.c.id)
-            return transaction.execute(renewal).scalar()
+            renewal = update(tensors).where(*concerned).values(used_at=transaction.now)
+            rows = transaction.execute(renewal.returning(tensors.c.id, tensors.c.recipe)).all()
+        return next((row.id for row in rows if row.recipe == recipe), None)
 
     def check_room(self, owner: str, request_key: str | None) -> None:
         """Refuse an owner who has no room left at all, before an upload is spent. A repeat needs none."""

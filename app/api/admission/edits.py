@@ -38,7 +38,7 @@ def edited(source: str, tasks: Sequence[Task], inputs: Inputs) -> str:
     tasks = [_with_inputs(task, inputs) for task in tasks]
     others = {id: inputs.known[id] for task in tasks if isinstance(id := task.edit.source, str)}
     recipe = _recipe(source, tasks, others)
-    if earlier := inputs.made_by(recipe):
+    if earlier := inputs.made_by(recipe, [source, *others]):
         inputs.unstage(others.keys() - before)
         return inputs.resolve("", earlier)
     caller.store.tensors.check_room(caller.owner, None)

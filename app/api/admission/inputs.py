@@ -67,10 +67,10 @@ class Inputs:
         """Do not store those of these tensors that are new, after all."""
         self._staged = {id: tensor for id, tensor in self._staged.items() if id not in ids}
 
-    def made_by(self, recipe: str) -> str | None:
+    def made_by(self, recipe: str, ingredients: Collection[str]) -> str | None:
         """The id of the edited tensor with this recipe, be it stored or new."""
         new = (tensor.id for tensor in self.staged if tensor.recipe == recipe)
-        return next(new, None) or self.caller.store.tensors.made_by(self.caller.owner, recipe)
+        return next(new, None) or self.caller.store.tensors.made_by(self.caller.owner, recipe, ingredients)
 
     def table(self, name: str, options: ReaderOptions) -> Table | None:
         """The columns of a file of the request, or of a stored matrix. Its faults are at /file."""

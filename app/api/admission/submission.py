@@ -79,18 +79,22 @@ class _Submission:
 Submission = Annotated[_Submission, Depends()]
 
 
-async def receive(caller: Visit, folder: Path) -> tuple[bytes, list[Upload]]:
-    """A request's document and its files: a JSON body, or a form with a `spec` part and `file` parts."""
+async def receive(caller: Visit, folder: Path, *other_names: str) -> tuple[bytes, list[Upload]]:
+    """A request's document and its files: a JSON body, or a form with a `spec` part and `file` parts.
+
+    The `spec` part may also have one of the `other_names`.
+    """
     request, limit = caller.request, bodies.SizeLimit.on_specs(caller.settings)
     if names := list(request.query_params):
         raise Problem(422, f"this route takes no query parameters; put {names[0][:80]!r} in the spec")
     if not bodies.is_form(request):
         return await bodies.receive_bytes(request, limit), []
-    parts = await bodies.receive_form(request, caller.settings, folder, ("spec", "file"))
-    if len(parts["spec"]) != 1:
-        raise Problem(422, f"the form needs one part named 'spec', but has {len(parts['spec'])}")
-    limit.check(parts["spec"][0].path.stat().st_size)
-    return parts["spec"][0].path.read_bytes(), parts["file"]
+    parts = await bodies.receive_form(request, caller.settings, folder, ("spec", *other_names, "file"))
+    documents = [part.path for name in ("spec", *other_names) for part in parts[name]]
+    if len(documents) != 1:
+        raise Problem(422, f"the form needs one part named 'spec', but has {len(documents)}")
+    limit.check(documents[0].stat().st_size)
+    return documents[0].read_bytes(), parts["file"]
 
 
 def with_inputs(

@@ -105,10 +105,10 @@ async def upload_tensor(
 @router.post("/{tensor_id}/edits", response_model=TensorSummary, **submission_route(EditRequest, 201))
 async def edit_tensor(caller: Caller, tensor_id: str) -> Response:
     """A new tensor from this one, or the one that the same edits made before. In a form, the request is the
-    `spec` part."""
+    part named `spec` or `edits`."""
     await run_in_threadpool(caller.store.tensors.get, caller.owner, tensor_id)
     async with bodies.scratch_folder(caller.store) as folder:
-        text, uploads = await receive(caller, folder)
+        text, uploads = await receive(caller, folder, "edits")
         store = partial(_store_edited, tensor_id, text)
         return await in_thread(caller, INTAKE, with_inputs, caller, uploads, folder, store)
 

@@ -85,7 +85,7 @@ class Aligner:
         chosen = self._best(options, in_place, values.shape)
         if self.match and not any(own.column for own in chosen):
             modes = [mode for mode in among if self.match in self.context.axes[mode].columns]
-            self.context.column(modes[0] if modes else max(among), self.match, "match")
+            self.context.column(modes[0] if modes else max(among, default=0), self.match, "match")
             if long and (used := [own.mode for own in chosen if own.mode in modes]):
                 raise refusal(
                     f"'{self.field}' has no labels to match in {self.context.title(used[0])}", "match"

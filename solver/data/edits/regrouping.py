@@ -31,10 +31,9 @@ def regroup(edit: Regroup, context: Context) -> Outcome:
     new, codes = [axis for axis, _ in groups], [own for _, own in groups]
     origins = origins_after(context, mode, len(new))
     absent = _absent_cells(context, mode, new, codes)
-    if absent and edit.absent == "missing":
-        context.require_dense(
-            f"so cannot have the {absent:,} absent combinations as missing; set 'absent' to 'zero', or"
-        )
+    if absent and edit.absent == "missing" and isinstance(context.tensor, Sparse):
+        detail = f"the data is sparse, so the {absent:,} combinations that do not occur cannot be missing"
+        raise refusal(f"{detail}; set 'absent' to 'zero', or upload it in a dense format", "absent")
     columns = {name: own for name, own in old.columns.items() if name not in names}
     new, unsettled = with_settled(new, codes, columns)
     if ragged_mode_of(context.axes) in (None, mode):

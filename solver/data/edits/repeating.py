@@ -194,11 +194,8 @@ def _for_this_layout(tasks: list[Task], steps: list[_Step], new: Description, pl
         tasks = [Task(fold, place), *tasks]
         shape.insert(samples, 1)
         labels.insert(samples, None)
-    by_position = {
-        task.edit.mode
-        for task in tasks
-        if task.repeats is not None and isinstance(task.edit, Keep) and task.edit.indices
-    }
+    counted = {task.repeats for task in tasks if isinstance(task.edit, Keep) and task.edit.indices}
+    by_position = {step.applied.modes[0] for step in steps if step.number in counted}
     is_reshaped = any(step.applied.origins for step in steps)
     differs = len(shape) != len(expected) or (
         new.ragged_mode is not None and samples != 2 and None not in expected

@@ -115,6 +115,8 @@ def _fill(spectra: Floats, emission: Floats, excitation: Floats, gaps: Flags) ->
             values = rows[np.ix_(own, known[firsts])]
             if points[0] > excitation:
                 points, values = np.insert(points, 0, excitation), np.insert(values, 0, 0.0, axis=1)
-            curves = PchipInterpolator(points, values, axis=1)(np.clip(emission[gaps], points[0], points[-1]))
+            unit = np.abs(values).max() or 1.0  # Lest a slope overflow.
+            curve = PchipInterpolator(points, values / unit, axis=1)
+            curves = unit * curve(np.clip(emission[gaps], points[0], points[-1]))
             rows[np.ix_(own, np.flatnonzero(gaps))] = np.where(emission[gaps] < excitation, 0.0, curves)
     spectra[...] = rows.reshape(spectra.shape)

@@ -33,14 +33,14 @@ def about_data(problem: Problem, diagnosis: Diagnosis) -> Iterator[Finding]:
         fitted = result.factors.datasets[name]
         yield from _about_scale(problem, name, result.metrics.fits[name])
         yield from about_edits(name, fitted.history)
-        yield from about_scatter(problem, name, fitted)
+        yield from (scatter := list(about_scatter(problem, name, fitted)))
         samples = {problem.spec.sample_mode(name, fitted.roles), fitted.roles and fitted.roles.slice}
         if are_stacked_landscapes(fitted.labels, fitted.mode_names):
             samples = {2}
         for mode in dataset.modes:
             if mode.mode in samples:
                 yield from _about_samples(problem, name, mode, len(dataset.shares))
-            else:
+            elif not scatter:  # That makes some wavelengths tower, and scaling is not its cure.
                 factor, margins = matrix_of(fitted.factors[mode.mode]), diagnosis.margins[name][mode.mode]
                 yield from _about_variables(problem, Key(name, mode.mode), margins, factor)
 

@@ -20,7 +20,7 @@ _USUAL = Scatter(type="scatter")
 _CORE, _FLANK = 8.0, 16.0
 """In nm from a band's centre: how far its crest may lie, and where it has ended."""
 _LEAST_EXCITATIONS, _LEAST_SPAN = 3, 20.0
-_LEAST_SHARE = 1e-4
+_LEAST_SHARE = 1e-5
 """Of the mean matrix's sum of squares. Fainter ridges leave the components as they are."""
 _NARROW = 0.85
 """The share of a loading's squares within 10 nm of its peak. A fluorophore's band is wider than that."""
@@ -38,8 +38,13 @@ def about_scatter(problem: Problem, name: str, fitted: DatasetFactors) -> Iterat
     codes = {em: len(excitation) * np.arange(len(emission)), ex: np.arange(len(excitation))}
     plane = Cells(tensor, codes, emission.size * excitation.size).means.reshape(len(emission), -1)
     centres = band_centres(excitation, _USUAL.raman_shift)
+    # A faint ridge on the slope of a fluorophore shows only in what the model leaves.
+    planes = [plane] if fitted.roles or fitted.preprocessing else [plane, plane - _mean_model(fitted, em, ex)]
+    least = _LEAST_SHARE * np.nansum(plane**2)
     ridges = [
-        band for band, own in zip(BANDS, centres, strict=True) if _has_ridge(plane, emission, excitation, own)
+        band
+        for band, own in zip(BANDS, centres, strict=True)
+        if any(_ridge_squares(each, emission, excitation, own) > least for each in planes)
     ]
     components = list(_scatter_components(fitted, em, ex, emission, excitation, plane))
     if not ridges and not components:
@@ -54,8 +59,14 @@ def about_scatter(problem: Problem, name: str, fitted: DatasetFactors) -> Iterat
     yield finding("scatter", "warning", name, message, setting("datasets", name, "edits", "-", to=edit))
 
 
-def _has_ridge(plane: Floats, emission: Floats, excitation: Floats, centres: Floats) -> bool:
-    """Whether at most excitations the emission peaks on the line. A fluorophore does so at a few at most."""
+def _mean_model(fitted: DatasetFactors, em: int, ex: int) -> Floats:
+    factors = list(map(matrix_of, fitted.factors))
+    means = [factor.mean(axis=0) for mode, factor in enumerate(factors) if mode not in (em, ex)]
+    return fitted.scale * factors[em] * np.prod(means, axis=0) @ factors[ex].T
+
+
+def _ridge_squares(plane: Floats, emission: Floats, excitation: Floats, centres: Floats) -> float:
+    """0 unless at most excitations the emission peaks on the line. A fluorophore does so at only a few."""
     tested, crests = 0, {}
     for spectrum, wavelength, centre in zip(plane.T, excitation, centres, strict=True):
         offsets = np.where(np.isnan(spectrum), np.nan, emission - centre)
@@ -68,12 +79,12 @@ def _has_ridge(plane: Floats, emission: Floats, excitation: Floats, centres: Flo
             if crest >= np.nanmax(spectrum[np.abs(offsets) < _FLANK]) and crest > 1.5 * np.abs(flanks).max():
                 crests[wavelength] = crest - base
     if len(crests) < max(_LEAST_EXCITATIONS, tested / 2) or np.ptp(list(crests)) < _LEAST_SPAN:
-        return False
+        return 0.0
     heights = np.array(list(crests.values()))
     roughness = np.abs(np.diff(plane, axis=0))
     # Noise has crests too, but they do not tower above the steps between neighbours.
     is_clear = np.median(heights) > 5 * np.median(roughness[~np.isnan(roughness)].tolist() or [0])
-    return bool(is_clear and heights @ heights > _LEAST_SHARE * np.nansum(plane**2))
+    return float(heights @ heights) if is_clear else 0.0
 
 
 def _scatter_components(

@@ -52,6 +52,7 @@ def test_raw_fluorescence_is_told_of_its_scatter_and_the_remedy_finds_the_peaks(
     assert api.result(job["id"])["datasets"]["x"]["fit"] > 99.999
     assert peaks_of(api.factors(job["id"])["datasets"]["x"]) == PEAKS
     assert "scatter" not in codes(api, job)
+    assert "uneven_scales" not in codes(api, raw)
     dataset = job["spec"]["datasets"]["x"]
     source = checked(api.get(f"/v1/tensors/{dataset['data']}"))["source"]
     assert (dataset["edits"], source["tensor"]) == ([], raw["spec"]["datasets"]["x"]["data"])
@@ -193,6 +194,18 @@ def test_a_projection_of_counts_keeps_the_models_taxa_and_visits(api):
     assert_allclose(np.ravel(fitted["factors"][1]), expected, rtol=1e-6)
 
 
+def test_a_projection_asks_anew_for_a_curve_that_has_been_deleted(api):
+    values, curve = np.random.default_rng(0).random((6, 4)), [[1.0, 2, 3, 4]]
+    data, stored = api.upload(values), api.upload(np.array(curve))
+    dataset = {"data": data, "edits": [{"type": "multiply", "by": stored}], "model": "matrix", "rank": 1}
+    model = api.job(api.fit({"datasets": {"x": dataset}}))
+    checked(api.delete(f"/v1/tensors/{stored}"), 204)
+    answer = api.post(f"/v1/jobs/{model['id']}/projections", json={"datasets": {"x": {"data": data}}})
+    assert "the model's edit 0 ('multiply') cannot be repeated" in checked(answer, 404)["detail"]
+    fitted = project(api, model, {}, data=data, edits=[{"type": "multiply", "by": curve}])[1]
+    assert_allclose(fitted["factors"][0], api.factors(model["id"])["datasets"]["x"]["factors"][0], rtol=1e-4)
+
+
 def test_reports_and_exports_say_how_the_data_was_prepared_after_it_has_gone(api, model):
     job = api.fit(
         model["spec"]
@@ -233,6 +246,7 @@ def test_the_command_runs_a_study_of_edited_files_with_one_edited_tensor(api, se
     state = json.loads(ended.stdout)["study"]
     jobs = [api.job(point["job"]) for point in state["points"]]
     assert {job["spec"]["datasets"]["x"]["data"] for job in jobs} == {state["spec"]["datasets"]["x"]["data"]}
+    assert api.factors(jobs[0]["id"])["datasets"]["x"]["edits"][0]["edit"] == edits[0] | {"file": "sites.csv"}
     assert "doubtful_edit" in codes(api, jobs[0])
     assert "Added site to mode 2 from sites.csv" in api.get(state["links"]["report"]).text
 
@@ -252,6 +266,7 @@ def test_the_client_edits_with_arrays_and_frames_and_names_the_modes(server):
         edited = client.values(client.edit(client.upload(frame), edits))
         assert_allclose(edited.values, (values - values[0])[::2] * [[1], [3], [5]])
         assert edited.metadata[0]["dilution"] == [1, 3, 5]
+        assert client.upload(edited)["metadata"] == edited.metadata
         job = client.fit({"datasets": {"x": {"data": frame, "edits": edits, "model": "matrix", "rank": 1}}})
         factors = job.factors()["x"]
         assert factors.mode_names == ["sample", None]

@@ -39,6 +39,14 @@ def test_a_fluorophore_on_the_raman_line_and_noise_are_no_scatter(noise, excitat
     assert not findings(values + noise * rng.normal(size=values.shape), emission, excitation, rank=3)
 
 
+def test_a_faint_ridge_on_the_slope_of_a_fluorophore_shows_in_the_residuals():
+    emission, excitation = np.arange(250.0, 450), np.arange(260.0, 300, 2)
+    broad = np.outer(bell(emission, 320, 40), bell(excitation, 280, 30))[..., None] * [1, 2, 3]
+    values = broad + 0.1 * bell(emission[:, None], excitation, 3)[..., None]
+    assert findings(values, emission, excitation, rank=1)
+    assert not findings(broad, emission, excitation, rank=1)
+
+
 def test_a_component_that_is_one_spot_on_a_line_is_scatter():
     emission, excitation = np.arange(300.0, 500, 5), np.arange(240.0, 301, 10)
     values = eems(5, 0, 0, emission, excitation)[0]

@@ -198,6 +198,13 @@ REFUSED = [
     (EEMS, {"type": "subtract", "by": Dense(EEMS.values[1:], [EM[1:], EX, None])}, "/by", "no '300'"),
     (EEMS, {"type": "subtract", "by": Dense(EEMS.values, [EM, EX, list("xyz")])}, "/by", "with 'annotate'"),
     (EEMS, {"type": "subtract", "by": EEMS, "match": "blank"}, "/match", "no metadata 'blank'"),
+    (
+        NO_PEAK,
+        {"type": "raman_units", "blank": Dense(np.ones((20, 15)), [EM, EX]), "match": "a"},
+        "/match",
+        "'a'",
+    ),
+    (TABLE, drop(where={"sex": {}}), "/where/sex", "a value is text"),
     (TABLE, {"type": "scatter"}, "/emission", "needs wavelengths"),
     (
         EEMS,

@@ -81,6 +81,7 @@ def test_new_slices_keep_the_same_times_however_short_they_are():
     edits = [
         {"type": "drop_short", "rows": 5},
         {"type": "drop", "mode": 0, "labels": ["0", "5"]},
+        {"type": "keep", "mode": 0, "indices": [0, 1, 2, 3]},
         {"type": "mask", "at": [{"mode": 0, "range": [4, None]}, {"mode": 1, "indices": [0]}]},
     ]
     assert prepared(runs(6, 5, 2), edits, runs(3, 4), mode=2).labels[0] == [["1", "2"], ["1", "2", "3"]]

@@ -1,5 +1,6 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from solver.data.tensors import Dense, Sparse, from_slices
 from tests.support.specs import cube
 from tests.support.store import OUTPUT, add_tensor, blob_keys, run_one_step_job, submit
 from worker.store import housekeeping
-from worker.store.errors import Conflict, KeyReused, NotFound, QuotaExceeded, StoreError
+from worker.store.errors import Conflict, KeyReused, MadeMeanwhile, NotFound, QuotaExceeded, StoreError
 from worker.store.records import Idempotency, NewJob
 from worker.store.tensor_files import stage
 
@@ -90,6 +91,19 @@ def test_retention_spares_what_is_recent_unfinished_or_needed(store):
     assert [tensor.id for tensor in store.tensors.list("ann", 9).items] == [needed]
     with pytest.raises(NotFound):
         store.tensors.files(unused).load()
+
+
+def test_a_recipe_is_stored_once_for_each_owner(store):
+    def add(owner):
+        with store.scratch.folder() as folder:
+            return store.tensors.add(owner, replace(stage(TENSORS[0], folder, {}), recipe="r")).id
+
+    source, ids = add_tensor(store), {owner: add(owner) for owner in ("ann", "bob")}
+    blobs = blob_keys(store)
+    with pytest.raises(MadeMeanwhile):
+        add("ann")
+    assert {owner: store.tensors.made_by(owner, "r", [source]) for owner in ids} == ids
+    assert (store.tensors.made_by("ann", "other", [source]), blob_keys(store)) == (None, blobs)
 
 
 def test_only_old_blobs_that_no_row_names_are_collected(store, tmp_path, monkeypatch):
