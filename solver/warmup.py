@@ -36,11 +36,13 @@ def _use_every_kernel() -> None:
     data = {
         "slices": slices,
         "cube": sparse.coo_array(rng.uniform(size=(4, 3, 3))),
+        "counts": sparse.coo_array(rng.uniform(size=(4, 3, 3))),
         "wide": rng.uniform(size=(3, 100)),
     }
     datasets = {
         "slices": {"model": "parafac2", "rank": 2, "constraints": [{"type": "nonnegative"}]},
         "cube": {"model": "cp", "rank": 2},
+        "counts": {"model": "cp", "rank": 2, "loss": {"type": "kl"}},
         "wide": {"model": "matrix", "rank": 2},
     }
     fit({"datasets": datasets, "options": {"starts": 2, "max_iterations": 8}}, data)

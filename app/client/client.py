@@ -82,11 +82,13 @@ class Client:
         modes: Mapping[str, int] | None = None,
         edits: Mapping[str, Sequence[Document]] | None = None,
         repeat_edits: bool = True,
+        weights: Mapping[str, Any] | None = None,
     ) -> Job:
         """Score new samples with the model of a `job` (or its id), and wait for the scores.
 
         `data` has them by dataset name. `modes` says where they lie, if not along the sample mode. They go
-        through the model's edits, unless `repeat_edits` is false. `edits` has their own, such as blanks.
+        through the model's edits, unless `repeat_edits` is false. `edits` has their own, such as blanks, and
+        `weights` those of their entries.
         """
         path = path_of("jobs", job if isinstance(job, str) else job.id)
         datasets: dict[str, Any] = {name: {"mode": (modes or {}).get(name)} for name in data}
@@ -94,6 +96,8 @@ class Client:
             datasets[name]["repeat_edits"] = False
         for name, own in (edits or {}).items():
             datasets.setdefault(name, {})["edits"] = own
+        for name, own in (weights or {}).items():
+            datasets.setdefault(name, {})["weights"] = own
         state = self._post(f"{path}/projections", {"datasets": datasets}, data, ".")
         return Job(self._connection, state).wait()
 

@@ -15,7 +15,7 @@ import numpy as np
 from app.client import bodies
 from app.client.bodies import Body
 from app.client.errors import BadInput
-from solver.data import Tensor, columns_of, is_frame
+from solver.data import Tensor, columns_of, is_frame, is_list_of_matrices
 from solver.spec import plain_value, plain_values
 
 _TENSOR_ID = re.compile(r"ten_[0-9a-f]{24}")
@@ -69,7 +69,7 @@ class Draft:
             return self._annotation(node, path)
         if isinstance(node, Mapping) and _names_files(node) and path[-1:] != ("where",):
             return self._file_source(node)
-        if _is_data(node, is_data):
+        if _is_data(node, is_data) or (path[-1:] == ("weights",) and is_list_of_matrices(node)):
             name = Path(node).name if isinstance(node, os.PathLike) else path[-2 if is_data else -1]
             return self._sources.setdefault((id(node), ""), Source(name, node))
         if isinstance(node, Mapping):

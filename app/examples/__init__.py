@@ -17,6 +17,9 @@ EXAMPLES = {
     "patient-assays": Example("Ragged visit records with a tensor of assays", uses.patient_assays),
     "chromatography": Example("Unimodal elution peaks that shift between runs", uses.chromatography),
     "evolving-networks": Example("Networks that change slowly, found in heavy noise", uses.evolving_networks),
+    "shared-components": Example(
+        "The fit tells which compounds two instruments share", uses.shared_components
+    ),
     "eeg-fmri": Example("EEG and fMRI, coupled through a convolution", uses.eeg_fmri),
     "image-fusion": Example(
         "Two images coupled in all modes by blurring and downsampling", uses.image_fusion

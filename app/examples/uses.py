@@ -109,6 +109,22 @@ def image_fusion(seed: int) -> Generated:
     )
 
 
+def shared_components(seed: int) -> Generated:
+    """Four compounds in 40 samples. Both instruments see the first two, and each sees one more."""
+    rng = np.random.default_rng(seed)
+    amounts, emission, excitation, masses = (
+        unit_columns(rng.standard_normal((rows, 4))) for rows in (40, 30, 20, 50)
+    )
+    glowing, ionised = [0, 1, 2], [0, 1, 3]
+    fluorescence = [amounts[:, glowing], emission[:, glowing], excitation[:, glowing]]
+    spectra = [amounts[:, ionised], masses[:, ionised]]
+    return Generated(
+        read_spec("shared-components"),
+        {"fluorescence.npy": noisy(cp(*fluorescence), 0.1, rng), "masses.npy": noisy(cp(*spectra), 0.1, rng)},
+        {"fluorescence": [*fluorescence]},
+    )
+
+
 def _downsampling(length: int, ratio: int) -> Floats:
     """Each row is a Gaussian average around one of every `ratio` places."""
     weights = peaks(length, np.arange((ratio - 1) / 2, length, ratio), ratio / 2)

@@ -1,6 +1,7 @@
 """The report of a fit or a projection."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from math import inf
 from typing import Any
 
 from app.report.canvas import Plot
@@ -88,8 +89,23 @@ def _treatment(dataset: Dataset, fitted: DatasetFactors) -> str:
         + (f" in {' and '.join(name_of(fitted, mode) for mode in rule.modes)}" if rule.modes else "")
         for rule in dataset.constraints
     ]
-    loss = "" if dataset.loss.traits.quadratic else f" Loss: {dataset.loss.type}."
-    return f"Preprocessing: {', '.join(steps) or 'none'}. Constraints: {', '.join(rules) or 'none'}.{loss}"
+    usual = f"Preprocessing: {', '.join(steps) or 'none'}. Constraints: {', '.join(rules) or 'none'}."
+    return " ".join([usual, *_departures(dataset, fitted)])
+
+
+def _departures(dataset: Dataset, fitted: DatasetFactors) -> Iterator[str]:
+    """From plain least squares with equal cross-products."""
+    if not dataset.loss.traits.quadratic:
+        threshold = f", with a threshold of {fitted.threshold:.3g}" if fitted.threshold else ""
+        yield f"Loss: {dataset.loss.type}{threshold}."
+    if fitted.link == "logit":
+        yield "The components add up to log-odds, and their shares are of the model."
+    if dataset.weights is not None:
+        yield "Entries count by their weights."
+    if dataset.robust:
+        yield f"Faulty samples along {name_of(fitted, dataset.robust.mode)} lose their weight."
+    if (strength := dataset.cross_product_strength) < inf:
+        yield f"Cross-products: {f'soft, with strength {strength:g}' if strength else 'free'}."
 
 
 def _shares(fit: Fitted) -> list[dict[str, tuple[Component, float]]]:

@@ -55,6 +55,7 @@ def _dataset(dataset: DatasetFactors, keys: Keys | None) -> dict[str, Any]:
     return {
         "model": dataset.model,
         "scale": float(dataset.scale),
+        **({} if dataset.link == "identity" else {"link": dataset.link}),
         "factors": [_listed(factor) for factor in dataset.factors],
         "labels": dataset.labels,
         **_annotations(dataset, keys),

@@ -89,10 +89,10 @@ def _measure(name: str) -> list[str]:
     compile_kernels()
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         spec, data, matrix = _CASES[name](Path(folder))
-        before = _memory("VmRSS")
+        before = memory_now("VmRSS")
         Path("/proc/self/clear_refs").write_text("5")  # Linux then counts the peak afresh.
         solver.fit({**spec, "options": {"starts": 1, "max_iterations": 20, "stabilize": False}}, data)
-        peak = _memory("VmHWM")
+        peak = memory_now("VmHWM")
         ours = iteration_seconds(spec, data, iterations=10)
         floor = floor_seconds(matrix, max(dataset["rank"] for dataset in spec["datasets"].values()))
     size = 20 * matrix.nnz if sparse.issparse(matrix) else matrix.nbytes
@@ -100,6 +100,6 @@ def _measure(name: str) -> list[str]:
     return [name, *megabytes, f"{1e3 * ours:,.1f} ms", f"{1e3 * floor:,.1f} ms", f"{ours / floor:.1f}×"]
 
 
-def _memory(field: str) -> int:
+def memory_now(field: str) -> int:
     lines = Path("/proc/self/status").read_text().splitlines()
     return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))

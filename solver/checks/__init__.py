@@ -8,10 +8,12 @@ from solver.checks.couplings import coupling_faults
 from solver.checks.datasets import model_faults, value_faults
 from solver.checks.described import described_datasets, description_of
 from solver.checks.earlier import check_earlier
-from solver.checks.findings import spec_findings
+from solver.checks.findings import short_slices, spec_findings
 from solver.checks.matrices import Matrices
 from solver.checks.memory import estimate_memory
-from solver.checks.scale import pinned_datasets, with_pinned_scales
+from solver.checks.scale import pinned_datasets
+from solver.checks.settling import with_settled_scales
+from solver.checks.weights import weight_faults
 from solver.common.errors import Fault, SpecError, pointer
 from solver.data.description import Description
 from solver.spec import Spec
@@ -22,8 +24,9 @@ __all__ = [
     "check_earlier",
     "estimate_memory",
     "pinned_datasets",
+    "short_slices",
     "spec_findings",
-    "with_pinned_scales",
+    "with_settled_scales",
 ]
 
 
@@ -40,6 +43,7 @@ def check(spec: Spec, descriptions: Mapping[str, Description], matrices: Matrice
         [
             *(fault for described in datasets.values() for fault in value_faults(described)),
             *(fault for described in datasets.values() for fault in constraint_faults(described, matrices)),
+            *(fault for own in datasets.values() for fault in weight_faults(own, descriptions, matrices)),
             *coupling_faults(spec, datasets, matrices),
         ]
     )

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from solver.checks.described import DescribedDataset, Factor
 from solver.checks.matrices import Matrices
-from solver.common.errors import Fault
+from solver.common.errors import DataError, Fault
 from solver.common.text import counted, shape_text
+from solver.data.spacing import steps_of
 from solver.spec import Constraint
-from solver.spec.constraints import Fixed, Quadratic
+from solver.spec.constraints import DifferencePenalty, Fixed, Quadratic
 from solver.spec.constraints.hard import Box, Orthonormal
 from solver.spec.demands import Matrix
 from solver.spec.sources import source_fields
@@ -33,6 +34,21 @@ def constraint_faults(described: DescribedDataset, matrices: Matrices) -> Iterat
         for place, constraint in factor.constraints:
             for field, detail in _misfits(constraint, factor, matrices):
                 yield Fault(f"{place}/{field}" if field else place, detail)
+            if isinstance(constraint, DifferencePenalty) and (defect := _spacing_defect(constraint, factor)):
+                yield Fault(f"{place}/spacing", defect)
+
+
+def _spacing_defect(constraint: DifferencePenalty, factor: Factor) -> str | None:
+    described, across_slices = factor.described, constraint.traits.acts_on == "slices"
+    if constraint.spacing is None or (across_slices and not factor.varies):
+        return None
+    try:
+        steps_of(described.description.labels, factor.mode, described.roles, 1)(across_slices)
+    except DataError as error:
+        labelled = Factor(described, described.roles.slice) if across_slices and described.roles else factor
+        hint = "" if constraint.modes or across_slices else "; without 'modes' it acts on every mode"
+        return f"'spacing' needs the times or positions of {labelled}, but {error}{hint}"
+    return None
 
 
 def _misfits(constraint: Constraint, factor: Factor, matrices: Matrices) -> Iterator[tuple[str, str]]:

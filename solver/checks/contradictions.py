@@ -25,7 +25,7 @@ def contradictions(spec: Spec, datasets: DescribedDatasets, matrix: MatrixReader
     groups = {factor: [factor] for described in datasets.values() for factor in described.factors}
     overlapping = []
     for coupling in spec.couplings:
-        if coupling.selects:
+        if coupling.selects and coupling.is_hard:
             factors = [factor_of(member, datasets) for member in coupling.members]
             overlapping += _overlapping_pairs(coupling, factors)
             if coupling.equates and _rows_align(coupling, factors):
@@ -106,7 +106,10 @@ def _reasons(demands: Demands, factor: Factor) -> Iterator[str]:
         yield from _norm_reasons(demands, length, factor.rank)
     if demands.fixed:
         yield from _fixed_reasons(demands, factor.rank)
-    if factor.size < max(factor.lengths) and _grows_with_length(demands, factor.size, max(factor.lengths)):
+    is_ragged_but_equal = (
+        factor.size < max(factor.lengths) and factor.described.dataset.cross_product_strength == inf
+    )
+    if is_ragged_but_equal and _grows_with_length(demands, factor.size, max(factor.lengths)):
         lengths = f"{factor.size} and {max(factor.lengths)} rows"
         yield f"slices of {lengths} could not have the same cross-product, as PARAFAC2 requires"
 

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from operator import eq
+from typing import Any, NamedTuple
 
 from solver.checks.described import DescribedDatasets, Factor, factor_of
 from solver.checks.matrices import Matrices
 from solver.common.errors import Fault, pointer
-from solver.common.text import counted, suggestion
-from solver.data.matching import labels_to_match, matches_by_label
+from solver.common.text import counted, named, suggestion
+from solver.data.matching import labels_to_match, match_rows, matches_by_label
+from solver.data.spelling import spelled_alike
 from solver.spec import Coupling, Spec
 from solver.spec.couplings import (
     LinearMember,
@@ -40,30 +42,39 @@ _ENTRIES = _Link("transform", "shared_transform", 1, "element")
 def coupling_faults(spec: Spec, datasets: DescribedDatasets, matrices: Matrices) -> Iterator[Fault]:
     """Members that cannot be coupled at all, or else sizes and labels on which they disagree."""
     for index, coupling in enumerate(spec.couplings):
-        faults = list(_member_faults(coupling.members, datasets, matrices))
+        faults = list(_member_faults(coupling, datasets, matrices))
         for path, detail in faults or _agreement_faults(coupling, datasets, matrices):
             yield Fault(pointer("couplings", index, *path), detail)
 
 
-def _member_faults(members: Sequence[Member], datasets: DescribedDatasets, matrices: Matrices) -> _Faults:
-    seen = set()
-    for index, member in enumerate(members):
+def _member_faults(coupling: Coupling, datasets: DescribedDatasets, matrices: Matrices) -> _Faults:
+    seen: list[Factor] = []
+    for index, member in enumerate(coupling.members):
         if member.dataset not in datasets:
             hint = suggestion(member.dataset, datasets)
             yield ("members", index, "dataset"), f"there is no dataset '{member.dataset}'; {hint}"
         elif member.mode >= datasets[member.dataset].order:
             yield ("members", index, "mode"), datasets[member.dataset].no_such_mode(member.mode)
-        elif (factor := factor_of(member, datasets)).varies:
-            why = "is PARAFAC2's varying mode, which cannot be coupled; modes are the axes as uploaded"
-            yield ("members", index, "mode"), f"{factor} {why}"
-        elif factor in seen:
+        elif (factor := factor_of(member, datasets)) in seen:
             yield ("members", index), f"{factor} is in this coupling twice"
         else:
-            seen.add(factor)
+            seen.append(factor)
+            if factor.varies and not _joins_varying_modes(coupling, datasets):
+                why = "which only 'exact' and 'partial' can couple, and only to another varying mode"
+                yield (
+                    ("members", index, "mode"),
+                    f"{factor} is PARAFAC2's varying mode, {why}; modes are the axes as uploaded",
+                )
         for field in sorted(source_fields(type(member))):
             source = getattr(member, field)
             if source is not None and (defect := matrices.defect(source)):
                 yield ("members", index, field), f"'{field}' {defect}"
+
+
+def _joins_varying_modes(coupling: Coupling, datasets: DescribedDatasets) -> bool:
+    return coupling.selects and all(
+        factor_of(m, datasets).varies for m in coupling.members if m.dataset in datasets
+    )
 
 
 def _agreement_faults(coupling: Coupling, datasets: DescribedDatasets, matrices: Matrices) -> _Faults:
@@ -76,7 +87,8 @@ def _agreement_faults(coupling: Coupling, datasets: DescribedDatasets, matrices:
     yield from (
         _column_faults(coupling, factors) if isinstance(coupling, PartialCoupling) else _rank_faults(factors)
     )
-    yield from _row_faults(coupling, factors)
+    faults = list(_row_faults(coupling, factors))
+    yield from faults or (_slice_faults(coupling, factors) if factors[0].varies else [])
 
 
 def _rank_faults(factors: list[Factor]) -> _Faults:
@@ -115,15 +127,48 @@ def _row_faults(coupling: Coupling, factors: list[Factor]) -> _Faults:
     if coupling.matching in ("label", "verbatim"):
         yield ("match",), f"{unlabelled} has no labels to match by"
         return
-    first = factors[0]
+    first, unit = factors[0], "slice" if factors[0].varies else "row"
+    sizes = [len(factor.slice_lengths) if factor.varies else factor.size for factor in factors]
     partly_labelled = coupling.matching is None and any(factor.labels for factor in factors)
     hint = f"; rows could be matched by label if {unlabelled} had labels" if partly_labelled else ""
     for index, factor in enumerate(factors):
-        if factor.size != first.size:
+        if sizes[index] != sizes[0]:
             yield (
                 ("members", index),
-                f"{first} has {counted(first.size, 'row')} but {factor} has {factor.size}{hint}",
+                f"{first} has {counted(sizes[0], unit)} but {factor} has {sizes[index]}{hint}",
             )
+
+
+def _slice_faults(coupling: Coupling, factors: list[Factor]) -> _Faults:
+    """Slices that pair up must have the same rows."""
+    lengths = [factor.slice_lengths for factor in factors]
+    match = match_rows(coupling.matching, [factor.labels for factor in factors], list(map(len, lengths)))
+    known: dict[int, tuple[Factor, int, Any]] = {}
+    for index, (factor, places) in enumerate(zip(factors, match.rows, strict=True)):
+        labels: Any = factor.described.description.labels[factor.mode]
+        for number, place in enumerate(places.tolist()):
+            own = labels[number] if labels and isinstance(labels[0], list) else labels
+            other, length, names = known.setdefault(place, (factor, lengths[index][number], own))
+            subject = f"slice {named([number], factor.labels)}"
+            if length != lengths[index][number]:
+                yield (
+                    ("members", index),
+                    f"{subject} has {counted(length, 'row')} in {other} "
+                    f"but {lengths[index][number]} in {factor}",
+                )
+                break
+            if (
+                names
+                and own
+                and coupling.matching != "position"
+                and names != own
+                and not eq(*spelled_alike([names, own]))
+            ):
+                yield (
+                    ("members", index),
+                    f"the rows of {subject} have other labels in {factor} than in {other}; {_BY_POSITION}",
+                )
+                break
 
 
 def _label_faults(factors: list[Factor], labels: list[list[str]]) -> _Faults:

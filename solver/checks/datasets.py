@@ -7,11 +7,12 @@ import numpy as np
 from solver.checks.described import DescribedDataset, Factor
 from solver.common.arrays import Floats
 from solver.common.errors import Fault
-from solver.common.text import counted, first_few, shape_text
+from solver.common.text import shape_text
 from solver.data.preprocessing import obstacle
 from solver.spec.steps import ModeStep, Step
 
 _LARGEST_UNSCALED = 1e30
+_MOST_WRITTEN_OUT = 10**9
 
 
 def model_faults(described: DescribedDataset) -> Iterator[Fault]:
@@ -41,14 +42,18 @@ def _role_faults(described: DescribedDataset) -> Iterator[Fault]:
         elif mode is not None and ragged is not None and mode != needed:
             detail = f"'{described.name}' is a list of slices (mode 2) that are ragged in mode {ragged}"
             yield described.fault(field, detail=f"{detail}, so '{field}' must be {needed}, not {mode}")
+    if dataset.cross_product is not None and dataset.model != "parafac2":
+        yield described.fault(
+            "cross_product", detail=f"'cross_product' is for 'parafac2', but the model is '{dataset.model}'"
+        )
     if dataset.slice_mode is not None and dataset.slice_mode == dataset.varying_mode:
         detail = f"'slice_mode' and 'varying_mode' are both {dataset.slice_mode}; they must differ"
         yield described.fault("varying_mode", detail=detail)
 
 
 def value_faults(described: DescribedDataset) -> Iterator[Fault]:
-    """Whether the data's lengths and values suit the rank, the preprocessing and the loss."""
-    yield from _short_slices(described)
+    """Whether the data's values suit the preprocessing and the loss."""
+    yield from _density_faults(described)
     description = described.description
     if not description.minimum and not description.maximum:
         what = (
@@ -63,38 +68,28 @@ def value_faults(described: DescribedDataset) -> Iterator[Fault]:
     yield from _magnitude_faults(described)
 
 
-def _short_slices(described: DescribedDataset) -> Iterator[Fault]:
-    roles, rank = described.roles, described.dataset.rank
-    if roles is None or (varying := Factor(described, roles.varying)).size >= rank:
-        return
-    if described.description.ragged_mode is None:
+def _density_faults(described: DescribedDataset) -> Iterator[Fault]:
+    description = described.description
+    if (
+        description.nonzeros is not None
+        and not described.dataset.keeps_sparse
+        and description.entries > _MOST_WRITTEN_OUT
+    ):
         detail = (
-            f"{varying} varies between slices and has {counted(varying.size, 'row')}, fewer than the rank"
+            f"'{described.name}' is sparse, and too large ({description.entries:,} entries) to write out "
+            "its zeros. That is needed for 'weights', 'robust', any loss but 'frobenius' and 'kl', and a "
+            "logarithm that follows centring or whose offset is not 1"
         )
-        yield described.fault(
-            "rank", detail=f"{detail} ({rank}); lower the rank, or choose another 'varying_mode'"
-        )
-        return
-    labels = described.description.labels[roles.slice]
-    short = [(index, length) for index, length in enumerate(varying.lengths) if length < rank]
-    named = [
-        f"slice {index}" + (f" ('{labels[index]}')" if labels else "") + f" has {counted(length, 'row')}"
-        for index, length in short
-    ]
-    detail = f"each slice needs at least as many rows as the rank ({rank}), but in {varying}"
-    remedy = "lower the rank or leave such slices out"
-    yield described.fault("rank", detail=f"{detail} {first_few(named, 5)}; {remedy}")
+        yield described.fault("data", detail=detail)
 
 
 def _preprocessing_faults(described: DescribedDataset) -> Iterator[Fault]:
     description = described.description
     span = np.array([description.minimum, description.maximum], dtype=np.float64)
     for index, step in enumerate(described.dataset.preprocess):
-        detail = (
-            obstacle(step, description.shape, description.nonzeros is not None)
-            or _domain_defect(described, step, described.dataset.preprocess[:index], span[0])
-            or (_mode_step_defect(described, step) if isinstance(step, ModeStep) else None)
-        )
+        detail = _domain_defect(described, step, described.dataset.preprocess[:index], span[0])
+        if isinstance(step, ModeStep):
+            detail = obstacle(step, description.shape) or detail or _mode_step_defect(described, step)
         if detail:
             yield described.fault("preprocess", index, detail=detail)
         span = _span_after(step, span)
@@ -139,17 +134,32 @@ def _loss_faults(described: DescribedDataset) -> Iterator[Fault]:
     needs = f"needs {traits.domain} data"
     for step in dataset.preprocess:  # A logarithm can make positive data negative.
         lowest = _span_after(step, np.array([lowest, lowest]))[0] if step.entrywise else lowest
-    if not traits.quadratic and dataset.model == "parafac2":
-        detail = "is for 'matrix' and 'cp', but the model is 'parafac2'"
-    elif not traits.quadratic and description.nonzeros is not None:
-        detail = f"needs dense data but '{described.name}' is sparse; upload it in a dense format"
-    elif traits.domain != "any" and dataset.centring:
+    if traits.domain == "binary":
+        yield from _binary_faults(described)
+        return
+    if traits.domain != "any" and dataset.centring:
         detail = f"{needs}, but the '{dataset.centring.type}' step makes some of '{described.name}' negative"
     elif traits.domain != "any" and (lowest < 0 or (traits.domain == "positive" and lowest == 0)):
         detail = f"{needs} but the smallest entry of '{described.name}' is {lowest:g}"
     else:
         return
     yield described.fault("loss", detail=f"the '{dataset.loss.type}' loss {detail}")
+
+
+def _binary_faults(described: DescribedDataset) -> Iterator[Fault]:
+    dataset, description = described.dataset, described.description
+    needs, least, most = (
+        f"the '{dataset.loss.type}' loss needs data of 0 and 1",
+        description.minimum,
+        description.maximum,
+    )
+    if description.binary is False or not {least, most} <= {0, 1}:
+        found = "has fractions" if {least, most} <= {0, 1} else f"runs from {least:g} to {most:g}"
+        yield described.fault("loss", detail=f"{needs}, but '{described.name}' {found}")
+    if dataset.preprocess:
+        yield described.fault("preprocess", detail=f"{needs}, so it takes no preprocessing")
+    if dataset.normalize and "normalize" in dataset.model_fields_set:
+        yield described.fault("normalize", detail=f"{needs}, so 'normalize' must be false")
 
 
 def _magnitude_faults(described: DescribedDataset) -> Iterator[Fault]:

@@ -60,7 +60,9 @@ class Factor:
 
     @property
     def labels(self) -> ModeLabels:
-        return self.described.description.labels[self.mode]
+        """Those by which a coupling matches it: for a varying mode, the labels of the slices."""
+        roles = self.described.roles
+        return self.described.description.labels[roles.slice if roles and self.varies else self.mode]
 
     @property
     def varies(self) -> bool:
@@ -72,6 +74,11 @@ class Factor:
         """The rows of each slice; a single entry unless the mode is ragged."""
         size = self.described.description.shape[self.mode]
         return [size] if size is not None else self.described.description.slice_lengths or []
+
+    @property
+    def slice_lengths(self) -> list[int]:
+        """The rows of every slice of a varying mode, ragged or not; a regular mode is one slice."""
+        return self.lengths * (self.packed_rows // sum(self.lengths))
 
     @property
     def size(self) -> int:

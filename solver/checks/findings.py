@@ -6,7 +6,7 @@ from typing import Any
 
 from solver.checks.described import DescribedDataset, DescribedDatasets, described_datasets, factor_of
 from solver.checks.scale import escapable_penalties
-from solver.common.text import counted
+from solver.common.text import counted, named
 from solver.data.description import Description
 from solver.data.matching import labels_to_match, matches_by_label
 from solver.data.spelling import respellings, spellings_text
@@ -21,6 +21,7 @@ def spec_findings(spec: Spec, descriptions: Mapping[str, Description]) -> list[F
     of_one = (_high_rank, _non_convex, _wrong_sign)
     return [
         *(found for described in datasets.values() for look in of_one for found in look(described)),
+        *(found for name in datasets for found in short_slices(spec, name, descriptions)),
         *escapable_penalties(spec, datasets),
         *_idle_couplings(spec),
         *_respelled_labels(spec, datasets),
@@ -42,13 +43,33 @@ def _respelled_labels(spec: Spec, datasets: DescribedDatasets) -> Iterator[Findi
 
 
 def _high_rank(described: DescribedDataset) -> Iterator[Finding]:
-    smallest = min(described.factors, key=lambda factor: factor.size)
+    smallest = min(
+        (factor for factor in described.factors if not factor.varies), key=lambda factor: factor.size
+    )
     if smallest.size < smallest.rank:
         message = (
             f"The rank ({smallest.rank}) is above the size of {smallest} ({counted(smallest.size, 'row')}), "
             "so that factor's columns are linearly dependent and the components may not be unique."
         )
         yield finding("rank_above_size", "warning", described.name, message)
+
+
+def short_slices(spec: Spec, name: str, descriptions: Mapping[str, Description]) -> Iterator[Finding]:
+    """Names a dataset's slices that have fewer rows than its rank."""
+    described = described_datasets(spec, descriptions)[name]
+    roles, rank = described.roles, described.dataset.rank
+    if roles is None or not described.dataset.cross_product_strength:
+        return
+    lengths = described.factors[roles.varying].slice_lengths
+    if short := [index for index, length in enumerate(lengths) if length < rank]:
+        message = (
+            f"In '{name}', the rank ({rank}) is above the length of {len(short)} of the {len(lengths)} "
+            f"slices: {named(short, described.factors[roles.slice].labels)}. They count in the fit, but "
+            f"their own data determines their scores in mode {roles.slice} only weakly, or not at all. Rely "
+            "on such a score times its profile, unless a coupling supplies the score."
+        )
+        remedy = setting("datasets", name, "edits", "-", to={"type": "drop_short", "rows": rank})
+        yield finding("short_slices", "warning", name, message, remedy if len(short) < len(lengths) else None)
 
 
 def _non_convex(described: DescribedDataset) -> Iterator[Finding]:
@@ -71,7 +92,9 @@ def _wrong_sign(described: DescribedDataset) -> Iterator[Finding]:
     if not sign:
         return
     own, other = ("positive", "negative")[::sign]
-    if described.dataset.centring:
+    if described.dataset.loss.traits.link == "logit":
+        cause = f"the log-odds of every {(0, 1)[::sign][0]} in the data should be {other}"
+    elif described.dataset.centring:
         cause = f"centring makes much of the data {other}"
     elif max(sign * (description.minimum or 0), sign * (description.maximum or 0)) <= 0:
         cause = f"the data has no {own} entry"

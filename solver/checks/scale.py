@@ -1,38 +1,19 @@
 """Where a model's scale can go. If it moves freely a penalty escapes; if it cannot, normalizing harms."""
 
 from collections.abc import Iterator, Mapping
-from math import isfinite
+from math import inf, isfinite
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from solver.checks.datasets import value_faults
 from solver.checks.described import DescribedDatasets, Factor, described_datasets, factor_of
-from solver.common.errors import SpecError
 from solver.common.graphs import connected_components
 from solver.data.description import Description
 from solver.results.findings import Finding, finding, setting
 from solver.spec import Spec
 from solver.spec.constraints import Fixed, Penalty
-
-
-def with_pinned_scales(spec: Spec, descriptions: Mapping[str, Description]) -> tuple[Spec, list[str]]:
-    """The `spec` with `normalize` off where it was left open and the scale is pinned, and those datasets.
-
-    It must have passed `check` with these `descriptions`. Data too extreme for that is a `SpecError`.
-    """
-    names = [
-        name
-        for name in pinned_datasets(spec, descriptions)
-        if "normalize" not in spec.datasets[name].model_fields_set
-    ]
-    changed = {name: spec.datasets[name].model_copy(update={"normalize": False}) for name in names}
-    spec = spec.model_copy(update={"datasets": spec.datasets | changed})
-    datasets = described_datasets(spec, descriptions)
-    if faults := [fault for name in names for fault in value_faults(datasets[name])]:
-        raise SpecError(faults)
-    return spec, names
 
 
 def pinned_datasets(spec: Spec, descriptions: Mapping[str, Description]) -> list[str]:
@@ -64,10 +45,51 @@ def pinned_datasets(spec: Spec, descriptions: Mapping[str, Description]) -> list
     return list(filter(is_pinned, doubtful))
 
 
+class Escape(NamedTuple):
+    """The `penalties` on a `factor` vanish as it shrinks, while the `free` modes of its dataset grow."""
+
+    factor: Factor
+    penalties: list[str]
+    grows: int
+    free: list[int]
+
+
 def escapable_penalties(spec: Spec, datasets: DescribedDatasets) -> Iterator[Finding]:
+    """One for each factor whose penalties rescaling can undo."""
+    for factor, penalties, grows, free in escapes(spec, datasets):
+        name = factor.described.name
+        message = (
+            f"Rescaling can escape the penalty ({', '.join(penalties)}) on {factor}: "
+            f"that factor can shrink while mode {grows}, which is neither bounded nor penalised, "
+            "grows. Put an 'l2_ball' or a 'ridge' on every other mode."
+        )
+        remedy = setting("datasets", name, "constraints", "-", to={"type": "l2_ball", "modes": free})
+        yield finding("penalty_escapes", "warning", name, message, remedy)
+
+
+def soft_ties(spec: Spec, datasets: DescribedDatasets) -> dict[Factor, str]:
+    """The factors that a soft coupling or a soft cross-product holds, and which of the two."""
+    ties = {
+        own.factors[own.roles.varying]: "soft cross-product"
+        for own in datasets.values()
+        if own.roles and 0 < own.dataset.cross_product_strength < inf
+    }
+    members = [member for coupling in spec.couplings if coupling.strength for member in coupling.members]
+    return ties | {factor_of(member, datasets): "soft coupling" for member in members}
+
+
+def can_grow(factor: Factor) -> bool:
+    """Whether its hard constraints let it."""
+    demands = factor.plain_demands
+    is_set = len(_set_components(factor)) == factor.rank
+    return not (is_set or demands.norms or all(map(isfinite, demands.bounds)))
+
+
+def escapes(spec: Spec, datasets: DescribedDatasets) -> Iterator[Escape]:
     """Look for log-scales of the factors that leave every model as it is and shrink a penalised factor."""
-    factors = [factor for described in datasets.values() for factor in described.factors]
-    if not any(map(_shrinking_penalties, factors)):
+    factors, ties = [factor for own in datasets.values() for factor in own.factors], soft_ties(spec, datasets)
+    penalties = {own: _shrinking_penalties(own) + ([ties[own]] if own in ties else []) for own in factors}
+    if not any(penalties.values()):
         return
     from scipy.optimize import linprog  # slow to import, and seldom needed
 
@@ -76,20 +98,19 @@ def escapable_penalties(spec: Spec, datasets: DescribedDatasets) -> Iterator[Fin
     for coupling in spec.couplings:
         first, *others = (unit[factor_of(member, datasets)] for member in coupling.members)
         balances += [first - other for other in others]
-    limits = [_rescaling_limits(factor) for factor in factors]
-    for factor in filter(_shrinking_penalties, factors):
-        escape = linprog(unit[factor], A_eq=np.array(balances), b_eq=np.zeros(len(balances)), bounds=limits)
-        if escape.x is not None and escape.x @ unit[factor] < -1e-6:
-            name = factor.described.name
-            grows = factors[int(np.argmax(escape.x * [other.described.name == name for other in factors]))]
-            free = [other.mode for other in factor.described.factors if _rescaling_limits(other)[1]]
-            message = (
-                f"Rescaling can escape the penalty ({', '.join(_shrinking_penalties(factor))}) on {factor}: "
-                f"that factor can shrink while mode {grows.mode}, which is neither bounded nor penalised, "
-                "grows. Put an 'l2_ball' or a 'ridge' on every other mode."
-            )
-            remedy = setting("datasets", name, "constraints", "-", to={"type": "l2_ball", "modes": free})
-            yield finding("penalty_escapes", "warning", name, message, remedy)
+    # -1 if a factor can shrink without end, and 1 if it can grow so at no cost.
+    limits = {
+        own: (-int(len(_held_components(own)) < own.rank), int(can_grow(own) and not penalties[own]))
+        for own in factors
+    }
+    for factor in filter(penalties.get, factors):
+        way = linprog(
+            unit[factor], A_eq=np.array(balances), b_eq=np.zeros(len(balances)), bounds=list(limits.values())
+        ).x
+        if way is not None and way @ unit[factor] < -1e-6:
+            grows = factors[int(np.argmax(way * [other.described is factor.described for other in factors]))]
+            free = [other.mode for other in factor.described.factors if limits[other][1]]
+            yield Escape(factor, penalties[factor], grows.mode, free)
 
 
 def _tied_columns(spec: Spec, datasets: DescribedDatasets) -> Iterator[list[tuple[Factor, int]]]:
@@ -124,11 +145,3 @@ def _shrinking_penalties(factor: Factor) -> list[str]:
     """Those that fall as the factor shrinks."""
     penalties = (part for _, part in factor.constraints if isinstance(part, Penalty) and not part.is_idle)
     return list(dict.fromkeys(f"'{penalty.type}'" for penalty in penalties if not penalty.traits.scale_free))
-
-
-def _rescaling_limits(factor: Factor) -> tuple[int, int]:
-    """-1 if the factor can shrink without end, else 0; and 1 if it can grow so, at no cost."""
-    demands = factor.plain_demands
-    capped = demands.norms or all(map(isfinite, demands.bounds)) or _shrinking_penalties(factor)
-    is_set, is_held = (len(own) == factor.rank for own in (_set_components(factor), _held_components(factor)))
-    return (0 if is_held else -1), (0 if is_set or capped else 1)

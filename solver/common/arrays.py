@@ -16,6 +16,11 @@ def offsets_of(lengths: ArrayLike) -> Indices:
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 
+def with_nulls(values: Floats) -> list[float | None]:
+    """As JSON holds them: None for what is not finite."""
+    return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
+
+
 @dataclass(frozen=True, eq=False)
 class Slices:
     """Matrices of one width. It reads like a list of them.

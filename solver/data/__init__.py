@@ -8,7 +8,7 @@ from solver.data.edits.library import columns_of
 from solver.data.edits.repeating import tasks_for_new_samples
 from solver.data.edits.running import Task, run_edits, tasks_for
 from solver.data.history import AppliedEdit
-from solver.data.inputs import as_tensor, index_labels, is_frame
+from solver.data.inputs import as_tensor, index_labels, is_frame, is_list_of_matrices
 from solver.data.preprocessing import AppliedStep
 from solver.data.previews import Preview, PreviewRequest, preview
 from solver.data.spelling import (
@@ -54,6 +54,7 @@ __all__ = [
     "from_slices",
     "index_labels",
     "is_frame",
+    "is_list_of_matrices",
     "labels_of",
     "likeness",
     "lookalikes",

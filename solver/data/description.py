@@ -22,6 +22,7 @@ class Description(BaseModel):
     nonzeros: int | None = Field(None, description="Stored entries of a sparse tensor; null for a dense one.")
     minimum: float | None = Field(None, description="Smallest observed entry; null if there is none.")
     maximum: float | None = Field(None, description="Largest observed entry; null if there is none.")
+    binary: bool | None = Field(None, description="Whether it has only 0 and 1; null if that is not known.")
     labels: list[ModeLabels] = Field(description="For each mode, a name for each index, or null.")
     mode_names: list[str | None] = Field([], description="For each mode, its name or null.")
     metadata: list[ModeMetadata] = Field(
@@ -69,6 +70,7 @@ def describe(tensor: Tensor) -> Description:
             minimum, maximum = min(minimum, 0.0), max(maximum, 0.0)
     if minimum <= maximum:
         description.minimum, description.maximum = minimum, maximum
+    description.binary = {minimum, maximum} <= {0, 1} and not _has_fractions(tensor)
     check_labels(description)
     return description
 
@@ -114,6 +116,12 @@ def _scan(tensor: Tensor) -> tuple[int, float, float]:
             f"the entry at {_first_infinity(tensor)} is infinite; correct it or mark it as missing"
         )
     return missing, float(minimum), float(maximum)
+
+
+def _has_fractions(tensor: Tensor) -> bool:
+    flat = tensor.values.ravel(order="K")
+    chunks = (flat[start : start + _CHUNK] for start in range(0, flat.size, _CHUNK))
+    return any(((chunk > 0) & (chunk < 1)).any() for chunk in chunks)
 
 
 def _first_infinity(tensor: Tensor) -> list[int]:

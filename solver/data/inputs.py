@@ -46,6 +46,7 @@ def without_data(node: Any, data: dict[str, Any], path: tuple[str | int, ...] = 
         isinstance(node, Tensor)
         or getattr(node, "ndim", 0) >= 2
         or (is_slices and len(path) == 3 and path[::2] == ("datasets", "data"))
+        or (path[::2] == ("datasets", "weights") and is_list_of_matrices(node))
     ):
         data[key := pointer(*path)] = node
         return key
@@ -56,6 +57,11 @@ def without_data(node: Any, data: dict[str, Any], path: tuple[str | int, ...] = 
     if isinstance(node, list | tuple | range):
         return [without_data(value, data, (*path, index)) for index, value in enumerate(node)]
     return node
+
+
+def is_list_of_matrices(data: Any) -> bool:
+    """Whether `data` is slices that are arrays, and not nested lists."""
+    return isinstance(data, list | tuple) and bool(data) and all(getattr(own, "ndim", 0) == 2 for own in data)
 
 
 def is_frame(data: Any) -> bool:

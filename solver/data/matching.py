@@ -5,7 +5,7 @@ from typing import Literal, cast
 
 import numpy as np
 
-from solver.common.arrays import Indices
+from solver.common.arrays import Indices, offsets_of
 from solver.data.spelling import spelled_alike
 from solver.data.tensors import ModeLabels
 from solver.spec.couplings import Match
@@ -46,3 +46,17 @@ def match_rows(matching: Match, labels: list[ModeLabels], sizes: list[int]) -> R
     ]
     matched = np.count_nonzero(np.bincount(np.concatenate(rows)) == len(rows))
     return RowMatch(rows, len(places), list(places), int(matched), "label")
+
+
+def match_slices(matching: Match, labels: list[ModeLabels], lengths: list[Indices]) -> RowMatch:
+    """For varying modes, by the `labels` of their slices. Rows within a slice pair up in order."""
+    slices = match_rows(matching, labels, list(map(len, lengths)))
+    shared = np.zeros(slices.size, dtype=np.int64)
+    for own, places in zip(lengths, slices.rows, strict=True):
+        shared[places] = own
+    rows = [
+        np.repeat(offsets_of(shared)[places] - offsets_of(own)[:-1], own) + np.arange(own.sum())
+        for own, places in zip(lengths, slices.rows, strict=True)
+    ]
+    matched = np.count_nonzero(np.bincount(np.concatenate(rows)) == len(rows))
+    return RowMatch(rows, int(shared.sum()), None, int(matched), "position")

@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from solver.data.tensors import Sparse, Tensor
+from solver.data.tensors import Dense, Sparse, Tensor
 from solver.spec.demands import Matrix
-from solver.spec.sources import MatrixSource
+from solver.spec.sources import MatrixSource, TensorSource
 
 
 def read_matrix(load: Callable[[str], Tensor], source: MatrixSource) -> Matrix:
@@ -21,3 +21,8 @@ def read_matrix(load: Callable[[str], Tensor], source: MatrixSource) -> Matrix:
 
     shape = cast(tuple[int, int], tensor.shape)
     return sparse.csr_array((tensor.values, tuple(tensor.coordinates)), shape=shape)
+
+
+def read_tensor(load: Callable[[str], Tensor], source: TensorSource) -> Tensor:
+    """Nested lists of any depth, or the tensor that `load` gives for an id."""
+    return load(source) if isinstance(source, str) else Dense(np.array(source, dtype=np.float64))

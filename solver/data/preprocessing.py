@@ -42,17 +42,25 @@ class AppliedStep:
 
 def preprocess(tensor: Tensor, dataset: Dataset) -> tuple[list[AppliedStep], float]:
     """Run the dataset's steps, then normalise. Returns what the steps learnt, and the scale."""
-    steps = [_learn(tensor, step) for step in dataset.preprocess]
-    norm = _norm(tensor)
+    steps = [learn(tensor, step) for step in dataset.preprocess]
+    scale = scale_for(_norm(tensor), dataset.normalize, bool(steps))
+    if dataset.normalize:
+        np.divide(tensor.values, scale, out=tensor.values)
+    return steps, scale
+
+
+def scale_for(norm: float, normalize: bool, was_treated: bool) -> float:
+    """What data with this `norm` is divided by, if there is anything to fit."""
     if norm == 0:
-        cause = "nothing but zeros remains after preprocessing" if steps else "every entry is zero or missing"
+        cause = (
+            "nothing but zeros remains after preprocessing"
+            if was_treated
+            else "every entry is zero or missing"
+        )
         raise DataError(f"there is nothing to fit: {cause}")
     if not np.isfinite(norm):
         raise DataError("the data's norm is beyond the range of floating point; give it in larger units")
-    if not dataset.normalize:
-        return steps, 1.0
-    np.divide(tensor.values, norm, out=tensor.values)
-    return steps, norm
+    return norm if normalize else 1.0
 
 
 def repeat(
@@ -66,7 +74,7 @@ def repeat(
     steps = []
     for step in learnt:
         if new_mode is not None and is_per_sample(step.stated, new_mode):
-            steps.append(_learn(tensor, step.stated))
+            steps.append(learn(tensor, step.stated))
         else:
             _apply(tensor, step)
             steps.append(step)
@@ -92,12 +100,8 @@ def undo(tensor: Tensor, steps: Sequence[AppliedStep]) -> None:
             stated.entrywise.undo(tensor.values)
 
 
-def obstacle(step: Step, shape: Sequence[int | None], sparse: bool) -> str | None:
-    """Why the step cannot be applied to data of this form, if it cannot."""
-    if sparse and (step.traits.centres or (step.entrywise and not step.entrywise.keeps_zeros)):
-        return f"'{step.type}' would make sparse data dense; use 'scale' or 'log1p', or upload it dense"
-    if not isinstance(step, ModeStep):
-        return None
+def obstacle(step: ModeStep, shape: Sequence[int | None]) -> str | None:
+    """Why the step cannot be applied to data of this shape, if it cannot."""
     if step.mode >= len(shape):
         return f"the data has modes 0 to {len(shape) - 1}, so '{step.type}' cannot act on mode {step.mode}"
     if step.across and None in shape and step.mode == 2:
@@ -108,12 +112,14 @@ def obstacle(step: Step, shape: Sequence[int | None], sparse: bool) -> str | Non
 
 
 def _groups_for(tensor: Tensor, step: ModeStep) -> Groups:
-    if reason := obstacle(step, tensor.shape, isinstance(tensor, Sparse)):
+    assert not (isinstance(tensor, Sparse) and step.traits.centres)
+    if reason := obstacle(step, tensor.shape):
         raise DataError(reason)
     return groups_of(tensor, list(filter(step.groups_by, range(len(tensor.shape)))))
 
 
-def _learn(tensor: Tensor, step: Step) -> AppliedStep:
+def learn(tensor: Tensor, step: Step) -> AppliedStep:
+    """Run one step. On sparse data it must leave the zeros as they are."""
     _transform(tensor, step)
     shift = getattr(step, "offset", None)
     if isinstance(step, EntryStep):
@@ -156,8 +162,7 @@ def _stored(groups: Groups, published: Floats | Slices, step: AppliedStep) -> Fl
 def _transform(tensor: Tensor, step: Step) -> None:
     if (function := step.entrywise) is None:
         return
-    if reason := obstacle(step, tensor.shape, isinstance(tensor, Sparse)):
-        raise DataError(reason)
+    assert function.keeps_zeros or not isinstance(tensor, Sparse)
     lowest = np.fmin.reduce(tensor.values, axis=None, initial=np.inf)
     if lowest <= function.above:
         needs = f"'{step.type}' needs values above {function.above:g}"

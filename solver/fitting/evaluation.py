@@ -1,12 +1,16 @@
 """From the solver's factors to a result. Every figure is computed afresh from the returned factors."""
 
+from dataclasses import replace
+from math import inf
+
 import numpy as np
 
 from solver.aoadmm.couplings.base import Coupling
 from solver.aoadmm.formulation import Factors, Formulation, Term
-from solver.aoadmm.kernels.slices import slice_grams
-from solver.aoadmm.models import Divergence
-from solver.common.arrays import Floats, Indices, Slices
+from solver.aoadmm.models import generalized_model
+from solver.aoadmm.models.profiles import cross_product_gap, nearest_profiles
+from solver.aoadmm.reweighting import adapted_term
+from solver.common.arrays import Floats, Slices, with_nulls
 from solver.common.errors import SolverError
 from solver.data.tensors import annotations_of
 from solver.fitting.canonical.balancing import balance
@@ -16,6 +20,7 @@ from solver.fitting.problem import Problem
 from solver.results.factorization import DatasetFactors, Factor, Factorization, Result, SharedFactor
 from solver.results.metrics import CouplingMetrics, DatasetMetrics, Feasibility, Metrics
 from solver.results.reconstruction import matrix_of
+from solver.spec.losses import Huber
 
 
 def evaluate(problem: Problem, factors: Factors) -> Result:
@@ -24,10 +29,14 @@ def evaluate(problem: Problem, factors: Factors) -> Result:
     _require_finite(sum(float(np.vdot(factor, factor)) for own in factors.values() for factor in own))
     returned = as_returned(problem, factors)
     factors = {name: solver_factors(fitted) for name, fitted in returned.datasets.items()}
-    datasets = {name: _dataset_metrics(term, factors[name]) for name, term in terms.items()}
-    objective = sum(terms[name].weight * own.loss + own.penalty for name, own in datasets.items())
-    _require_finite(objective)
+    datasets = {
+        name: _dataset_metrics(term, factors[name], problem.packed[name].scale)
+        for name, term in terms.items()
+    }
     couplings = [_measure(coupling, factors)[1] for coupling in formulation.couplings]
+    objective = sum(terms[name].weight * own.loss + own.penalty for name, own in datasets.items())
+    objective += sum(coupling.penalty for coupling in couplings)
+    _require_finite(objective)
     feasibility = _feasibility(formulation, factors, couplings)
     metrics = Metrics(
         objective=objective,
@@ -42,7 +51,10 @@ def evaluate(problem: Problem, factors: Factors) -> Result:
         history=[],
         warnings=[],
     )
-    return Result(returned, metrics)
+    fitted = {
+        name: replace(own, threshold=datasets[name].threshold) for name, own in returned.datasets.items()
+    }
+    return Result(replace(returned, datasets=fitted), metrics)
 
 
 def solver_factors(fitted: DatasetFactors) -> list[Floats]:
@@ -75,22 +87,17 @@ def _require_finite(figure: float) -> None:
 
 
 def _feasibility(formulation: Formulation, factors: Factors, couplings: list[CouplingMetrics]) -> Feasibility:
-    gaps = Feasibility(couplings=max((coupling.gap for coupling in couplings), default=0.0))
+    pairs = zip(formulation.couplings, couplings, strict=True)
+    gaps = Feasibility(
+        couplings=max((own.gap for coupling, own in pairs if coupling.strength == inf), default=0.0)
+    )
     for name, mode in formulation.factor_keys():
         term, factor = formulation.terms[name], factors[name][mode]
         offsets = term.data.offsets(mode)
         gaps.constraints = max(gaps.constraints, term.constraints[mode].violation(factor, offsets))
-        if term.data.is_varying(mode):
-            gaps.parafac2 = max(gaps.parafac2, _cross_product_spread(factor, offsets))
+        if term.data.is_varying(mode) and term.cross_product == inf:
+            gaps.parafac2 = max(gaps.parafac2, cross_product_gap(factor, offsets, term.frozen.get(mode)))
     return gaps
-
-
-def _cross_product_spread(varying: Floats, offsets: Indices) -> float:
-    """The root mean square of ‖BₖᵀBₖ − mean‖, relative to ‖mean‖."""
-    grams = slice_grams(varying, offsets)
-    mean = grams.mean(axis=2, keepdims=True)
-    size = np.linalg.norm(mean) * np.sqrt(grams.shape[2])
-    return float(np.linalg.norm(grams - mean) / size) if size > 0 else 0.0
 
 
 def _measure(coupling: Coupling, factors: Factors) -> tuple[SharedFactor, CouplingMetrics]:
@@ -98,18 +105,30 @@ def _measure(coupling: Coupling, factors: Factors) -> tuple[SharedFactor, Coupli
     return SharedFactor(shared, coupling.labels), metrics
 
 
-def _dataset_metrics(term: Term, factors: list[Floats]) -> DatasetMetrics:
-    residual = term.data.residual_sum_of_squares(factors)
-    loss = residual if term.loss.traits.quadratic else Divergence(term, factors).loss() / term.weight
-    penalty = sum(
-        term.constraints[mode].penalty(factors[mode], term.data.offsets(mode)) for mode in term.data.modes
+def _dataset_metrics(term: Term, factors: list[Floats], scale: float) -> DatasetMetrics:
+    data, (final, sample_weights) = term.data, adapted_term(term, factors)
+    residual = data.residual_sum_of_squares(factors, term.loss.traits.link)
+    is_plain = term.loss.traits.quadratic and final is term
+    penalty = sum(term.constraints[mode].penalty(factors[mode], data.offsets(mode)) for mode in data.modes)
+    if data.roles and 0 < term.cross_product < inf:
+        varying, given = factors[data.roles.varying], term.frozen.get(data.roles.varying)
+        nearest, _ = nearest_profiles(varying, data.offsets(data.roles.varying), given)
+        penalty += term.cross_product * float(((varying - nearest) ** 2).sum())
+    return DatasetMetrics(
+        fit=100 * (1 - residual / data.sum_of_squares),
+        loss=residual if is_plain else generalized_model(final, factors).loss() / term.weight,
+        penalty=penalty,
+        threshold=scale * (final.loss.threshold or 0.0) if isinstance(final.loss, Huber) else None,
+        sample_weights=None if sample_weights is None else with_nulls(sample_weights),
     )
-    return DatasetMetrics(fit=100 * (1 - residual / term.data.sum_of_squares), loss=loss, penalty=penalty)
 
 
 def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> DatasetFactors:
     packed = problem.packed[name]
-    data = packed.data
+    data, link, weights = packed.data, problem.spec.datasets[name].loss.traits.link, problem.weights[name]
+    gram = data.model_gram(factors)
+    # Log-odds are not in the data's units, so their components are held against the model.
+    whole = data.sum_of_squares if link == "identity" else float(gram.sum()) or 1.0
     published: list[Factor] = [
         Slices(factor.T.copy(), data.offsets(mode)) if data.is_varying(mode) else factor.T.copy()
         for mode, factor in enumerate(factors)
@@ -124,5 +143,7 @@ def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> Data
         roles=data.roles,
         ragged=problem.ragged[name],
         preprocessing=packed.preprocessing,
-        shares=(100 * data.model_gram(factors).diagonal() / data.sum_of_squares).tolist(),
+        shares=(100 * gram.diagonal() / whole).tolist(),
+        link=link,
+        entry_weights=weights if isinstance(weights, np.ndarray) and 1 in weights.shape else None,
     )

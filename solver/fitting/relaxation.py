@@ -2,14 +2,19 @@
 
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 from typing import Literal
+
+import numpy as np
 
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.layout.compression import compress, principal_part
-from solver.aoadmm.layout.matrices import LowRankMatrix
+from solver.aoadmm.layout.matrices import DenseMatrix, LowRankMatrix, SparseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.aoadmm.prox import ModeConstraints
+from solver.aoadmm.reweighting import with_even_samples
 from solver.spec.demands import CONES, Demands
+from solver.spec.losses import Frobenius
 
 _SPARE_DIRECTIONS = 2
 
@@ -24,11 +29,18 @@ Signs = Literal["stated", "lifted", "searched", "profiles"]
 
 
 class Relaxation:
-    """Uncoupled and compressed, with only the constraints that settle signs and the order of components."""
+    """Uncoupled and compressed, with only the constraints that settle signs and the order of components.
+
+    PARAFAC2's cross-products are equal in it, and least squares on stand-in data replaces most other losses.
+    """
 
     def __init__(self, term: Term) -> None:
-        self._original = term
+        self._stated = term
         self._signs = [mode.demands.sign for mode in term.constraints]
+
+    @cached_property
+    def _original(self) -> Term:
+        return with_even_samples(least_squares_version(self._stated))
 
     @cached_property
     def principal(self) -> LowRankMatrix:
@@ -36,9 +48,26 @@ class Relaxation:
         return principal_part(self._original.data.matrix, self._original.rank + _SPARE_DIRECTIONS)
 
     @property
+    def is_needed(self) -> bool:
+        """From a random start, faulty samples take components, and Newton steps on sparse counts crawl."""
+        return self._stated.robust_mode is not None or self._is_sparse_counts
+
+    @property
+    def tolerance(self) -> float:
+        """Multiplicative steps gain little on a plateau, but cross it at far less cost than Newton steps."""
+        return 1e-6 if self._is_sparse_counts else 1e-4
+
+    @property
+    def _is_sparse_counts(self) -> bool:
+        data = self._stated.data
+        return isinstance(data.matrix, SparseMatrix) and not (
+            data.roles or self._stated.loss.traits.quadratic
+        )
+
+    @property
     def can_lift_signs(self) -> bool:
         """Whether `lifted` differs from `stated`."""
-        data, term = self._original.data, self._original
+        data, term = self._stated.data, self._stated
         held = [mode for mode in data.modes if not data.roles or mode == data.roles.shared]
         is_pinned = any(mode.demands.fixed for mode in term.constraints)
         return any(self._signs[mode] for mode in held) and not (
@@ -48,10 +77,12 @@ class Relaxation:
     @property
     def other_signs(self) -> Signs | None:
         """For a PARAFAC2 model, those that find optima which `stated` misses."""
-        if (roles := self._original.data.roles) is None or self._original.rank == 1:
+        term = self._stated
+        if (roles := term.data.roles) is None or term.rank == 1:
             return None
         if not self._signs[roles.slice]:
-            return "searched"
+            is_weighted = term.data.without_weights or term.robust_mode is not None
+            return "searched" if term.cross_product and not is_weighted else None
         return "profiles" if self._signs[roles.shared] and not self._signs[roles.varying] else None
 
     def term(self, signs: Signs) -> Term:
@@ -89,3 +120,19 @@ class Relaxation:
     def _compressed(self) -> Unfolding:
         term = self._original
         return compress(term.data, self.principal, term.rank) if self._is_compressible else term.data
+
+
+def least_squares_version(term: Term) -> Term:
+    """A term whose optimum lies near this one's. A divergence on a matrix or CP model is easy as it is."""
+    data, traits = term.data, term.loss.traits
+    if traits.nonnegative_factors and data.roles is None:
+        return term
+    if not traits.quadratic and isinstance(matrix := data.unweighted.matrix, DenseMatrix):
+        mask = data.unweighted.observed
+        seen, values = (mask.values != 0 if mask else ...), np.zeros(matrix.shape)
+        values[seen] = term.loss.stand_in(matrix.values[seen])
+        plain = replace(
+            data.unweighted, matrix=DenseMatrix(values), sum_of_squares=float(np.vdot(values, values))
+        )
+        data = plain.weighted(data.observed.values) if isinstance(data.observed, DenseMatrix) else plain
+    return replace(term, data=data, loss=Frobenius(type="frobenius"), cross_product=inf)

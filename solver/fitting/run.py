@@ -11,9 +11,11 @@ from pydantic import BaseModel, ConfigDict
 from solver.aoadmm.formulation import Factors
 from solver.aoadmm.loop.history import History
 from solver.aoadmm.loop.stepper import Stepper
+from solver.aoadmm.reweighting import adapted
 from solver.common.arrays import Floats
 from solver.fitting.evaluation import as_returned, evaluate, feasibility_of
 from solver.fitting.problem import Problem
+from solver.fitting.rounds import Rounds
 from solver.fitting.soundness import BOUNDED, Assessment
 from solver.fitting.stabilizing import Ladder, with_shrinkage
 from solver.fitting.starts.kinds import begin_trial, start_for
@@ -22,7 +24,7 @@ from solver.fitting.watch import Watch
 from solver.results.factorization import Result
 from solver.results.metrics import SAME_OBJECTIVE, StartMetrics, StopReason
 
-_TRIAL_ITERATIONS, _TRIAL_TOLERANCE = 300, 1e-4
+_TRIAL_ITERATIONS = 300
 _RUNG_ITERATIONS, _FINEST_RUNG_TOLERANCE = 1000, 1e-10
 _MOST_RELEASES = 2
 _GROWING_SPELLS = 6
@@ -45,6 +47,7 @@ class _Progress(BaseModel):
     gap_target: float
     watch: Watch = Watch()
     ladder: Ladder | None = None
+    rounds: Rounds | None = None
     releases: int = 0
     """How often a penalty led to a better optimum, and was lifted again."""
     seconds: float = 0.0
@@ -57,15 +60,17 @@ class _Progress(BaseModel):
 class Run:
     """Start number `index` of a `problem`, from its beginning or from a `checkpoint`.
 
-    It passes through stages, each a `Stepper` of its own: the trials that build the start, the fit, and, if
-    that is unsound, the rungs of a `Ladder`.
+    It passes through stages, each a `Stepper` of its own: the trials that build the start, the fit (in
+    rounds of reweighting, if it is robust), and, if that is unsound, the rungs of a `Ladder`.
     """
 
     def __init__(self, problem: Problem, index: int, checkpoint: Mapping[str, NDArray] | None = None) -> None:
         self._problem, self._index, self._options = problem, index, problem.spec.options
         self._start = start_for(problem, index)
         self._trials = self._start.trials(problem)
-        self._progress = _Progress(gap_target=self._options.feasibility_tolerance)
+        self._progress = _Progress(
+            gap_target=self._options.feasibility_tolerance, rounds=Rounds.for_(problem.formulation)
+        )
         self._held: dict[str, Factors] = {"trials": {}, "origin": {}, "kept": {}}
         """The best trials; where a stage after the fit sets out; and what would be returned."""
         self._stepper: Stepper | None = None
@@ -113,10 +118,13 @@ class Run:
                 if is_calm or is_spent:
                     self._end_trial(stepper)
                 return
+            earlier = progress.rounds.iterations if progress.rounds else 0
             if not self._held["kept"]:
-                progress.iterations = status.iterations
-                progress.history.add(status.iterations, status.objective, status.gap)
-            if is_calm and self._is_feasible(stepper):
+                progress.iterations = earlier + status.iterations
+                progress.history.add(progress.iterations, status.objective, status.gap)
+            if progress.rounds and not is_spent and progress.rounds.is_due(status.iterations, is_calm):
+                self._end_round(progress.rounds, stepper)
+            elif is_calm and self._is_feasible(stepper):
                 self._end_stage(stepper, "converged")
             elif is_spent:
                 self._end_stage(stepper, "max_iterations")
@@ -197,9 +205,12 @@ class Run:
         """The iterations and the tolerance of the stage in hand."""
         limit, tolerance = self._options.max_iterations, self._options.tolerance
         if self._is_warming_up:
-            return min(limit, _TRIAL_ITERATIONS), _TRIAL_TOLERANCE
+            relaxation = self._problem.relaxations[self._trials[self._progress.trial].dataset]
+            return min(limit, _TRIAL_ITERATIONS), relaxation.tolerance
         if self._progress.ladder:
             return min(limit, _RUNG_ITERATIONS), max(tolerance, _FINEST_RUNG_TOLERANCE)
+        if rounds := self._progress.rounds:
+            return limit - rounds.iterations, max(tolerance, rounds.tolerance)
         return limit, tolerance
 
     def _begin(self) -> Stepper:
@@ -212,7 +223,7 @@ class Run:
             formulation = ladder.penalised(formulation) if ladder else formulation
         else:
             factors = self._first_factors(self._held["trials"])
-        return Stepper(formulation, factors, self._options.feasibility_tolerance)
+        return Stepper(adapted(formulation, factors), factors, self._options.feasibility_tolerance)
 
     def _first_factors(self, trials: Factors) -> Factors:
         factors = self._start.guess(self._problem, trials, self._rng(0))
@@ -221,6 +232,8 @@ class Run:
 
     def _factors_so_far(self) -> Factors:
         stepper = self._stepper
+        if stepper is None and self._held["origin"]:
+            return self._held["origin"]
         if self._is_warming_up or stepper is None:
             factors = self._first_factors((stepper.factors() if stepper else {}) | self._held["trials"])
             stepper = Stepper(self._problem.formulation, factors, self._options.feasibility_tolerance)
@@ -237,8 +250,15 @@ class Run:
         progress.warmup_iterations += stepper.status.iterations
         progress.trial, progress.calm_steps, self._stepper = progress.trial + 1, 0, None
 
+    def _end_round(self, rounds: Rounds, stepper: Stepper) -> None:
+        progress, factors = self._progress, stepper.factors()
+        rounds.note(stepper.status.iterations, evaluate(self._problem, factors).metrics.objective)
+        self._held |= {"origin": factors, "trials": {}}
+        progress.calm_steps, progress.watch, self._stepper = 0, Watch(), None
+
     def _end_stage(self, stepper: Stepper, reason: StopReason) -> None:
         progress, factors = self._progress, stepper.factors()
+        progress.rounds = None
         if self._held["kept"]:
             progress.stabilizing_iterations += stepper.status.iterations
         progress.calm_steps, progress.gap_target = 0, self._options.feasibility_tolerance
@@ -266,6 +286,7 @@ class Run:
         if is_feasible and is_better and progress.releases < _MOST_RELEASES:
             # The fit had stuck in a swamp or a local minimum, and may go further without the penalty.
             self._held["origin"], progress.ladder, progress.releases = factors, None, progress.releases + 1
+            progress.rounds = Rounds.for_(formulation)
             return
         is_near, is_kept = ladder.move_on(formulation, result, is_feasible)
         if is_near:

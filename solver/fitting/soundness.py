@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.aoadmm.formulation import Formulation
+from solver.aoadmm.formulation import Formulation, Term
 from solver.aoadmm.layout.matrices import LowRankMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.common.arrays import Floats
@@ -57,7 +57,7 @@ class Assessment:
         coupled = {member for coupling in formulation.couplings for member in coupling.members}
         self.datasets = {
             name: _soundness(
-                term.data,
+                term,
                 factorization.datasets[name],
                 [mode for mode in term.data.modes if (name, mode) not in coupled],
             )
@@ -76,17 +76,18 @@ class Assessment:
         return min(own.congruence for own in self.datasets.values())
 
 
-def _soundness(data: Unfolding, fitted: DatasetFactors, uncoupled: list[int]) -> Soundness:
-    components = directions(fitted)
+def _soundness(term: Term, fitted: DatasetFactors, uncoupled: list[int]) -> Soundness:
+    data, components = term.data.unweighted, directions(fitted)
     pair, hidden, overshoot = most_opposed(components), 0.0, 0.0
     if data.observed is not None:
         factors = solver_factors(fitted)
         hidden = float(
             np.max([_hidden_parts(data, factors, mode) * ~fitted.collapsed for mode in uncoupled], initial=0)
         )
-        unseen = sum_of_squares_of(fitted) - float(data.model_gram(factors).sum())
+        seen = float(data.model_gram(factors).sum())
+        size = data.sum_of_squares if fitted.link == "identity" else max(seen, term.null_size)
         missing_per_observed = entries_of(fitted) / data.observed_entries - 1
-        overshoot = unseen / (data.sum_of_squares * max(missing_per_observed, 1.0))
+        overshoot = (sum_of_squares_of(fitted) - seen) / (size * max(missing_per_observed, 1.0))
     return Soundness(pair.congruence if pair else 0.0, opposition(components), hidden, overshoot)
 
 
@@ -94,7 +95,7 @@ def _hidden_parts(data: Unfolding, factors: Sequence[Floats], mode: int) -> Floa
     """An index hides a component that is next to zero at all its observed entries, though they are enough."""
     assert data.observed is not None
     squares = [factor**2 for factor in factors]
-    everywhere = LowRankMatrix(np.ones((1, data.matrix.shape[0])), np.ones((1, data.matrix.shape[1])))
+    everywhere = LowRankMatrix.of_ones(data.matrix.shape)
     observed_part = data.counts(mode) / data.counts(mode, complete=True)
     seen, whole = data.mttkrp(data.observed, squares, mode), data.mttkrp(everywhere, squares, mode)
     weights = squares[mode] * whole

@@ -29,7 +29,7 @@ _VARIANCES_IF_CREDIBLE = 100
 
 def shrinkage_for(term: Term, strength: float) -> Shrinkage:
     """At strength s, a component as large as the data costs s times the loss of missing all of it."""
-    return Shrinkage(strength * term.null_loss / term.data.sum_of_squares**0.5)
+    return Shrinkage(strength * term.null_loss / term.null_size**0.5)
 
 
 def with_shrinkage(

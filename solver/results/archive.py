@@ -40,6 +40,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Factorization:
 
     def dataset(fields: dict[str, Any]) -> DatasetFactors:
         fields["factors"] = list(map(decode, fields["factors"]))
+        fields["entry_weights"] = decode(fields.get("entry_weights"))
         fields["roles"] = fields["roles"] and Roles(*fields["roles"])
         for name in ("residuals", "misfits"):
             fields[name] = {int(mode): decode(values) for mode, values in fields.get(name, {}).items()}

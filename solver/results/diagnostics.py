@@ -68,6 +68,7 @@ class SharedComponent(BaseModel):
     coupling: int
     column: int
     datasets: dict[str, Presence]
+    present_in: list[str] = Field([], description="The datasets of which it makes 0.01% or more.")
 
 
 class Diagnostics(BaseModel):

@@ -10,6 +10,7 @@ from solver.data.preprocessing import AppliedStep
 from solver.data.tensors import Annotations, ModeLabels
 from solver.results.metrics import Metrics
 from solver.spec.datasets import ModelName, Roles
+from solver.spec.losses import Link
 
 Factor = Floats | Slices
 """Rows × rank; for a varying mode, one such matrix for each slice."""
@@ -36,6 +37,12 @@ class DatasetFactors(Annotations):
     """The same by the dataset's loss, which outliers are judged by; NaN also where the data is all zero."""
     shrinkage: float = 0.0
     """What stabilizing charged for a unit of a component's norm. Projections charge it too."""
+    link: Link = "identity"
+    """With `logit`, the model is the log-odds of a 1."""
+    threshold: float | None = None
+    """The Huber loss's, before `scale`."""
+    entry_weights: Floats | None = None
+    """Kept for new samples if they are the same along some mode, in which they have a size of 1."""
 
     @property
     def collapsed(self) -> NDArray[np.bool_]:

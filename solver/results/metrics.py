@@ -17,7 +17,7 @@ SAME_OBJECTIVE = 1e-4
 
 
 class Feasibility(BaseModel):
-    """The largest relative gap of each kind."""
+    """The largest relative gap of each kind, in all that must hold."""
 
     constraints: float = 0.0
     couplings: float = 0.0
@@ -82,10 +82,17 @@ class DatasetMetrics(BaseModel):
     """How well one dataset is fitted."""
 
     fit: float = Field(
-        description="100 × (1 − residual² / data²) over observed entries, after preprocessing."
+        description="100 × (1 − residual² / data²) over observed entries, after preprocessing. "
+        "Entries count by any `weights`."
     )
     loss: float = Field(description="The dataset's loss, before its weight.")
     penalty: float = Field(description="The sum of the penalties on its factors.")
+    threshold: float | None = Field(
+        None, description="The Huber loss's, in the data's units after preprocessing; null for other losses."
+    )
+    sample_weights: list[float | None] | None = Field(
+        None, description="With `robust`, from 0 to 1 for each sample; null for one that has no entries."
+    )
 
 
 class CouplingMetrics(BaseModel):
@@ -95,6 +102,7 @@ class CouplingMetrics(BaseModel):
     match: Literal["label", "position"]
     rows: int = Field(description="Rows of the shared variable.")
     matched: int = Field(description="Rows of the shared variable that every member has.")
+    penalty: float = Field(0.0, description="What a soft coupling adds to the objective.")
 
 
 class Metrics(BaseModel):

@@ -10,14 +10,17 @@ import numpy as np
 from solver.common.arrays import Floats, Indices, Slices
 from solver.data.groups import blocks
 from solver.data.preprocessing import undo
+from solver.data.spacing import steps_of
 from solver.data.tensors import Dense, Ragged, annotations_of
 from solver.results.factorization import DatasetFactors, Factor
+from solver.spec.demands import StepReader
+from solver.spec.losses import expected_values
 
 
 def reconstruct(fitted: DatasetFactors) -> Dense | Ragged:
-    """The model in the data's own units and axes, with its labels."""
+    """The model in the data's own units and axes, with its labels. Log-odds become probabilities."""
     tensor = model_tensor(fitted)
-    np.multiply(tensor.values, fitted.scale, out=tensor.values)
+    np.multiply(expected_values(fitted.link, tensor.values), fitted.scale, out=tensor.values)
     undo(tensor, fitted.preprocessing)
     return replace(tensor, **annotations_of(fitted))
 
@@ -89,6 +92,12 @@ def shape_of(fitted: DatasetFactors) -> list[int | None]:
         rows = len(matrix_of(fitted.factors[varying]))
         shape[varying] = None if fitted.ragged else rows // len(fitted.factors[slices])
     return shape
+
+
+def label_steps(fitted: DatasetFactors, mode: int) -> StepReader:
+    """How far apart the rows of a mode's factor lie."""
+    factor = fitted.factors[mode]
+    return steps_of(fitted.labels, mode, fitted.roles, len(factor) if isinstance(factor, Slices) else 1)
 
 
 def matrix_of(factor: Factor) -> Floats:

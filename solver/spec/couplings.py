@@ -77,10 +77,21 @@ class BaseCoupling(Part):
 
     type: str
     members: Sequence[Member]
+    strength: float | None = Field(
+        None,
+        ge=0,
+        le=1e30,
+        description="Makes it soft: the objective gains this times the squared differences of its two sides.",
+    )
     selects: ClassVar[bool]
     """Whether each factor simply is some rows and columns of Δ."""
     equates: ClassVar[bool]
     """Whether the factors are equal, in every component, on the rows that they have in common."""
+
+    @property
+    def is_hard(self) -> bool:
+        """Whether it must hold. Otherwise `selects` and `equates` say only what it pulls towards."""
+        return self.strength is None
 
     @property
     def pairs_rows(self) -> bool:

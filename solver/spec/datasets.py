@@ -1,15 +1,16 @@
 """One dataset of a spec: its data, model, loss and preprocessing."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from math import inf
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
-from solver.spec.base import ModeOfThree, Part
+from solver.spec.base import Mode, ModeOfThree, Part
 from solver.spec.constraints import Constraint, Nonnegative
 from solver.spec.edits import Edits
 from solver.spec.losses import Frobenius, Loss
-from solver.spec.sources import Source
+from solver.spec.sources import Source, TensorSource
 from solver.spec.steps import Step
 
 ModelName = Literal["matrix", "cp", "parafac2"]
@@ -23,6 +24,24 @@ class Roles(NamedTuple):
     slice: int
 
 
+class SoftCrossProduct(Part):
+    """strength × Σ ‖Bₖ − Pₖ M‖²: the flexible PARAFAC2 of Cohen and Bro (2018)."""
+
+    strength: float = Field(ge=0, le=1e30)
+
+
+CrossProduct = Annotated[
+    Annotated[Literal["equal", "free"], Tag("<name>")] | Annotated[SoftCrossProduct, Tag("<soft>")],
+    Discriminator(lambda value: "<soft>" if isinstance(value, dict | SoftCrossProduct) else "<name>"),
+]
+
+
+class Robust(Part):
+    """Samples that the model does not describe lose their weight."""
+
+    mode: Mode
+
+
 class Dataset(Part):
     """Data, how it is prepared, and the model that is fitted to it."""
 
@@ -34,6 +53,14 @@ class Dataset(Part):
     varying_mode: ModeOfThree | None = Field(
         None, description="PARAFAC2 only. Default: the ragged mode if there is one, else 1."
     )
+    cross_product: CrossProduct | None = Field(
+        None, description="PARAFAC2 only: whether BₖᵀBₖ is the same in all slices. Default `equal`."
+    )
+    weights: TensorSource | None = Field(
+        None,
+        description="Multiply each entry's loss. They have the data's shape, or one that broadcasts to it.",
+    )
+    robust: Robust | None = Field(None, description="Lets whole samples lose their weight.")
     weight: float | None = Field(None, ge=1e-30, le=1e30, description="Default 1 / number of datasets.")
     normalize: bool = Field(
         True,
@@ -75,6 +102,28 @@ class Dataset(Part):
     def implied_constraints(self) -> list[Constraint]:
         """What the loss asks of every factor."""
         return [Nonnegative(type="nonnegative")] if self.loss.traits.nonnegative_factors else []
+
+    @property
+    def cross_product_strength(self) -> float:
+        """How firmly the slices are held to one cross-product: 0 if free, infinite if equal."""
+        if isinstance(self.cross_product, SoftCrossProduct):
+            return self.cross_product.strength
+        return 0.0 if self.cross_product == "free" else inf
+
+    @property
+    def keeps_sparse(self) -> bool:
+        """Whether sparse data is fitted at a cost in its non-zeros. Otherwise its zeros are written out."""
+        is_centred = False
+        for step in self.preprocess:
+            if step.entrywise and (is_centred or not step.entrywise.keeps_zeros):
+                return False
+            is_centred |= step.traits.centres
+        return self.loss.traits.sparse and self.weights is None and self.robust is None
+
+    @property
+    def keeps_zeros(self) -> bool:
+        """Whether sparse data is still sparse once it is preprocessed, and not only implicitly so."""
+        return self.keeps_sparse and self.centring is None
 
     @property
     def centring(self) -> Step | None:

@@ -14,6 +14,8 @@ Matrix = Any
 """A NumPy array or a SciPy sparse array."""
 MatrixReader = Callable[[MatrixSource], Matrix]
 """Gives the matrix that a constraint or a coupling names."""
+StepReader = Callable[[bool], Floats]
+"""Gives the step from each row's label to the next (infinite between slices), or with True each slice's."""
 
 
 class Interval(NamedTuple):
@@ -50,7 +52,11 @@ class Demands:
     strengths: dict[str, float] = field(default_factory=dict)
     """By the penalty's type; only those above 0, and only those that need no matrix."""
     quadratics: list[tuple[float, Matrix]] = field(default_factory=list)
-    transitions: list[tuple[float, Matrix]] = field(default_factory=list)
+    transitions: list[tuple[float | Floats, Matrix]] = field(default_factory=list)
+    links: dict[str, float | Floats] = field(default_factory=dict)
+    """For a penalty on differences, the strength of each one."""
+    steps: StepReader | None = None
+    """Of the factor's labels, where those are known."""
 
     @property
     def sign(self) -> int:
@@ -73,7 +79,7 @@ class Demands:
 
     def hard(self) -> "Demands":
         """The same without the penalties."""
-        return replace(self, strengths={}, quadratics=[], transitions=[])
+        return replace(self, strengths={}, quadratics=[], transitions=[], links={})
 
 
 def dense(matrix: Matrix) -> Floats:

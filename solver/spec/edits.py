@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from solver.common.errors import Fault, SpecError
 from solver.spec.base import Mode, Part, any_kind_of, kinds_of
 from solver.spec.selectors import DateOrder, Labels, MetadataColumn, Selector, Values
-from solver.spec.sources import FileSource, Names, ReaderOptions, Source
+from solver.spec.sources import FileSource, Names, NestedLists, ReaderOptions, Source
 
 _Size = Annotated[int, Field(ge=1, lt=2**62)]
 _Width = Annotated[float, Field(ge=0, le=1000)]
@@ -26,16 +25,6 @@ _Excitation = Annotated[
 ]
 
 
-def _numbers(nested: list[Any]) -> list[Any]:
-    try:
-        values = np.array(nested, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError("nested lists must hold numbers, and be equally long at each level") from None
-    if not values.size or np.isinf(values).any():
-        raise ValueError("nested lists must hold at least one number, and none that is infinite")
-    return nested
-
-
 def _operand_form(value: Any) -> str | None:
     if isinstance(value, Mapping):
         return "<file>" if "file" in value else "<column>"
@@ -48,7 +37,7 @@ Operand = Annotated[
     | Annotated[str, Tag("<id>")]
     | Annotated[FileSource, Tag("<file>")]
     | Annotated[MetadataColumn, Tag("<column>")]
-    | Annotated[list[Any], AfterValidator(_numbers), Tag("<lists>")],
+    | Annotated[NestedLists, Tag("<lists>")],
     Discriminator(
         _operand_form,
         custom_error_type="operand",

@@ -59,13 +59,16 @@ class Spec(Part):
         return self.datasets[name].weight or 1 / len(self.datasets)
 
     def sample_mode(self, name: str, roles: Roles | None) -> int:
-        """Dataset `name`'s first mode that is coupled row by row, else the slice mode of `roles`, else 0."""
-        members = (
-            member for coupling in self.couplings if coupling.pairs_rows for member in coupling.members
+        """Dataset `name`'s robust mode; else its first regular one coupled by rows, its slice mode, or 0."""
+        if robust := self.datasets[name].robust:
+            return robust.mode
+        coupled = (
+            member.mode
+            for coupling in self.couplings
+            for member in coupling.members
+            if coupling.pairs_rows and member.dataset == name and not (roles and member.mode == roles.varying)
         )
-        return next(
-            (member.mode for member in members if member.dataset == name), roles.slice if roles else 0
-        )
+        return next(coupled, roles.slice if roles else 0)
 
     def sources(self) -> dict[str, str | FileSource]:
         """Every tensor id and file that the spec names, by JSON pointer."""

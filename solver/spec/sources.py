@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, get_args
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from solver.spec.base import Part
@@ -85,6 +86,20 @@ def _rectangular(rows: list[list[float]]) -> list[list[float]]:
     return rows
 
 
+def _numbers(nested: list[Any]) -> list[Any]:
+    try:
+        values = np.array(nested, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("nested lists must hold numbers, and be equally long at each level") from None
+    if not values.size or np.isinf(values).any():
+        raise ValueError("nested lists must hold at least one number, and none that is infinite")
+    return nested
+
+
+NestedLists = Annotated[list[Any], AfterValidator(_numbers)]
+"""An array of any order. Null marks a missing entry."""
+
+
 def _form(value: Any) -> str | None:
     if isinstance(value, str):
         return "<id>"
@@ -109,6 +124,14 @@ MatrixSource = Annotated[
         _form,
         custom_error_type="matrix",
         custom_error_message='give a matrix as nested lists, a tensor id or {"file": name}',
+    ),
+]
+TensorSource = Annotated[
+    _Id | _File | Annotated[NestedLists, Tag("<rows>")],
+    Discriminator(
+        _form,
+        custom_error_type="tensor",
+        custom_error_message='give nested lists, a tensor id or {"file": name}',
     ),
 ]
 

@@ -42,6 +42,16 @@ def test_the_temporal_penalty_is_what_recovers_the_networks():
     assert scores[0] + 0.05 < scores[1]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_fit_tells_which_components_are_shared(seed):
+    generated = EXAMPLES["shared-components"].generate(seed)
+    metrics = solver.fit(generated.library_spec(), generated.files).metrics
+    found = sorted(component.present_in for component in metrics.diagnostics.shared)
+    assert found == [["fluorescence"], ["fluorescence", "masses"], ["fluorescence", "masses"], ["masses"]]
+    assert [finding.code for finding in metrics.findings] == ["not_shared"] * 2
+    assert metrics.stop_reason == "converged"
+
+
 def test_factor_match_ignores_order_sign_and_scale_but_pairs_all_modes_alike():
     first, second = np.eye(3), [np.eye(3), 2 * np.eye(3)]
     moved = [-3 * first[:, [2, 0, 1]], [matrix[:, [2, 0, 1]].tolist() for matrix in second]]

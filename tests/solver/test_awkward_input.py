@@ -56,8 +56,8 @@ def warns(result, *words):
 def test_a_slice_shorter_than_the_rank_is_named():
     slices = slices_for("ragged")
     slices[4] = slices[4][:, :1]
-    with pytest.raises(SpecError, match="slice 4 has 1 row"):
-        fitted("ragged", slices)
+    result = fitted("ragged", slices)
+    assert fit_of(result) > 95 and any("slices: 4." in warning for warning in result.metrics.warnings)
 
 
 @with_and_without_signs

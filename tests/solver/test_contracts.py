@@ -25,6 +25,12 @@ MODELS = {
         for form, data in {"dense": CUBE, "missing": GAPPY, "sparse": SPARSE}.items()
     },
     "kl": (GAPPY, {"model": "cp", "loss": {"type": "kl"}}),
+    "weights": (GAPPY, {"model": "parafac2", "weights": CUBE.tolist()}),
+    "centred": (SPARSE, {"model": "cp", "preprocess": [{"type": "standardize", "mode": 1}]}),
+    "free": (CUBE, {"model": "parafac2", "cross_product": "free"}),
+    "huber": (CUBE, {"model": "parafac2", "loss": {"type": "huber", "threshold": 5}}),
+    "bernoulli": (np.round(GAPPY), {"model": "cp", "loss": {"type": "bernoulli"}}),
+    "sparse kl": (SPARSE, {"model": "cp", "loss": {"type": "kl"}}),
     "beta": (CUBE[0], {"model": "matrix", "loss": {"type": "beta", "beta": -0.5}}),
 }
 
@@ -57,7 +63,7 @@ def test_a_couplings_prox_gives_the_nearest_factors_that_obey_it(case):
     datasets, data = {name: {"model": "cp"} for name in "xy"}, dict.fromkeys("xy", CUBE)
     coupling = problem_of(datasets, data, [coupling_of(case)]).formulation.couplings[0]
     weights, (given, others) = [1.0, 16.0], np.random.default_rng(2).standard_normal((2, 2, 2, 5))
-    nearest, feasible = coupling.prox(list(given), weights), coupling.prox(list(others), weights)
+    nearest, feasible = (coupling.prox(list(own), weights)[0] for own in (given, others))
     assert coupling.measure(list(given))[1].gap > 1e-2
     assert coupling.measure(nearest)[1].gap < 1e-8
     assert np.einsum("m,mri,mri->", weights, given - nearest, feasible) == pytest.approx(0, abs=1e-7)

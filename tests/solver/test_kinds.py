@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
+from scipy.special import logit
 
 import solver
 from solver.data.preprocessing import preprocess, undo
@@ -10,12 +11,13 @@ from solver.fitting.problem import Problem
 from solver.spec import Dataset
 from solver.spec.base import kinds_of
 from solver.spec.couplings import BaseCoupling
-from solver.spec.losses import BaseLoss, Loss
+from solver.spec.losses import BaseLoss, Loss, expected_values
 from solver.spec.steps import BaseStep, EntryStep, ModeStep
 from tests.support.couplings import COUPLINGS, coupling_of
 
 CUBE = np.random.default_rng(0).random((5, 6, 4)) + 0.1
-LOSSES = [{"type": kind} for kind in kinds_of(BaseLoss) if kind != "beta"]
+LOSSES = [{"type": kind} for kind in kinds_of(BaseLoss) if kind not in ("beta", "huber")]
+LOSSES += [{"type": "huber", "threshold": 0.2}]
 LOSSES += [{"type": "beta", "beta": beta} for beta in (-1, 0.5, 3)]
 
 
@@ -28,15 +30,24 @@ def test_a_loss_has_the_traits_and_the_slope_that_it_declares(stated):
     assert (curvature > 0).all()
     assert loss.traits.quadratic == np.allclose(loss.terms(data, model), (data - model) ** 2)
 
-    def is_a_loss(data, model):
-        """Finite, and least where the model meets the data."""
+    def model_for(mean):
+        return logit(mean) if loss.traits.link == "logit" else mean
+
+    def is_a_loss(data, mean):
+        """Finite, and least where the model expects the data."""
         with np.errstate(all="ignore"):
-            at, *others = loss.terms(np.full(3, data), np.array([model, model + 0.5, 1.0]))
+            at, *others = loss.terms(np.full(3, data), model_for(np.array([mean, mean + 0.5, 0.9])))
             return np.isfinite(at) and all(at < other for other in others)
 
     domain = "any" if is_a_loss(-1.0, -1.0) else "non-negative" if is_a_loss(0.0, 1e-9) else "positive"
-    assert loss.traits.domain == domain
-    assert loss.traits.nonnegative_factors == (domain != "any")
+    assert loss.traits.domain == (domain if is_a_loss(2.0, 2.0) else "binary")
+    assert loss.traits.nonnegative_factors == (domain != "any" and loss.traits.link == "identity")
+    np.testing.assert_allclose(expected_values(loss.traits.link, model_for(CUBE / 2)), CUBE / 2)
+    near, far = loss.derivatives(np.array([1e3, 1e6]), np.ones(2), 1.0)[0]
+    assert loss.traits.robust == np.isclose(near, far)
+    with np.errstate(all="ignore"):
+        at_zeros = loss.terms(np.zeros_like(model), model)
+    assert loss.traits.sparse == (loss.traits.quadratic or np.allclose(at_zeros, model))
 
 
 @pytest.mark.parametrize("kind", kinds_of(BaseStep))
@@ -78,7 +89,7 @@ def test_a_coupling_has_the_traits_that_it_declares(case):
     datasets = {name: {"model": "cp", "rank": 2} for name in "xy"}
     spec = solver.Spec.parse({"datasets": datasets, "couplings": [coupling_of(case)]})
     (declared,), (coupling,) = spec.couplings, Problem(spec, dict.fromkeys("xy", CUBE)).formulation.couplings
-    factors = coupling.prox(list(np.random.default_rng(1).normal(size=(2, 2, 5))), [1.0, 1.0])
+    factors = coupling.prox(list(np.random.default_rng(1).normal(size=(2, 2, 5))), [1.0, 1.0])[0]
     shared = coupling.measure(factors)[0]
 
     def holds(changed):

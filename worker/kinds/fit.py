@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from solver.data import Tensor
 from solver.fitting import Problem, Run, conclude
-from solver.results import Factorization, Metrics, Result, from_arrays, to_arrays
+from solver.results import Factorization, Finding, Metrics, Result, from_arrays, to_arrays
 from solver.spec import EarlierJob, Spec
 from worker.kinds.base import Arrays
 from worker.store import Store
@@ -24,7 +24,7 @@ class Fit:
         earlier = load_factors(store, job.owner, init.job) if isinstance(init, EarlierJob) else None
         problem = Problem(spec, load_tensors(store, spec), earlier)
         # The job's spec has its defaults written out, and no longer shows which were left open.
-        problem.left_unnormalized = (job.details or {}).get("left_unnormalized", [])
+        problem.notes += map(Finding.model_validate, (job.details or {}).get("notes", []))
         return problem
 
     def begin(self, number: int, checkpoint: Arrays | None) -> Run:

@@ -29,14 +29,13 @@ class Repeat(Fit):
 
     def build_problem(self, store: Store, job: Job) -> Problem:
         self._spec, self._fold = Spec.parse(job.spec), Fold.model_validate(job.details)
-        tensors = load_tensors(store, self._spec)
-        self._data = {name: tensors[str(dataset.data)] for name, dataset in self._spec.datasets.items()}
-        return Problem(*hidden_problem_inputs(self._spec, tensors, self._fold))
+        self._tensors = load_tensors(store, self._spec)
+        return Problem(*hidden_problem_inputs(self._spec, self._tensors, self._fold))
 
     def best(self, outputs: Mapping[int, Output]) -> Result:
         result = super().best(outputs)
         result.metrics.heldout_errors = heldout_errors(
-            self._spec, self._data, self._fold, result.factors.datasets
+            self._spec, self._tensors, self._fold, result.factors.datasets
         )
         return result
 

@@ -6,7 +6,7 @@ from pydantic import ByteSize
 
 from app.api.admission.edits import with_edited_data
 from app.api.admission.inputs import Inputs
-from solver.checks import check, check_earlier, estimate_memory, with_pinned_scales
+from solver.checks import check, check_earlier, estimate_memory, with_settled_scales
 from solver.common import Fault, SpecError, pointer
 from solver.results import from_arrays
 from solver.spec import EarlierJob, Spec, with_mode_numbers
@@ -19,12 +19,12 @@ def plan_fit(spec: Spec, inputs: Inputs) -> NewJob:
     spec = with_edited_data(spec, inputs).with_sources(inputs.resolve)
     spec = with_mode_numbers(spec, inputs.mode_names(spec))
     check(spec, inputs.descriptions, inputs.matrices)
-    spec, unnormalized = with_pinned_scales(spec, inputs.descriptions)
+    spec, notes = with_settled_scales(spec, inputs.descriptions)
     check_memory(estimate_memory(spec, inputs.descriptions), inputs)
     if isinstance(spec.options.init, EarlierJob):
         earlier = inputs.earlier_fit("/options/init/job", spec.options.init.job)
         check_earlier(spec, inputs.descriptions, from_arrays(inputs.caller.store.jobs.result(earlier).arrays))
-    return replace(job_for(spec), details={"left_unnormalized": unnormalized})
+    return replace(job_for(spec), details={"notes": [note.model_dump() for note in notes]})
 
 
 def job_for(spec: Spec) -> NewJob:
@@ -57,8 +57,11 @@ def check_memory(needed: int, inputs: Inputs) -> None:
 
 def copies_of_data(spec: Spec, inputs: Inputs) -> int:
     """The bytes that one more copy of the datasets' values takes."""
-    described = [inputs.descriptions[str(dataset.data)] for dataset in spec.datasets.values()]
-    return 8 * sum(data.entries if data.nonzeros is None else data.nonzeros for data in described)
+    total = 0
+    for dataset in spec.datasets.values():
+        data = inputs.descriptions[str(dataset.data)]
+        total += (dataset.keeps_zeros and data.nonzeros) or data.entries
+    return 8 * total
 
 
 def _require_data(spec: Spec) -> None:

@@ -13,7 +13,7 @@ from app.api.admission.inputs import Inputs
 from app.api.plumbing.bodies import SizeLimit
 from app.api.plumbing.problems import Problem
 from solver.analysis import MOST_POINTS, Fold, StudySpec, Values, folds_for, point_text, repeat_spec
-from solver.checks import estimate_memory, with_pinned_scales
+from solver.checks import estimate_memory, with_settled_scales
 from solver.common import Fault, SolverError, SpecError
 from solver.spec import Spec, with_mode_numbers
 from worker.store.ids import new_id
@@ -35,7 +35,7 @@ def plan_study(request: StudySpec, inputs: Inputs) -> NewJob:
     specs = [study.spec_at(values) for values in points]
     fits = _plan_fits(points, specs, inputs)
     folds = folds_for(study.spec, study.validation, inputs.descriptions)
-    specs = [with_pinned_scales(own, inputs.descriptions)[0] for own in specs]
+    specs = [with_settled_scales(own, inputs.descriptions)[0] for own in specs]
     repeats = [[_plan_repeat(study, own, fold) for fold in folds] for own in specs]
     return NewJob(
         id=new_id("stu"),

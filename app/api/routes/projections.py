@@ -59,8 +59,9 @@ def _with_prepared_data(spec: Spec, model: Factorization, request: Projection, i
     for name, new in request.datasets.items():
         raw = inputs.resolve(pointer("datasets", name, "data"), new.data)
         mode, tasks = preparation_of(name, inputs.descriptions[raw], request, spec, model)
+        weights = new.weights and inputs.resolve(pointer("datasets", name, "weights"), new.weights)
         datasets[name] = new.model_copy(
-            update={"data": edited(raw, tasks, inputs), "mode": mode, "edits": []}
+            update={"data": edited(raw, tasks, inputs), "weights": weights, "mode": mode, "edits": []}
         )
     return request.model_copy(update={"datasets": datasets})
 

@@ -51,6 +51,7 @@ def transposed(fitted: DatasetFactors, axes: list[int]) -> DatasetFactors:
             )
             for step in fitted.preprocessing
         ],
+        entry_weights=moved(fitted.entry_weights),
         misfits={axes.index(mode): values for mode, values in fitted.misfits.items()},
         residuals={axes.index(mode): values for mode, values in fitted.residuals.items()},
     )

@@ -7,10 +7,11 @@ one as a price on its score, its Lagrange multiplier. New samples pay the same p
 import numpy as np
 
 from solver.analysis.projection.planning import Plan
+from solver.aoadmm.models.profiles import nearest_profiles
 from solver.aoadmm.prox import combine
 from solver.aoadmm.regularisers import Price
 from solver.common.arrays import Floats, Slices, offsets_of
-from solver.results.reconstruction import component_norms, matrix_of
+from solver.results.reconstruction import component_norms, label_steps, matrix_of
 from solver.spec.constraints import demands_of
 from solver.spec.demands import Demands, Interval, MatrixReader
 
@@ -78,8 +79,12 @@ def _penalty_slopes(plan: Plan, name: str, mode: int, matrix: MatrixReader) -> F
     values = np.ascontiguousarray(matrix_of(factor).T)
     rank, length = values.shape
     offsets = factor.offsets if isinstance(factor, Slices) else offsets_of([length])
-    penalty = combine(plan.constraints_on(name, mode), rank, length, matrix).penalty
+    penalty = combine(
+        plan.constraints_on(name, mode), rank, length, matrix, label_steps(plan.model.datasets[name], mode)
+    ).penalty
     changes = [_STEP * values * column[:, None] for column in np.eye(rank)]
-    return np.array([penalty(values + own, offsets) - penalty(values - own, offsets) for own in changes]) / (
-        2 * _STEP
-    )
+    rises = np.array([penalty(values + own, offsets) - penalty(values - own, offsets) for own in changes])
+    strength = plan.model_spec.datasets[name].cross_product_strength
+    if isinstance(factor, Slices) and 0 < strength < np.inf:
+        rises += 4 * _STEP * strength * ((values - nearest_profiles(values, offsets)[0]) ** 2).sum(axis=1)
+    return rises / (2 * _STEP)

@@ -4,12 +4,11 @@ import numpy as np
 from scipy.special import fdtri, stdtrit
 
 from solver.analysis.projection.alignment import new_modes
-from solver.common.arrays import Floats
+from solver.common.arrays import Floats, with_nulls
 from solver.fitting.diagnostics.influence import (
     FEWEST_FOR_OUTLIERS,
     log_spread,
     negligible_residual,
-    with_nulls,
 )
 from solver.results.factorization import DatasetFactors
 from solver.results.projections import Scored

@@ -13,15 +13,16 @@ from solver.analysis.projection.alignment import (
     transposed,
 )
 from solver.analysis.projection.request import Projection
+from solver.common.arrays import Floats
 from solver.common.errors import DataError, Fault, SpecError, pointer
 from solver.common.text import suggestion
 from solver.data.description import Description
 from solver.data.preprocessing import is_per_sample
 from solver.results.factorization import DatasetFactors, Factorization
 from solver.results.findings import Finding, about_edits, finding
-from solver.results.reconstruction import shape_of
+from solver.results.reconstruction import label_steps, shape_of
 from solver.spec import Constraint, Coupling, Spec
-from solver.spec.constraints import Penalty
+from solver.spec.constraints import DifferencePenalty, Penalty
 from solver.spec.couplings import PartialCoupling
 from solver.spec.steps import EntryStep, ModeStep
 
@@ -40,6 +41,16 @@ class Target:
     @property
     def mode(self) -> int:
         return self.axes.index(self.model_mode)
+
+    @property
+    def kept_weights(self) -> Floats | None:
+        """The model's entry weights, if they are the same for every sample."""
+        weights, modes = self.fitted.entry_weights, new_modes(self.fitted, self.mode)
+        if weights is None or weights.shape[self.mode] > 1:
+            return None
+        return (
+            weights if all(weights.shape[mode] in (1, self.new.shape[mode]) for mode in modes[1:]) else None
+        )
 
     @property
     def has_new_slices(self) -> bool:
@@ -79,9 +90,12 @@ class Plan:
 
     @property
     def matrices(self) -> set[str]:
-        """The ids of the model's matrices that scoring and predicting read."""
+        """The ids of what scoring and predicting read besides the samples: matrices, and weights."""
         model = self.model_spec.sources()
-        return {str(source) for place, source in model.items() if not place.endswith("/data")}
+        matrices = {
+            str(source) for place, source in model.items() if not place.endswith(("/data", "/weights"))
+        }
+        return matrices | {str(new.weights) for new in self._request.datasets.values() if new.weights}
 
     @property
     def spec_to_check(self) -> Spec:
@@ -114,14 +128,22 @@ class Plan:
 
     def _dataset(self, name: str, target: Target) -> dict[str, Any]:
         dataset, roles = self.model_spec.datasets[name], target.fitted.roles
+        weights, threshold = self._request.datasets[name].weights, target.fitted.threshold
+        if dataset.weights is not None and weights is None and target.kept_weights is None:
+            message = f"The 'weights' of '{name}' belong to the training samples; give the new ones theirs."
+            self.findings.append(finding("weights_left_out", "warning", name, message))
         return dataset.model_dump() | {
+            "weights": weights,
+            "robust": None,
+            "loss": dataset.loss.model_dump() | ({"threshold": threshold} if threshold else {}),
             "data": self._request.datasets[name].data,
             "weight": self.model_spec.weight_of(name),
             "slice_mode": roles and roles.slice,
             "varying_mode": roles and roles.varying,
             "preprocess": [step.stated.model_dump() for step in target.fitted.preprocessing],
             "constraints": [
-                constraint.model_dump() | {"modes": [mode]} for mode, constraint in self._kept(name, target)
+                constraint.model_dump() | {"modes": [mode]} | _usual_step(constraint, target.fitted, mode)
+                for mode, constraint in self._kept(name, target)
             ],
         }
 
@@ -159,7 +181,11 @@ class Plan:
         mode = self.targets[name].model_mode
         found = self.constraints_on(name, mode)
         for coupling in self.model_spec.couplings:
-            if coupling.equates and (name, mode) in [(m.dataset, m.mode) for m in coupling.members]:
+            if (
+                coupling.equates
+                and coupling.is_hard
+                and (name, mode) in [(m.dataset, m.mode) for m in coupling.members]
+            ):
                 absent = [member for member in coupling.members if member.dataset not in self.targets]
                 theirs = [c for member in absent for c in self.constraints_on(member.dataset, member.mode)]
                 found += [constraint for constraint in theirs if not isinstance(constraint, Penalty)]
@@ -171,9 +197,10 @@ class Plan:
 
     def _coupling(self, coupling: Coupling) -> dict[str, Any] | None:
         members: list[dict[str, Any]] = [
-            member.model_dump() | {"mode": self.targets[member.dataset].mode}
+            member.model_dump() | {"mode": target.axes.index(member.mode)}
             for member in coupling.members
-            if self.is_new(member.dataset, member.mode)
+            if (target := self.targets.get(member.dataset))
+            and target.axes.index(member.mode) in new_modes(target.fitted, target.mode)
         ]
         if members and not coupling.pairs_rows:
             message = f"A {coupling.type} coupling mixes the training samples, so it was not applied."
@@ -187,6 +214,13 @@ class Plan:
             ]
         match = {"match": self._request.match} if self._request.match and coupling.selects else {}
         return coupling.model_dump() | {"members": members} | match
+
+
+def _usual_step(constraint: Constraint, fitted: DatasetFactors, mode: int) -> dict[str, float]:
+    """That of the training labels, so that a difference costs a new sample what it cost those."""
+    if not isinstance(constraint, DifferencePenalty) or constraint.spacing is None:
+        return {}
+    return {"step": constraint.usual_step(label_steps(fitted, mode))}
 
 
 def _target(fitted: DatasetFactors, new: Description, mode: int) -> Target:

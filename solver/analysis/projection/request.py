@@ -16,6 +16,9 @@ class NewSamples(Part):
         [], description="For these samples, such as their blanks. Each replaces the model's edit of its kind."
     )
     repeat_edits: bool = Field(True, description="False for data that was prepared as the model's was.")
+    weights: Source | None = Field(
+        None, description="For their entries. Default: the model's, if those are the same for every sample."
+    )
     mode: Mode | None = Field(
         None,
         description="The mode that holds the new samples. Default: the coupled mode, else a PARAFAC2 "

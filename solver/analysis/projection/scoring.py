@@ -12,14 +12,18 @@ from solver.analysis.projection.comparison import compare
 from solver.analysis.projection.planning import Plan, Target
 from solver.analysis.projection.prediction import Predicted, predict
 from solver.analysis.projection.slices import first_guess
+from solver.aoadmm.models.profiles import cross_product, nearest_profiles
 from solver.aoadmm.prox import combine
 from solver.aoadmm.regularisers import Prices
+from solver.checks import short_slices
 from solver.common.arrays import Floats, Slices, offsets_of
 from solver.common.errors import DataError
 from solver.common.text import named
 from solver.data.matrices import read_matrix
 from solver.data.preprocessing import is_per_sample, repeat
-from solver.data.tensors import Dense, Ragged, Sparse, Tensor, annotations_of, copy_of, labels_of
+from solver.data.tensors import Dense, Ragged, Sparse, Tensor, annotations_of, copy_of, densified, labels_of
+from solver.data.weights import placed, spread_like
+from solver.fitting.canonical.balancing import with_even_profiles
 from solver.fitting.canonical.ordering import with_slices_aligned
 from solver.fitting.canonical.symmetries import slices_may_flip
 from solver.fitting.diagnostics.diagnosis import with_residuals
@@ -32,7 +36,7 @@ from solver.results.factorization import DatasetFactors, Factorization, Result
 from solver.results.findings import Finding, finding
 from solver.results.projections import ProjectionMetrics
 from solver.results.reconstruction import matrix_of, outer_factors
-from solver.spec import Spec
+from solver.spec import Dataset, Spec
 
 
 class Scoring:
@@ -42,10 +46,9 @@ class Scoring:
         """`data` holds, by id, the new samples and the matrices in `plan.matrices`."""
         self._plan = plan
         self._parts = {
-            name: _Part(name, target, data[str(plan.spec.datasets[name].data)])
-            for name, target in plan.targets.items()
+            name: _Part(name, target, plan.spec.datasets[name], data) for name, target in plan.targets.items()
         }
-        inputs = {**data, **{part.key: part.tensor for part in self._parts.values()}}
+        inputs = {**data, **{key: own for part in self._parts.values() for key, own in part.inputs.items()}}
         frozen = {(name, mode): given for name, part in self._parts.items() for mode, given in part.frozen()}
         self._matrix = partial(read_matrix, data.__getitem__)
         prices = {
@@ -67,6 +70,14 @@ class Scoring:
         for name, found in start.factors.datasets.items():
             own = margins(formulation.terms[name], solver_factors(found))
             scored[name], target = self._parts[name].scored(with_residuals(found, own)), plan.targets[name]
+            if target.has_new_slices and (roles := target.fitted.roles):
+                norms = np.sqrt(
+                    (matrix_of(target.fitted.factors[roles.varying]) ** 2).sum(axis=0)
+                    / len(target.fitted.factors[roles.slice])
+                )
+                scored[name] = with_even_profiles(
+                    plan.spec, name, scored[name], np.where(norms > 0, norms, 1.0)
+                )
             if target.has_new_slices and slices_may_flip(plan.model_spec, name, plan.model.datasets[name]):
                 scored[name] = with_slices_aligned(scored[name], target.fitted)
         notes = [
@@ -74,6 +85,11 @@ class Scoring:
             *about_rows(self.problem, undetermined_rows(formulation)),
             *(own for name, fit in start.metrics.fits.items() for own in about_fit(name, fit)),
             *plan.findings,
+            *(
+                own.model_copy(update={"remedy": None})
+                for name in scored
+                for own in short_slices(self.problem.spec, name, self.problem.descriptions)
+            ),
         ]
         predicted = {
             found.name: fitted
@@ -82,7 +98,7 @@ class Scoring:
         }
         figures = ProjectionMetrics(
             datasets={
-                name: compare(t.fitted, scored[name], t.mode, plan.spec.datasets[name].loss.traits.quadratic)
+                name: compare(t.fitted, scored[name], t.mode, self._parts[name].is_least_squares)
                 for name, t in plan.targets.items()
             },
             predicted=list(predicted),
@@ -103,14 +119,22 @@ class Scoring:
         document = self._plan.spec.model_dump()
         for name, dataset in document["datasets"].items():
             part = self._parts[name]
-            dataset |= {"data": part.key, "normalize": False, "preprocess": []}
+            dataset |= {"data": part.key, "weights": part.weights_key, "normalize": False, "preprocess": []}
+            dataset["loss"] = (
+                self._plan.spec.datasets[name].loss.after_dividing(part.target.fitted.scale).model_dump()
+            )
             if part.as_matrix:
                 constraints = [constraint | {"modes": [1]} for constraint in dataset["constraints"]]
-                dataset |= {"model": "matrix", "slice_mode": None, "varying_mode": None}
+                dataset |= {
+                    "model": "matrix",
+                    "slice_mode": None,
+                    "varying_mode": None,
+                    "cross_product": None,
+                }
                 dataset["constraints"] = constraints
         for coupling in document["couplings"]:
             for member in coupling["members"]:
-                member["mode"] = self._parts[member["dataset"]].solver_mode
+                member["mode"] = 1 if self._parts[member["dataset"]].as_matrix else member["mode"]
         return Spec.parse(document)
 
     def _predicted(self, found: Predicted, notes: list[Finding]) -> DatasetFactors | None:
@@ -151,9 +175,11 @@ class Scoring:
 class _Part:
     """One dataset's new samples, on their way to the solver and back."""
 
-    def __init__(self, name: str, target: Target, tensor: Tensor) -> None:
-        self.target, self.key = target, f"new samples of {name}"
-        tensor = copy_of(aligned(tensor, target.fitted, target.new, target.mode))
+    def __init__(self, name: str, target: Target, dataset: Dataset, data: Mapping[str, Tensor]) -> None:
+        self.target, self._dataset, self.key = target, dataset, f"new samples of {name}"
+        tensor, weights = _with_weights(target, dataset, data)
+        self.weights_key = weights and f"weights of {self.key}"
+        self.is_least_squares = dataset.loss.traits.quadratic and weights is None
         self._labels, self._ragged = labels_of(tensor), None in tensor.shape
         try:
             self._steps = repeat(tensor, target.fitted.preprocessing, target.fitted.scale, target.mode)
@@ -162,7 +188,10 @@ class _Part:
         # With all of its slices' profiles known, a PARAFAC2 model is a matrix model for the shared mode.
         self.as_matrix = target.fitted.roles is not None and not target.has_new_slices
         self.solver_mode = 1 if self.as_matrix else target.mode
-        self.tensor = _stacked(tensor, target.fitted) if self.as_matrix else tensor
+        given = {self.key: tensor} | ({self.weights_key: weights} if self.weights_key and weights else {})
+        self.inputs = {
+            key: _stacked(own, target.fitted) if self.as_matrix else own for key, own in given.items()
+        }
 
     def frozen(self) -> Iterator[tuple[int, Floats]]:
         fitted = self.target.fitted
@@ -171,7 +200,14 @@ class _Part:
             return
         for mode, factor in enumerate(fitted.factors):
             if isinstance(factor, Slices):
-                yield mode, factor.packed.T @ factor.packed / len(factor)
+                varying = factor.packed.T.copy()
+                is_soft = 0 < self._dataset.cross_product_strength < np.inf
+                yield (
+                    mode,
+                    nearest_profiles(varying, factor.offsets)[1]
+                    if is_soft
+                    else cross_product(varying, factor.offsets),
+                )
             elif mode != self.target.mode:
                 yield mode, factor
 
@@ -193,6 +229,25 @@ class _Part:
             residuals={mode: fitted.scale * found.residuals[self.solver_mode]},
             misfits={mode: found.misfits[self.solver_mode]},
         )
+
+
+def _with_weights(
+    target: Target, dataset: Dataset, data: Mapping[str, Tensor]
+) -> tuple[Tensor, Tensor | None]:
+    """A copy of the new samples in the model's layout, and any weights of their entries."""
+    tensor, kept = data[str(dataset.data)], target.kept_weights
+    if isinstance(tensor, Sparse) and not (dataset.keeps_zeros and kept is None):
+        tensor = densified(tensor)
+    tensor = copy_of(aligned(tensor, target.fitted, target.new, target.mode))
+    if isinstance(tensor, Sparse) or (dataset.weights is None and kept is None):
+        return tensor, None
+    given = placed(data[str(dataset.weights)], target.new) if dataset.weights or kept is None else kept
+    weights = spread_like(
+        replace(tensor, labels=target.new.labels if dataset.weights else tensor.labels), given
+    )
+    ordered = aligned(weights, target.fitted, target.new, target.mode) if dataset.weights else weights
+    tensor.values[ordered.values == 0] = np.nan
+    return tensor, ordered
 
 
 def _stacked(tensor: Tensor, fitted: DatasetFactors) -> Tensor:

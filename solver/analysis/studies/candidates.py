@@ -1,6 +1,7 @@
 """The points of a study as contenders: which are sound, and which beats which."""
 
 from dataclasses import dataclass
+from math import isfinite
 from statistics import median
 
 from solver.analysis.studies.evidence import tensors_in
@@ -44,7 +45,10 @@ class Candidate:
     @property
     def complexity(self) -> tuple[int, float]:
         constraints = [part for dataset in self.spec.datasets.values() for part in dataset.constraints]
-        return self.components, -sum(part.strength for part in constraints if isinstance(part, Penalty))
+        strengths = [part.strength for part in constraints if isinstance(part, Penalty)]
+        strengths += [coupling.strength or 0.0 for coupling in self.spec.couplings]
+        strengths += [dataset.cross_product_strength for dataset in self.spec.datasets.values()]
+        return self.components, -sum(filter(isfinite, strengths))
 
     @property
     def has_tensor(self) -> bool:

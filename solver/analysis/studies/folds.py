@@ -17,12 +17,15 @@ from solver.common.errors import pointer
 from solver.common.graphs import connected_components
 from solver.data.description import Description, describe
 from solver.data.matching import matches_by_label
+from solver.data.matrices import read_tensor
 from solver.data.preprocessing import repeat
 from solver.data.spelling import spelled_alike
 from solver.data.tensors import Dense, ModeLabels, Ragged, Sparse, Tensor, copy_of, densified, labels_of
+from solver.data.weights import placed, spread_like
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import model_at, sum_of_squares_of
-from solver.spec import Spec
+from solver.spec import Dataset, Spec
+from solver.spec.losses import expected_values
 
 Flags = NDArray[np.bool_]
 MOST_MADE_DENSE = 1 << 22
@@ -36,14 +39,20 @@ class Fold(BaseModel):
     holdout: float
     seed: int
     sample_modes: dict[str, int]
+    varying_modes: dict[str, int] = {}
+    """Of the PARAFAC2 datasets whose samples are their slices."""
     hides_as_zeros: bool = False
+
+    def holds_samples(self, dataset: str, mode: int) -> bool:
+        """Whether the rows of that mode's factor belong to the dataset's samples."""
+        return mode in (self.sample_modes[dataset], self.varying_modes.get(dataset))
 
 
 def hide(spec: Spec, data: Mapping[str, Tensor], fold: Fold) -> dict[str, Tensor]:
     """A copy of each dataset, by name, without what the fold must not see."""
     hidden = {}
     for name, absent in _left_out_of(spec, data, fold).items():
-        tensor, mode = _copy_for_hiding(data[name]), fold.sample_modes[name]
+        tensor, mode = _copy_for_hiding(data[name], spec.datasets[name]), fold.sample_modes[name]
         blank = 0.0 if isinstance(tensor, Sparse) else np.nan
         tensor.values[_held_out(tensor, spec, name, fold)] = blank
         tensor.values[_entries_of(tensor, mode, absent)] = blank
@@ -56,31 +65,49 @@ def hidden_problem_inputs(
 ) -> tuple[Spec, dict[str, Tensor]]:
     """A spec and its tensors by id, as the fold sees them. Datasets that had one tensor now have two."""
     places = {pointer("datasets", name, "data"): name for name in spec.datasets}
-    hidden = hide(spec, {name: tensors[str(dataset.data)] for name, dataset in spec.datasets.items()}, fold)
+    hidden = hide(spec, _data_of(spec, tensors), fold)
     renamed = spec.with_sources(lambda place, source: place if place in places else str(source))
     return renamed, {**tensors, **{place: hidden[name] for place, name in places.items()}}
 
 
 def heldout_errors(
-    spec: Spec, data: Mapping[str, Tensor], fold: Fold, fitted: Mapping[str, DatasetFactors]
+    spec: Spec, tensors: Mapping[str, Tensor], fold: Fold, fitted: Mapping[str, DatasetFactors]
 ) -> dict[str, float | None]:
-    """100 × residual² / data² on each dataset's held-out entries; None if they hold nothing."""
-    errors = {}
+    """100 × residual² / data² on each dataset's held-out entries; None if they hold nothing.
+
+    Entries count by their weights. A robust fit is judged by magnitudes, as its outliers would swamp squares.
+    `tensors` has all that the spec names, by id.
+    """
+    errors, data = {}, _data_of(spec, tensors)
     for name, absent in _left_out_of(spec, data, fold).items():
-        tensor, model = _copy_for_hiding(data[name]), fitted[name]
+        dataset, model = spec.datasets[name], fitted[name]
+        tensor = _copy_for_hiding(data[name], dataset)
+        places, weights = _held_out(tensor, spec, name, fold), np.array(1.0)
+        if dataset.weights is not None and not isinstance(tensor, Sparse):
+            spread = spread_like(
+                tensor, placed(read_tensor(tensors.__getitem__, dataset.weights), describe(tensor))
+            ).values
+            tensor.values[spread == 0], weights = np.nan, spread[places]
         repeat(tensor, model.preprocessing, model.scale)
-        places = _held_out(tensor, spec, name, fold)
         values, coordinates = tensor.values[places], _coordinates(tensor, places)
         scored = ~np.isnan(values) & ~absent[coordinates[fold.sample_modes[name]]]
-        values, predicted = values[scored], model_at(model, coordinates[:, scored])
-        at_zeros = 0.0
+        values, predicted = (
+            values[scored],
+            expected_values(model.link, model_at(model, coordinates[:, scored])),
+        )
+        at_zeros, weights = 0.0, np.broadcast_to(weights, scored.shape)[scored]
         if isinstance(tensor, Sparse):
             # The fit saw data thinned by this factor. Held-out zeros look like any others to it.
             thinning = 1 - fold.holdout
             predicted /= thinning
             at_zeros = fold.holdout * _squares_at_zeros(tensor, model) / thinning**2
+        power = 1 if dataset.robust or dataset.loss.traits.robust else 2
         with np.errstate(all="ignore"):
-            error = 100 * (((values - predicted) ** 2).sum() + at_zeros) / (values**2).sum()
+            error = (
+                100
+                * (weights @ np.abs(values - predicted) ** power + at_zeros)
+                / (weights @ np.abs(values) ** power)
+            )
         errors[name] = float(error) if np.isfinite(error) else None
     return errors
 
@@ -101,13 +128,17 @@ def left_out(spec: Spec, samples: Mapping[str, tuple[int, ModeLabels]], fold: Fo
     return absent
 
 
-def stays_sparse(description: Description) -> bool:
-    """Whether data is sparse, and too large to be made dense for its repeats."""
-    return description.nonzeros is not None and description.entries > MOST_MADE_DENSE
+def stays_sparse(description: Description, dataset: Dataset) -> bool:
+    """Whether data is fitted as sparse, and too large to be made dense for its repeats."""
+    return description.nonzeros is not None and dataset.keeps_sparse and description.entries > MOST_MADE_DENSE
 
 
-def _copy_for_hiding(tensor: Tensor) -> Tensor:
-    if isinstance(tensor, Sparse) and not stays_sparse(describe(tensor)):
+def _data_of(spec: Spec, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    return {name: tensors[str(dataset.data or name)] for name, dataset in spec.datasets.items()}
+
+
+def _copy_for_hiding(tensor: Tensor, dataset: Dataset) -> Tensor:
+    if isinstance(tensor, Sparse) and not stays_sparse(describe(tensor), dataset):
         return densified(tensor)
     return copy_of(tensor)
 
@@ -118,7 +149,7 @@ def _cohorts(
     """The sets of datasets that describe the same samples, and whether labels say which is which."""
     links, by_position = [], set()
     for coupling in (coupling for coupling in spec.couplings if coupling.pairs_rows):
-        names = [m.dataset for m in coupling.members if m.mode == fold.sample_modes[m.dataset]]
+        names = [m.dataset for m in coupling.members if fold.holds_samples(m.dataset, m.mode)]
         links.append(names)
         if not matches_by_label(coupling.matching, [samples[name][1] for name in names]):
             by_position.update(names)

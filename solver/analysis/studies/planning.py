@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from solver.analysis.studies.folds import Fold, stays_sparse
+from solver.analysis.studies.folds import MOST_MADE_DENSE, Fold, stays_sparse
 from solver.analysis.studies.request import Validation
 from solver.common.errors import Fault, SpecError, pointer
 from solver.common.text import suggestion
@@ -16,12 +16,11 @@ _TOLERANCE = 1e-6
 def folds_for(spec: Spec, validation: Validation, descriptions: Mapping[str, Description]) -> list[Fold]:
     """`descriptions` is keyed by tensor id. Raises `SpecError` for a sample mode that is none."""
     shapes = {name: descriptions[str(dataset.data)].shape for name, dataset in spec.datasets.items()}
-    if faults := list(_mode_faults(spec, validation, shapes)):
+    large = [name for name, own in spec.datasets.items() if stays_sparse(descriptions[str(own.data)], own)]
+    if faults := [*_mode_faults(spec, validation, shapes), *_centring_faults(spec, large)]:
         raise SpecError(faults)
-    usual = {
-        name: spec.sample_mode(name, dataset.roles(shapes[name])) for name, dataset in spec.datasets.items()
-    }
-    modes = usual | validation.sample_modes
+    roles = {name: dataset.roles(shapes[name]) for name, dataset in spec.datasets.items()}
+    modes = {name: spec.sample_mode(name, own) for name, own in roles.items()} | validation.sample_modes
     return [
         Fold(
             index=index,
@@ -29,7 +28,10 @@ def folds_for(spec: Spec, validation: Validation, descriptions: Mapping[str, Des
             holdout=validation.holdout,
             seed=spec.options.seed,
             sample_modes=modes,
-            hides_as_zeros=any(stays_sparse(descriptions[str(own.data)]) for own in spec.datasets.values()),
+            varying_modes={
+                name: own.varying for name, own in roles.items() if own and modes[name] == own.slice
+            },
+            hides_as_zeros=bool(large),
         )
         for index in range(validation.repeats)
     ]
@@ -46,6 +48,17 @@ def repeat_spec(spec: Spec, validation: Validation, fold: Fold) -> Spec:
     }
     name = f"{spec.name}, repeat {fold.index + 1}"
     return spec.model_copy(update={"name": name, "options": options.model_copy(update=changes)})
+
+
+def _centring_faults(spec: Spec, large: list[str]) -> Iterator[Fault]:
+    for name in large:
+        if step := spec.datasets[name].centring:
+            detail = (
+                f"'{name}' is sparse with over {MOST_MADE_DENSE:,} entries, so a study would hide "
+                f"entries as zeros, which '{step.type}' would take for data; study it without that step, "
+                "or on fewer samples"
+            )
+            yield Fault(pointer("spec", "datasets", name, "preprocess"), detail)
 
 
 def _mode_faults(

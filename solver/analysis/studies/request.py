@@ -46,8 +46,9 @@ class StudySpec(Part):
     spec: Spec
     grid: dict[str, Annotated[list[int | float], Field(min_length=1)]] = Field(
         min_length=1,
-        description="`rank` sets the rank of every dataset, and `strength` that of every penalty. A JSON "
-        "pointer into the spec, such as /datasets/visits/weight, sets one rank, strength or weight.",
+        description="`rank` sets the rank of every dataset, and `strength` that of every penalty and soft "
+        "tie. A JSON pointer into the spec, such as /datasets/visits/weight, sets one rank, strength or "
+        "weight.",
     )
     validation: Validation = Validation()
 
@@ -57,9 +58,13 @@ class StudySpec(Part):
         try:
             grid, spec = document["grid"], document["spec"]
             datasets = {name: _completed(name, dataset, grid) for name, dataset in spec["datasets"].items()}
+            couplings = [
+                ({"strength": 1} if pointer("couplings", index, "strength") in grid else {}) | coupling
+                for index, coupling in enumerate(spec.get("couplings", []))
+            ]
         except (KeyError, TypeError, AttributeError):
             return document  # Field validation says what is wrong with it.
-        return {**document, "spec": {**spec, "datasets": datasets}}
+        return {**document, "spec": {**spec, "datasets": datasets, "couplings": couplings}}
 
     def points(self) -> list[Values]:
         """Every combination, the last key running fastest. Raises `SpecError` for a faulty grid."""
@@ -119,7 +124,15 @@ def _completed(name: str, dataset: Mapping[str, Any], grid: Mapping[str, Any]) -
         else constraint
         for index, constraint in enumerate(dataset.get("constraints", []))
     ]
-    return {**stand_in("rank"), **dataset, "constraints": constraints}
+    is_soft = (
+        pointer("datasets", name, "cross_product", "strength") in grid or dataset.get("cross_product") == {}
+    )
+    soft = (
+        {"cross_product": stand_in("cross_product", "strength")}
+        if is_soft and not dataset.get("cross_product")
+        else {}
+    )
+    return {**stand_in("rank"), **dataset, **soft, "constraints": constraints}
 
 
 def _places(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -130,6 +143,11 @@ def _places(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         for index, constraint in enumerate(dataset.get("constraints", [])):
             if "strength" in constraint:
                 places[pointer("datasets", name, "constraints", index, "strength")] = constraint
+        if isinstance(dataset.get("cross_product"), dict):
+            places[pointer("datasets", name, "cross_product", "strength")] = dataset["cross_product"]
+    for index, coupling in enumerate(document.get("couplings", [])):
+        if coupling.get("strength") is not None:
+            places[pointer("couplings", index, "strength")] = coupling
     return places
 
 
@@ -141,5 +159,5 @@ def _named(key: str, places: Mapping[str, Any]) -> list[str]:
 
 def _unknown(key: str, places: Mapping[str, Any]) -> str:
     if key == "strength":
-        return "the spec has no penalty whose strength could vary"
+        return "the spec has no penalty or soft coupling whose strength could vary"
     return f"'{key}' names no rank, strength or weight; {suggestion(key, ['rank', 'strength', *places])}"

@@ -1,6 +1,7 @@
 """From a coupling in a spec to the cheapest form that expresses it."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,7 @@ from solver.aoadmm.couplings.base import Coupling, Key
 from solver.aoadmm.couplings.selection import Selection
 from solver.aoadmm.couplings.transformed import Side, Transformed, Transforms
 from solver.common.arrays import Indices
-from solver.data.matching import match_rows
-from solver.data.tensors import ModeLabels
+from solver.data.matching import RowMatch
 from solver.spec import couplings as stated
 from solver.spec.demands import MatrixReader
 from solver.spec.sources import MatrixSource
@@ -21,9 +21,9 @@ Shapes = list[tuple[int, int]]
 
 
 def build_coupling(
-    coupling: stated.Coupling, shapes: Shapes, labels: list[ModeLabels], matrix: MatrixReader
+    coupling: stated.Coupling, shapes: Shapes, match: RowMatch, matrix: MatrixReader
 ) -> Coupling:
-    """`shapes` and `labels` are those of the members' factors."""
+    """`shapes` are those of the members' factors, and `match` pairs their rows if the coupling selects."""
 
     def or_identity(source: MatrixSource | None, size: int) -> Any:
         return sparse.eye_array(size, format="csr") if source is None else sparse.csr_array(matrix(source))
@@ -33,10 +33,9 @@ def build_coupling(
         return _linear(coupling, members, shapes, or_identity)
     if isinstance(coupling, stated.GeneralCoupling):
         return _general(coupling, members, shapes, or_identity)
-    match = match_rows(coupling.matching, labels, [rows for rows, _ in shapes])
     pairs = zip(coupling.members, shapes, strict=True)
     columns = [np.array(member.shared_columns(rank)) for member, (_, rank) in pairs]
-    return Selection(members, match.rows, columns, labels=match.labels)
+    return Selection(members, match.rows, columns, labels=match.labels, strength=_strength(coupling))
 
 
 _OrIdentity = Callable[[MatrixSource | None, int], Any]
@@ -58,13 +57,19 @@ def _linear(
     if all(map(_is_identity, lefts + shared_lefts)):
         columns = [picked for matrix in shared_rights if (picked := _picked_columns(matrix)) is not None]
         if all(map(_is_identity, rights)) and len(columns) == len(members):
-            return Selection(members, [np.arange(shape[0])] * len(members), columns, width=shape[1])
+            return Selection(
+                members,
+                [np.arange(shape[0])] * len(members),
+                columns,
+                width=shape[1],
+                strength=_strength(coupling),
+            )
         side, own, shared = "components", [m.T for m in rights], [m.T for m in shared_rights]
     elif all(map(_is_identity, rights + shared_rights)):
         side, own, shared = "rows", lefts, shared_lefts
     else:
         side, own, shared = "entries", _on_entries(lefts, rights), _on_entries(shared_lefts, shared_rights)
-    return Transformed(members, list(map(Transforms, own, shared)), side, shape)
+    return Transformed(members, list(map(Transforms, own, shared)), side, shape, _strength(coupling))
 
 
 def _general(
@@ -74,7 +79,14 @@ def _general(
     for part, (rows, rank) in zip(coupling.members, shapes, strict=True):
         own = get(part.transform, rows * rank)
         transforms.append(Transforms(own, get(part.shared_transform, own.shape[0])))
-    return Transformed(members, transforms, "entries", (transforms[0].shared.shape[1], 1))
+    return Transformed(
+        members, transforms, "entries", (transforms[0].shared.shape[1], 1), _strength(coupling)
+    )
+
+
+def _strength(coupling: stated.Coupling) -> float:
+    """Never zero, so that Δ still follows the members."""
+    return inf if coupling.strength is None else max(coupling.strength, 1e-40)
 
 
 def _on_entries(lefts: list[Any], rights: list[Any]) -> list[Any]:

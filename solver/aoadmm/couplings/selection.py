@@ -1,11 +1,11 @@
 """Exact and partial couplings: each factor is some rows and columns of Δ."""
 
 from collections.abc import Sequence
-from typing import Literal
+from math import inf
 
 import numpy as np
 
-from solver.aoadmm.couplings.base import Key
+from solver.aoadmm.couplings.base import Key, penalty_for
 from solver.common.algebra import relative_gap
 from solver.common.arrays import Floats, Indices
 from solver.results.metrics import CouplingMetrics
@@ -21,8 +21,9 @@ class Selection:
         columns: list[Indices],
         width: int = 0,
         labels: list[str] | None = None,
+        strength: float = inf,
     ) -> None:
-        self.members, self.rows, self.labels = members, rows, labels
+        self.members, self.rows, self.labels, self.strength = members, rows, labels, strength
         self.columns: list[Indices] | None = columns
         self.picks = columns
         self.shape = max(width, 1 + max(int(c.max()) for c in columns)), 1 + max(int(r.max()) for r in rows)
@@ -53,17 +54,30 @@ class Selection:
             total[columns[:, None, None], columns[:, None], [0] if alike else rows] += gram
         return total
 
-    def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
-        weighted = self.total([weight * factor for weight, factor in zip(weights, factors, strict=True)])
-        totals = self.total([np.full(f.shape, weight) for weight, f in zip(weights, factors, strict=True)])
-        return self.parts(weighted / np.where(totals > 0, totals, 1.0))
+    def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> tuple[list[Floats], float]:
+        # A factor's weight and the strength act like two springs in a row.
+        pulls = [weight / (1 + weight / self.strength) for weight in weights]
+        weighted = self.total([pull * factor for pull, factor in zip(pulls, factors, strict=True)])
+        totals = self.total([np.full(f.shape, pull) for pull, f in zip(pulls, factors, strict=True)])
+        parts = self.parts(weighted / np.where(totals > 0, totals, 1.0))
+        if self.strength == inf:
+            return parts, 0.0
+        excesses = [
+            pull / self.strength * (factor - part)
+            for pull, factor, part in zip(pulls, factors, parts, strict=True)
+        ]
+        return list(map(np.add, parts, excesses)), penalty_for(self.strength, excesses)
 
     def measure(self, factors: Sequence[Floats]) -> tuple[Floats, CouplingMetrics]:
         shared = self.mean(factors)
-        gap = max(map(relative_gap, factors, self.parts(shared)))
-        matched = int((np.bincount(np.concatenate(self.rows)) == len(self.rows)).sum())
-        match: Literal["label", "position"] = "position" if self.labels is None else "label"
-        return shared.T.copy(), CouplingMetrics(gap=gap, match=match, rows=self.shape[1], matched=matched)
+        parts = self.parts(shared)
+        return shared.T.copy(), CouplingMetrics(
+            gap=max(map(relative_gap, factors, parts)),
+            match="position" if self.labels is None else "label",
+            rows=self.shape[1],
+            matched=int((np.bincount(np.concatenate(self.rows)) == len(self.rows)).sum()),
+            penalty=penalty_for(self.strength, map(np.subtract, factors, parts)),
+        )
 
     def comparable(self, first: int, second: int, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
         _, in_first, in_second = np.intersect1d(self.rows[first], self.rows[second], return_indices=True)

@@ -1,11 +1,12 @@
 """Linear and general couplings: known transforms of each factor equal known transforms of Δ."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from solver.aoadmm.couplings.base import Key
+from solver.aoadmm.couplings.base import Key, penalty_for
 from solver.aoadmm.couplings.equations import Equations
 from solver.common.algebra import relative_gap
 from solver.common.arrays import Floats, Indices
@@ -28,25 +29,40 @@ class Transformed:
     labels: list[str] | None = None
 
     def __init__(
-        self, members: list[Key], transforms: list[Transforms], side: Side, shape: tuple[int, int]
+        self,
+        members: list[Key],
+        transforms: list[Transforms],
+        side: Side,
+        shape: tuple[int, int],
+        strength: float,
     ) -> None:
         """`shape` is Δ's, rows × columns."""
-        self.members = members
+        self.members, self.strength = members, strength
         self.columns: list[Indices] | None = [np.arange(shape[1])] * len(members) if side == "rows" else None
         self._transforms, self._side, self._shape = transforms, side, shape
         self._equations = Equations(*zip(*transforms, strict=True))
         self._pairs = {(0, 1): self._equations} if len(members) == 2 else {}
 
-    def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> list[Floats]:
-        nearest, _ = self._equations.nearest([self._laid_out(factor) for factor in factors], weights)
-        return [self._restored(vector, factor.shape) for vector, factor in zip(nearest, factors, strict=True)]
+    def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> tuple[list[Floats], float]:
+        nearest, _, penalty = self._equations.nearest(
+            list(map(self._laid_out, factors)), weights, self.strength
+        )
+        return [
+            self._restored(vector, factor.shape) for vector, factor in zip(nearest, factors, strict=True)
+        ], penalty
 
     def measure(self, factors: Sequence[Floats]) -> tuple[Floats, CouplingMetrics]:
         vectors = [self._laid_out(factor) for factor in factors]
-        nearest, shared = self._equations.nearest(vectors, [1.0] * len(vectors))
+        nearest, shared, _ = self._equations.nearest(vectors, [1.0] * len(vectors))
+        if self.strength < inf:
+            shared = self._equations.best_shared(vectors)
         gap = max(map(_gap, self._transforms, vectors, nearest, [shared] * len(vectors)))
-        rows = self._shape[0]
-        metrics = CouplingMetrics(gap=gap, match="position", rows=rows, matched=rows)
+        differences = (
+            own @ vector - other @ shared
+            for (own, other), vector in zip(self._transforms, vectors, strict=True)
+        )
+        rows, penalty = self._shape[0], penalty_for(self.strength, differences)
+        metrics = CouplingMetrics(gap=gap, match="position", rows=rows, matched=rows, penalty=penalty)
         return self._restored(shared, self._shape[::-1]).T.copy(), metrics
 
     def comparable(self, first: int, second: int, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
@@ -63,7 +79,7 @@ class Transformed:
                 *zip(self._transforms[first], self._transforms[second], strict=True)
             )
         vectors = [self._laid_out(factor) for factor in pair]
-        nearest, _ = self._pairs[first, second].nearest(vectors, [1.0, 1.0])
+        nearest = self._pairs[first, second].nearest(vectors, [1.0, 1.0])[0]
         return (np.concatenate(vectors) - np.concatenate(nearest)).ravel()
 
     def _laid_out(self, factor: Floats) -> Floats:

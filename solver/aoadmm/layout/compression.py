@@ -39,7 +39,8 @@ def compress(data: Unfolding, principal: LowRankMatrix, rank: int) -> Unfolding:
     """
     width = len(principal.basis)
     roles, offsets = data.roles, data.slice_offsets
-    if roles is None or offsets is None or width < rank or width * (len(offsets) - 1) >= offsets[-1]:
+    is_worth_it = offsets is not None and rank <= width < offsets[-1] / (len(offsets) - 1)
+    if roles is None or offsets is None or not is_worth_it or len(data.short_slices(rank)):
         return replace(data, matrix=principal)
     scores = _square_slices(slice_grams(principal.scores, offsets))
     offsets = offsets_of(np.full(len(offsets) - 1, width))

@@ -1,9 +1,10 @@
 """A data matrix, known to the models only through two products."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Protocol
+from itertools import product
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from solver.aoadmm.kernels.products import (
     contract_rows_dense,
     contract_rows_sparse,
 )
+from solver.aoadmm.kernels.slices import sum_by_index
 from solver.common.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 1 << 15
@@ -34,6 +36,12 @@ class Matrix(Protocol):
 
     def contract_rows(self, rows: Floats) -> Floats:
         """rows · X, from rank × rows to rank × columns."""
+
+
+def sums_of(matrix: Matrix) -> tuple[Floats, Floats]:
+    """The sum of each row, and of each column."""
+    rows, columns = (np.ones((1, size)) for size in matrix.shape)
+    return matrix.contract_columns(columns)[0], matrix.contract_rows(rows)[0]
 
 
 def row_chunks(shape: tuple[int, ...]) -> Iterator[slice]:
@@ -75,6 +83,15 @@ class DenseMatrix:
 
     def part(self, rows: slice | Indices) -> Floats:
         return self.values[rows] if self.gain == 1 else self.gain * self.values[rows]
+
+    def squares(self) -> tuple[Floats, Floats]:
+        """The sum of squares of each row, and of each column."""
+        by_row, by_column = np.empty(self.shape[0]), np.zeros(self.shape[1])
+        for chunk in row_chunks(self.shape):
+            squared = self.part(chunk) ** 2
+            by_row[chunk] = squared.sum(axis=1)
+            by_column += squared.sum(axis=0)
+        return by_row, by_column
 
     def _read_only(self) -> Floats:
         """Numba would compile each kernel twice if some arrays were writable and some not."""
@@ -129,6 +146,19 @@ class SparseMatrix:
     def contract_rows(self, rows: Floats) -> Floats:
         return contract_rows_sparse(self.starts, self.columns, self.values, rows, self.shape[1]).T.copy()
 
+    def part(self, rows: slice) -> "SparseMatrix":
+        """A run of rows, with no copy of their entries."""
+        first, stop, _ = rows.indices(self.shape[0])
+        return replace(self, starts=self.starts[first : stop + 1], shape=(stop - first, self.shape[1]))
+
+    def squares(self) -> tuple[Floats, Floats]:
+        """The sum of squares of each row, and of each column."""
+        return sums_of(replace(self, values=self.values**2))
+
+    def at_entries(self, by_row: NDArray[Any]) -> NDArray[Any]:
+        """A value for each row, repeated for each of its entries."""
+        return np.repeat(by_row, np.diff(self.starts))
+
 
 @dataclass(frozen=True, eq=False)
 class LowRankMatrix:
@@ -136,6 +166,10 @@ class LowRankMatrix:
 
     scores: Floats
     basis: Floats
+
+    @classmethod
+    def of_ones(cls, shape: tuple[int, ...]) -> "LowRankMatrix":
+        return cls(np.ones((1, shape[0])), np.ones((1, shape[1])))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -146,3 +180,59 @@ class LowRankMatrix:
 
     def contract_rows(self, rows: Floats) -> Floats:
         return (rows @ self.scores.T) @ self.basis
+
+
+class Offsets(NamedTuple):
+    """A dense matrix in little room: its row i is gains[i] × table[groups[i]]."""
+
+    gains: Floats
+    groups: Indices
+    table: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CentredMatrix:
+    """A sparse matrix less some offsets, which would make it dense if they were really subtracted."""
+
+    sparse: SparseMatrix
+    offsets: list[Offsets]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.sparse.shape
+
+    def contract_columns(self, factor: Floats) -> Floats:
+        out = self.sparse.contract_columns(factor)
+        for gains, groups, table in self.offsets:
+            out -= gains * (factor @ table.T).take(groups, axis=1)
+        return out
+
+    def contract_rows(self, rows: Floats) -> Floats:
+        out = self.sparse.contract_rows(rows)
+        for gains, groups, table in self.offsets:
+            out -= sum_by_index(rows * gains, groups, len(table)) @ table
+        return out
+
+    def part(self, rows: slice) -> "CentredMatrix":
+        """A run of rows."""
+        offsets = [Offsets(gains[rows], groups[rows], table) for gains, groups, table in self.offsets]
+        return CentredMatrix(self.sparse.part(rows), offsets)
+
+    def squares(self) -> tuple[Floats, Floats]:
+        """The sum of squares of each row, and of each column: x² − 2 x × offset + offset²."""
+        sparse = self.sparse
+        rest = sparse.values.copy()
+        for gains, groups, table in self.offsets:
+            rest -= sparse.at_entries(2 * gains) * table[sparse.at_entries(groups), sparse.columns]
+        by_row, by_column = sums_of(replace(sparse, values=np.multiply(rest, sparse.values, out=rest)))
+        for first, second in product(self.offsets, repeat=2):
+            pairs, places = np.unique(first.groups * len(second.table) + second.groups, return_inverse=True)
+            gains, dots = first.gains * second.gains, np.empty(len(pairs))
+            totals = np.bincount(places, gains)
+            for chunk in row_chunks((len(pairs), self.shape[1])):
+                ones, others = np.divmod(pairs[chunk], len(second.table))
+                products = first.table[ones] * second.table[others]
+                dots[chunk] = products.sum(axis=1)
+                by_column += totals[chunk] @ products
+            by_row += gains * dots[places]
+        return np.maximum(by_row, 0.0), np.maximum(by_column, 0.0)

@@ -1,15 +1,19 @@
 """From a tensor as uploaded to its unfolding, with at most one copy of the data."""
 
 from dataclasses import dataclass, replace
+from math import prod
+from typing import cast
 
 import numpy as np
 
+from solver.aoadmm.layout.centring import ImplicitPreprocessing
 from solver.aoadmm.layout.matrices import DenseMatrix, Mask, SparseMatrix, row_chunks
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.common.arrays import Floats, Indices, Slices, offsets_of
-from solver.data.preprocessing import AppliedStep, preprocess
-from solver.data.tensors import Dense, Ragged, Sparse, Tensor
-from solver.spec import Dataset, Roles
+from solver.data.preprocessing import AppliedStep, learn, preprocess
+from solver.data.tensors import Dense, Ragged, Sparse, Tensor, copy_of, densified
+from solver.data.weights import Placed, spread_like
+from solver.spec import Dataset, ModeStep, Roles
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +25,18 @@ class Packed:
     scale: float
 
 
-def pack(tensor: Tensor, dataset: Dataset, has_missing: bool) -> Packed:
+def pack(tensor: Tensor, dataset: Dataset, has_missing: bool, weights: Placed | None = None) -> Packed:
     """Preprocess and unfold a tensor. The original is left as it is."""
     roles = dataset.roles(tensor.shape)
     order = _layout(tensor, roles)
     if isinstance(tensor, Sparse):
-        tensor = replace(tensor, values=np.array(tensor.values, dtype=np.float64))
-        steps, scale = preprocess(tensor, dataset)
-        return Packed(_unfold_sparse(tensor, order, roles), steps, scale)
+        if dataset.keeps_sparse:
+            return _pack_sparse(tensor, dataset, order)
+        tensor = densified(tensor)
+    if weights is not None:
+        return _pack_weighted(tensor, dataset, weights, order)
     sizes, row_index, offsets = _slice_rows(tensor, roles) if roles else _grid_rows(tensor, order)
-    steps, observed = [], None
+    steps, observed = list[AppliedStep](), None
     if not has_missing and (usable := _usable_as_it_is(tensor, dataset, order)):
         values, norm = usable
         scale = norm if dataset.normalize else 1.0
@@ -43,6 +49,33 @@ def pack(tensor: Tensor, dataset: Dataset, has_missing: bool) -> Packed:
     return Packed(
         Unfolding(matrix, observed, sum_of_squares, sizes, order[-1], row_index, roles, offsets), steps, scale
     )
+
+
+def _pack_weighted(tensor: Dense | Ragged, dataset: Dataset, weights: Placed, order: list[int]) -> Packed:
+    """An entry without weight is missing, also for the preprocessing."""
+    spread, data = spread_like(tensor, weights), copy_of(tensor)
+    data.values[spread.values == 0] = np.nan
+    packed = pack(data, dataset, has_missing=True)
+    return replace(packed, data=packed.data.weighted(_private_copy(spread, order)[0]))
+
+
+def _pack_sparse(tensor: Sparse, dataset: Dataset, order: list[int]) -> Packed:
+    tensor, roles = (
+        replace(tensor, values=np.array(tensor.values, dtype=np.float64)),
+        dataset.roles(tensor.shape),
+    )
+    if dataset.centring is None:
+        steps, scale = preprocess(tensor, dataset)
+        return Packed(_unfold_sparse(tensor, order, roles, with_empty_rows=False), steps, scale)
+    first = dataset.preprocess.index(dataset.centring)
+    steps = [learn(tensor, step) for step in dataset.preprocess[:first]]
+    if dataset.centring.entrywise:
+        learn(tensor, dataset.centring.entrywise)
+    implicit = ImplicitPreprocessing(
+        _unfold_sparse(tensor, order, roles, with_empty_rows=True), tensor.shape, order
+    )
+    data, later, scale = implicit.run(cast(list[ModeStep], dataset.preprocess[first:]), dataset.normalize)
+    return Packed(data, steps + later, scale)
 
 
 _Rows = tuple[tuple[int, ...], dict[int, Indices | None], Indices | None]
@@ -122,15 +155,16 @@ def _grid_rows(tensor: Tensor, order: list[int]) -> _Rows:
     return sizes, dict(zip(modes, grid, strict=True)), None
 
 
-def _unfold_sparse(tensor: Sparse, order: list[int], roles: Roles | None) -> Unfolding:
+def _unfold_sparse(tensor: Sparse, order: list[int], roles: Roles | None, with_empty_rows: bool) -> Unfolding:
     places = tensor.coordinates
     if roles:
         sizes, row_index, offsets = _slice_rows(tensor, roles)
         assert offsets is not None
         rows, count = offsets[places[roles.slice]] + places[roles.varying], sizes[roles.varying]
-    elif len(order) == 2:
+    elif len(order) == 2 or with_empty_rows:
         sizes, row_index, offsets = _grid_rows(tensor, order)
-        rows, count = places[order[0]], sizes[order[0]]
+        grid = [sizes[mode] for mode in order[:-1]]
+        rows, count = np.ravel_multi_index(tuple(places[order[:-1]]), grid), prod(grid)
     else:
         sizes, offsets = _sizes(tensor), None
         rows, firsts = _occupied_rows(tensor, order[:-1])

@@ -5,16 +5,18 @@ Khatri-Rao product of the other factors.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from math import isqrt, prod
 
 import numpy as np
 
 from solver.aoadmm.kernels.slices import sum_by_index
-from solver.aoadmm.layout.matrices import DenseMatrix, Mask, Matrix, row_chunks
+from solver.aoadmm.layout.matrices import CentredMatrix, DenseMatrix, Mask, Matrix, SparseMatrix, row_chunks
+from solver.aoadmm.layout.nonzeros import Nonzeros
 from solver.common.arrays import Floats, Indices
 from solver.spec import Roles
+from solver.spec.losses import Link, expected_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +24,9 @@ class Unfolding:
     """One dataset's matrix, and which indices of the tensor each of its rows stands for."""
 
     matrix: Matrix
-    """Missing entries are zeros here."""
-    observed: Mask | None
+    """Missing entries are zeros here, and the others are multiplied by any weights."""
+    observed: Mask | DenseMatrix | None
+    """How much each entry counts: whether it is observed, or its weight."""
     sum_of_squares: float
     sizes: tuple[int, ...]
     """The length of each mode's factor; for a varying mode, of all its slices together."""
@@ -32,6 +35,42 @@ class Unfolding:
     """For each other mode, the index that each row has in it; None where that is the row's own number."""
     roles: Roles | None = None
     slice_offsets: Indices | None = None
+    without_weights: "Unfolding | None" = None
+
+    @property
+    def unweighted(self) -> "Unfolding":
+        """The same data, with every observed entry counting once."""
+        return self.without_weights or self
+
+    def weighted(self, weights: Floats) -> "Unfolding":
+        """Dense data whose entries also count by these positive `weights`, which broadcast to its matrix."""
+        plain = self.unweighted
+        assert isinstance(plain.matrix, DenseMatrix)
+        total = weights * (self.observed.values if self.observed else np.ones(plain.matrix.shape))
+        values = plain.matrix.part(slice(None))
+        product = total * values
+        return replace(
+            self,
+            matrix=DenseMatrix(product),
+            observed=DenseMatrix(total),
+            sum_of_squares=float(np.vdot(product, values)),
+            without_weights=plain,
+        )
+
+    @cached_property
+    def slice_ceilings(self) -> Floats | None:
+        """The largest weight in each column of each PARAFAC2 slice; None if there are no weights."""
+        if self.without_weights is None or self.observed is None or self.slice_offsets is None:
+            return None
+        ceilings = np.maximum.reduceat(self.observed.values, self.slice_offsets[:-1])
+        return np.where(ceilings > 0, ceilings, ceilings[ceilings > 0].min())
+
+    def spread(self, values: Floats, mode: int) -> Floats:
+        """One number for each index of a mode, as an array that broadcasts to the matrix."""
+        if mode == self.column_mode:
+            return values[None]
+        index = self.row_index[mode]
+        return (values if index is None else values[index])[:, None]
 
     @property
     def modes(self) -> range:
@@ -53,6 +92,22 @@ class Unfolding:
             return self.slice_offsets
         return np.array([0, self.sizes[mode]])
 
+    def squares(self) -> tuple[Floats, Floats]:
+        """The sum of squares of each row of the matrix, and of each column."""
+        assert isinstance(self.matrix, DenseMatrix | SparseMatrix | CentredMatrix)
+        return self.matrix.squares()
+
+    def totals(self, by_row: Floats, by_column: Floats, mode: int) -> Floats:
+        """The sum for each index of a mode, from the sums of the matrix's rows and columns."""
+        if mode == self.column_mode:
+            return by_column
+        index = self.row_index[mode]
+        return by_row if index is None else sum_by_index(by_row[None], index, self.sizes[mode])[0]
+
+    def short_slices(self, rank: int) -> Indices:
+        """The PARAFAC2 slices that have fewer rows than the `rank`."""
+        return np.flatnonzero(np.diff([0] if self.slice_offsets is None else self.slice_offsets) < rank)
+
     def khatri_rao(self, factors: Sequence[Floats], without: int | None = None) -> Floats:
         """The Khatri-Rao product of the row modes' factors, at the rows that the data has."""
         product = None
@@ -71,9 +126,21 @@ class Unfolding:
 
     def mttkrp(self, matrix: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
         """MTTKRP: `matrix`, laid out like the data, times the Khatri-Rao product of all other factors."""
+        if isinstance(matrix, SparseMatrix) and len(self.row_index) > 1:
+            return self.nonzeros(matrix).mttkrp(factors, mode)
         if mode == self.column_mode:
             return matrix.contract_rows(self.khatri_rao(factors))
         return self.finish_mttkrp(matrix.contract_columns(factors[self.column_mode]), factors, mode)
+
+    def nonzeros(self, matrix: SparseMatrix) -> Nonzeros:
+        """The entries of a `matrix` that is laid out like the data, with their places in the tensor."""
+        return Nonzeros(matrix, self._row_places, [*self.row_index, self.column_mode])
+
+    @cached_property
+    def _row_places(self) -> Indices:
+        """Row modes × rows; in 32 bits, as there may be as many rows as non-zeros."""
+        rows = np.arange(self.matrix.shape[0])
+        return np.array([rows if index is None else index for index in self.row_index.values()], np.int32)
 
     def weighted_grams(self, weights: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
         """The Gram matrix of each row of a mode, when entries count by `weights`: rank × rank × length."""
@@ -82,17 +149,25 @@ class Unfolding:
 
     def entries(self, factors: Sequence[Floats]) -> Iterator[tuple[slice, Floats, Floats]]:
         """Dense data and its model, a run of rows at a time."""
-        assert isinstance(self.matrix, DenseMatrix)
+        matrix = self.unweighted.matrix
+        assert isinstance(matrix, DenseMatrix)
         rows, columns = self.khatri_rao(factors), factors[self.column_mode]
-        for chunk in row_chunks(self.matrix.shape):
-            yield chunk, self.matrix.part(chunk), rows[:, chunk].T @ columns
+        for chunk in row_chunks(matrix.shape):
+            yield chunk, matrix.part(chunk), rows[:, chunk].T @ columns
 
-    def residuals(self, factors: Sequence[Floats]) -> Iterator[tuple[slice, Floats]]:
-        """Dense data less its model, a run of rows at a time; zero at missing entries."""
+    def counted(self, rows: slice, terms: Floats) -> Floats:
+        """A number for each entry of these `rows`, times its weight; zero where it is missing."""
+        if self.observed is None:
+            return terms
+        weights = self.observed.values[rows]
+        return np.where(weights, terms * weights, 0.0)
+
+    def residuals(self, factors: Sequence[Floats], link: Link = "identity") -> Iterator[tuple[slice, Floats]]:
+        """Dense data less its expected values, a run of rows at a time; zero at missing entries."""
         for chunk, values, model in self.entries(factors):
-            residuals = np.subtract(values, model, out=model)
-            if self.observed is not None:
-                residuals *= self.observed.values[chunk]
+            residuals = np.subtract(values, expected_values(link, model), out=model)
+            if mask := self.unweighted.observed:
+                residuals *= mask.values[chunk]
             yield chunk, residuals
 
     def model_gram(self, factors: Sequence[Floats]) -> Floats:
@@ -105,16 +180,19 @@ class Unfolding:
         parts = [self.khatri_rao(factors), factors[self.column_mode]] if self.roles else factors
         return np.prod([part @ part.T for part in parts], axis=0)
 
-    def residual_sum_of_squares(self, factors: Sequence[Floats]) -> float:
-        """The sum of squared residuals; entry by entry where inner products would cancel too far."""
-        overlap = np.vdot(self.mttkrp(self.matrix, factors, self.column_mode), factors[self.column_mode])
-        gram = self.model_gram(factors)
-        expanded = max(float(self.sum_of_squares - 2 * overlap + gram.sum()), 0.0)
-        if not isinstance(self.matrix, DenseMatrix) or expanded > 1e-5 * (
-            self.sum_of_squares + np.abs(gram).sum()
-        ):
-            return expanded
-        return sum(float(np.vdot(residuals, residuals)) for _, residuals in self.residuals(factors))
+    def residual_sum_of_squares(self, factors: Sequence[Floats], link: Link = "identity") -> float:
+        """The weighted sum of squared residuals; entry by entry where inner products would cancel too far."""
+        if link == "identity":
+            overlap = np.vdot(self.mttkrp(self.matrix, factors, self.column_mode), factors[self.column_mode])
+            gram = self.model_gram(factors)
+            expanded = max(float(self.sum_of_squares - 2 * overlap + gram.sum()), 0.0)
+            size = self.sum_of_squares + np.abs(gram).sum()
+            if not isinstance(self.matrix, DenseMatrix) or expanded > 1e-5 * size:
+                return expanded
+        return sum(
+            float(np.vdot(self.counted(chunk, residuals), residuals))
+            for chunk, residuals in self.residuals(factors, link)
+        )
 
     def ones(self) -> list[Floats]:
         """Factors of rank 1 with which an MTTKRP sums over all other modes."""
@@ -122,8 +200,8 @@ class Unfolding:
 
     def counts(self, mode: int, complete: bool = False) -> Floats:
         """The observed entries at each index of a mode, or with `complete` all entries."""
-        if self.observed is not None and not complete:
-            return self.mttkrp(self.observed, self.ones(), mode)[0]
+        if (mask := self.unweighted.observed) and not complete:
+            return self.mttkrp(mask, self.ones(), mode)[0]
         if self.roles and mode == self.roles.slice:
             return np.diff(self.offsets(self.roles.varying)) * float(self.sizes[self.roles.shared])
         return np.full(

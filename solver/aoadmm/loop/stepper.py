@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.aoadmm.formulation import Factors, Formulation
 from solver.aoadmm.loop.anderson import Accelerator
@@ -45,14 +46,18 @@ class Stepper:
         self.status = Status()
         self._terms = formulation.terms
         self._models = {
-            name: model_for(term, [np.array(factor, order="C") for factor in start[name]])
+            name: model_for(
+                term,
+                [np.array(factor, order="C") for factor in start[name]],
+                formulation.shares_profiles(name),
+            )
             for name, term in self._terms.items()
         }
         self._updates = plan_updates(formulation, self._models)
         self._splittings = [splitting for update in self._updates for splitting in update.splittings]
         self._splits = [split for splitting in self._splittings for split in splitting.splits]
         self._inputs = [array for update in self._updates for array in update.inputs()]
-        self._inputs += [split.point for split in self._splits]
+        self._inputs += [array for splitting in self._splittings for array in splitting.state()]
         self._accelerator = Accelerator(self._inputs)
         self._reviewed_gaps = np.full(len(self._splittings), np.inf)
         self._closed_gap = 0.1 * feasibility_tolerance
@@ -111,7 +116,7 @@ class Stepper:
     def largest_component(self) -> float:
         """The greatest sum of squares that any one component makes, in the dataset's sum of squares."""
         return max(
-            float(model.column_squares().prod(axis=0).max()) / self._terms[name].data.sum_of_squares
+            float(model.column_squares().prod(axis=0).max()) / self._terms[name].null_size
             for name, model in self._models.items()
         )
 
@@ -160,9 +165,17 @@ class Stepper:
         retuned = False
         for update in self._updates:
             curvatures = update.curvatures() if update.splittings else {}
+            for key, curvature in curvatures.items():
+                # Held by a ρ of next to nothing, a dropped component would break out again and again.
+                curvature[self._dropped(key.dataset)] = curvature.max(axis=0)
             for splitting in update.splittings:
                 retuned |= splitting.tune(curvatures)
         return retuned
+
+    def _dropped(self, name: str) -> NDArray[np.bool_]:
+        """The components that some prox has set to zero."""
+        copies = [split.feasible for split in self._splits if split.key.dataset == name]
+        return np.any([np.zeros(self._terms[name].rank), *(~copy.any(axis=1) for copy in copies)], axis=0)
 
     def _review(self) -> None:
         """Double ρ in each splitting whose gap stays open although the objective has stopped falling."""
@@ -180,7 +193,7 @@ class Stepper:
         model = self._models[name]
         factors = list(model.factors)
         if isinstance(model, Parafac2):
-            factors[model.roles.varying] = model.common
+            factors[model.roles.varying] = model.profiles.common
         return np.max([np.abs(factor).max(axis=1) for factor in factors], axis=0)
 
     def _drop_runaways(self) -> bool:
@@ -192,9 +205,11 @@ class Stepper:
                 continue
             frozen = self._terms[name].frozen
             arrays = [factor for mode, factor in enumerate(model.factors) if mode not in frozen]
-            arrays += [split.point for split in self._splits if split.key.dataset == name]
+            for splitting in self._splittings:
+                own = [split.point for split in splitting.splits if split.key.dataset == name]
+                arrays += splitting.state() if len(own) == len(splitting.splits) and not frozen else own
             if isinstance(model, Parafac2) and model.roles.varying not in frozen:
-                arrays.append(model.common)
+                arrays += model.profiles.state()
             for array in arrays:
                 array[runaways] = 0.0
                 np.nan_to_num(array, copy=False, posinf=0.0, neginf=0.0)

@@ -59,7 +59,7 @@ class Multilinear:
     def _grams(self, mode: int) -> Floats:
         data = self._data
         if data.observed is None:
-            return self._complete_gram(mode)[:, :, None]
+            return self._complete_grams(mode)
         if mode == data.column_mode:
             return data.weighted_grams(data.observed, self.factors, mode)
         masked = self._column_products()[1]
@@ -67,6 +67,9 @@ class Multilinear:
         return unpack_pairs(
             data.finish_mttkrp(masked, [pair_products(factor) for factor in self.factors], mode)
         )
+
+    def _complete_grams(self, mode: int) -> Floats:
+        return self._complete_gram(mode)[:, :, None]
 
     def _complete_gram(self, mode: int) -> Floats:
         return reduce(

@@ -1,115 +1,141 @@
-"""The PARAFAC2 model: Xₖ ≈ A diag(cₖ) Bₖᵀ, where every Bₖ = Pₖ M with orthonormal Pₖ."""
+"""The PARAFAC2 model, Xₖ ≈ A diag(cₖ) Bₖᵀ, under the Frobenius loss."""
 
 import numpy as np
 
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.kernels.polar import polar_by_svd, polar_maps
 from solver.aoadmm.kernels.slices import scale_slices, slice_dots, slice_grams, transform_slices
-from solver.aoadmm.layout.unfolding import pair_places
+from solver.aoadmm.layout.unfolding import pair_places, pair_products, unpack_pairs
 from solver.aoadmm.models.multilinear import Multilinear
+from solver.aoadmm.models.profiles import Profiles
 from solver.aoadmm.models.signs import best_weights
-from solver.common.arrays import Floats, Indices
+from solver.common.arrays import Floats
 
 _NEARLY_ZERO = 1e-9
 
 
-class Parafac2(Multilinear):
-    """As all slices have the cross-product MᵀM, the regular modes' Gram matrices are those of a CP model."""
+class Slicewise(Multilinear):
+    """For any Bₖ. Whatever ties their cross-products is left to the update."""
 
     def __init__(self, term: Term, factors: list[Floats]) -> None:
         super().__init__(term, factors)
         assert term.data.roles is not None
         self.roles = term.data.roles
         self.offsets = term.data.offsets(self.roles.varying)
-        given = term.frozen.get(self.roles.varying)
-        self.common = square_root(
-            cross_product(factors[self.roles.varying], self.offsets) if given is None else given
-        )
-        """Mᵀ."""
 
-    def slice_targets(self, out: Floats) -> None:
-        """The right-hand side of the varying mode. The model stands in for missing entries."""
+    def _rhs(self, mode: int) -> Floats:
+        if mode == self.roles.slice:
+            return slice_dots(self._column_products()[0], self.factors[self.roles.varying], self.offsets)
+        if mode == self.roles.varying:
+            return self._times_weights(self._column_products()[0])
+        return self._data.matrix.contract_rows(self._times_weights(self.factors[self.roles.varying]))
+
+    def _complete_grams(self, mode: int) -> Floats:
+        if mode == self.roles.shared:
+            rows = self._times_weights(self.factors[self.roles.varying])
+            return (rows @ rows.T)[:, :, None]
+        shared, weights = self._cross_product(self.roles.shared)[:, :, None], self.factors[self.roles.slice]
+        if mode == self.roles.slice:
+            return shared * slice_grams(self.factors[self.roles.varying], self.offsets)
+        return np.repeat(shared * weights * weights[:, None], np.diff(self.offsets), axis=2)
+
+    def _standing_for(self, mode: int) -> Floats:
+        return self.factors[mode] / np.sqrt(len(self._data.offsets(mode)) - 1)
+
+    def _times_weights(self, rows: Floats) -> Floats:
+        scaled = np.empty(rows.shape)
+        scale_slices(rows, self.offsets, self.factors[self.roles.slice], scaled)
+        return scaled
+
+
+class Parafac2(Slicewise):
+    """Every Bₖ is Pₖ M. Without short slices, the regular modes' Gram matrices are those of a CP model.
+
+    Pₖ has a closed form only if all rows of a slice have one Gram matrix. So the model stands in for missing
+    entries, for absent rows, and for what an entry's weight lacks of the largest in its column of the slice.
+    """
+
+    def __init__(self, term: Term, factors: list[Floats]) -> None:
+        super().__init__(term, factors)
+        self.profiles = Profiles(
+            factors[self.roles.varying], self.offsets, term.frozen.get(self.roles.varying)
+        )
+
+    def slice_targets(self, out: Floats) -> Floats:
+        """Write the right-hand side of the varying mode, and return that of the absent rows."""
         contracted = self._filled_product()
         weights = self._weight * self.factors[self.roles.slice]
         if not weights.all():
             # A zero weight would leave that direction of Pₖ arbitrary, and the weight could never recover.
             weights[weights == 0] = _NEARLY_ZERO * np.abs(weights).max()
         scale_slices(contracted, self.offsets, weights, out)
+        absent, owners = self.profiles.absent, self.profiles.owners
+        if not len(owners):
+            return absent
+        rows, grams = absent * weights[:, owners] / self._weight, self._shared_grams()
+        product = (
+            grams[:, :, 0] @ rows
+            if grams.shape[2] == 1
+            else np.einsum("rsn,sn->rn", grams[:, :, owners], rows)
+        )
+        return weights[:, owners] * product
 
     def slice_curvature(self) -> Floats:
         """The diagonal of each slice's Gram matrix: rank × slices."""
-        shared = self._cross_product(self.roles.shared).diagonal()
-        return self._weight * shared[:, None] * self.factors[self.roles.slice] ** 2
+        return self._weight * self._shared_grams().diagonal().T * self.factors[self.roles.slice] ** 2
 
     def common_gram(self) -> Floats:
         """The sum of the slices' Gram matrices."""
-        return self._weight * self._complete_gram(self.roles.varying)
+        if self._data.slice_ceilings is None:
+            return self._weight * self._complete_gram(self.roles.varying)
+        weights = self.factors[self.roles.slice]
+        return self._weight * np.einsum("rsk,rk,sk->rs", self._shared_grams(), weights, weights)
 
     def choose_weights(self, candidates: Floats, sweeps: int, product: Floats | None = None) -> None:
-        """Give each slice the best weights that these (patterns × rank × slices) lead to, and its best Pₖ.
+        """Give each long slice the best weights that these (patterns × rank × slices) lead to, and its Pₖ.
 
-        `product` is AᵀX, if missing entries are to be filled otherwise than by the model.
+        `product` is AᵀX, if missing entries are to be filled otherwise than by the model. The data has no
+        weights.
         """
         product = np.ascontiguousarray(self._filled_product()) if product is None else product
         grams, normal = slice_grams(product, self.offsets), self._complete_gram(self.roles.slice)
-        self.factors[self.roles.slice][...] = best_weights(candidates, grams, self.common, normal, sweeps)
+        weights, is_long = self.factors[self.roles.slice], np.diff(self.offsets) >= len(normal)
+        weights[:, is_long] = best_weights(candidates, grams, self.profiles.common, normal, sweeps)[
+            :, is_long
+        ]
         self.changed(self.roles.slice)
-        targets = np.empty_like(self.factors[self.roles.varying])
-        scale_slices(product, self.offsets, self.factors[self.roles.slice], targets)
-        Procrustes(targets, self.offsets, self.common).multiply(self.common, self.factors[self.roles.varying])
+        absent = (
+            self.slice_targets(np.empty_like(product)) if len(self.profiles.owners) else self.profiles.absent
+        )
+        self.profiles.fit(self._times_weights(product), absent, self.factors[self.roles.varying])
         self.changed(self.roles.varying)
 
+    def _shared_grams(self) -> Floats:
+        """AᵀA; or for each slice, with each row of A counting by its largest weight there."""
+        if (ceilings := self._data.slice_ceilings) is None:
+            return self._cross_product(self.roles.shared)[:, :, None]
+        return unpack_pairs(pair_products(self.factors[self.roles.shared]) @ ceilings.T)
+
     def _filled_product(self) -> Floats:
-        """AᵀX, with the model standing in for missing entries."""
+        """AᵀX, with the model standing in."""
         contracted, masked = self._column_products()
         return contracted if masked is None else contracted + self._imputed(masked)
 
     def _imputed(self, masked: Floats) -> Floats:
-        rows = self._data.khatri_rao(self.factors)
-        product = self._cross_product(self.roles.shared) @ rows
+        rows, grams = self._data.khatri_rao(self.factors), self._shared_grams()
+        if grams.shape[2] == 1:
+            product = grams[:, :, 0] @ rows
+        else:
+            transform_slices(grams, rows, self.offsets, product := np.empty_like(rows))
         for component, places in enumerate(pair_places(len(rows))):
             product[component] -= np.einsum("sn,sn->n", masked[places], rows)
         return product
 
-    def _rhs(self, mode: int) -> Floats:
-        varying = self.factors[self.roles.varying]
-        if mode == self.roles.slice:
-            return slice_dots(self._column_products()[0], varying, self.offsets)
-        rows = np.empty_like(varying)
-        scale_slices(varying, self.offsets, self.factors[self.roles.slice], rows)
-        return self._data.matrix.contract_rows(rows)
+    def _complete_grams(self, mode: int) -> Floats:
+        return (
+            super()._complete_grams(mode)
+            if len(self.profiles.owners)
+            else self._complete_gram(mode)[:, :, None]
+        )
 
     def _standing_for(self, mode: int) -> Floats:
-        return self.common if mode == self.roles.varying else self.factors[mode]
-
-
-def cross_product(varying: Floats, offsets: Indices) -> Floats:
-    """The mean of BₖᵀBₖ."""
-    return varying @ varying.T / (len(offsets) - 1)
-
-
-def square_root(gram: Floats) -> Floats:
-    """A matrix Mᵀ for which MᵀM is `gram`, accurate however the components are scaled."""
-    norms = np.sqrt(gram.diagonal())
-    norms = np.where(norms > 0, norms, 1.0)[:, None]
-    values, vectors = np.linalg.eigh(gram / norms / norms.T)
-    return norms * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-
-
-class Procrustes:
-    """The orthonormal Pₖ that bring Pₖ M closest to the targets Wₖ. They are never formed."""
-
-    def __init__(self, targets: Floats, offsets: Indices, common: Floats) -> None:
-        """`targets` may be overwritten, and must stay as it is until `multiply`."""
-        self._targets, self._offsets = targets, offsets
-        self._maps = slice_grams(targets, offsets)
-        weak = np.empty(len(offsets) - 1, dtype=np.int64)
-        self.cross, count = polar_maps(self._maps, common, weak)
-        """Σ PₖᵀWₖ."""
-        if count:
-            self.cross += polar_by_svd(targets, offsets, common, weak[:count], self._maps)
-
-    def multiply(self, common: Floats, out: Floats) -> None:
-        """Write every Pₖ M to `out`."""
-        maps = (common @ self._maps.reshape(len(common), -1)).reshape(self._maps.shape)
-        transform_slices(maps, self._targets, self._offsets, out)
+        return self.profiles.common if mode == self.roles.varying else self.factors[mode]

@@ -37,10 +37,9 @@ def pin_of(demands: Demands) -> Pin:
 
 
 def _quadratic_operators(demands: Demands, length: int) -> Iterator[Operator]:
-    if "smooth" in demands.strengths:
-        yield Smooth(demands.strengths["smooth"])
-    if "temporal" in demands.strengths:
-        yield SteadySlices(demands.strengths["temporal"])
+    for kind, operator in (("smooth", Smooth), ("temporal", SteadySlices)):
+        if kind in demands.strengths:
+            yield operator(demands.links.get(kind, demands.strengths[kind]))
     if demands.quadratics:
         yield quadratic_operator(demands.quadratics)
     if demands.transitions:

@@ -9,7 +9,7 @@ from solver.common.algebra import relative_gap
 from solver.common.arrays import Floats, Indices
 from solver.spec import Constraint
 from solver.spec.constraints import demands_of
-from solver.spec.demands import NONNEGATIVE, Demands, Interval, MatrixReader
+from solver.spec.demands import NONNEGATIVE, Demands, Interval, MatrixReader, StepReader
 
 _CLOSED = 1e-13
 _FEASIBLE = 1e-10
@@ -91,9 +91,15 @@ class ModeConstraints:
         return pin_of(self.demands).applied_to(values) if self.demands.fixed else values
 
 
-def combine(constraints: list[Constraint], rank: int, length: int, matrix: MatrixReader) -> ModeConstraints:
+def combine(
+    constraints: list[Constraint],
+    rank: int,
+    length: int,
+    matrix: MatrixReader,
+    steps: StepReader | None = None,
+) -> ModeConstraints:
     """`length` counts the rows of all slices. `matrix` reads a matrix that a constraint names."""
-    return ModeConstraints(demands_of(constraints, matrix), rank, length)
+    return ModeConstraints(demands_of(constraints, matrix, steps), rank, length)
 
 
 def compile_kernels() -> None:

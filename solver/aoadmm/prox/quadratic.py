@@ -73,15 +73,18 @@ def quadratic_operator(terms: list[tuple[float, Matrix]]) -> Operator:
     return SparseForm(form)
 
 
-def transition_operator(terms: list[tuple[float, Matrix]], length: int) -> Operator:
+def transition_operator(terms: list[tuple[float | Floats, Matrix]], length: int) -> Operator:
     """For Σ strength × Σₖ ‖Bₖ − H Bₖ₋₁‖², on slices whose lengths add up to `length`."""
-    return SparseForm(sum(strength * _transition_form(matrix, length) for strength, matrix in terms))
+    return SparseForm(sum(_transition_form(strength, matrix, length) for strength, matrix in terms))
 
 
-def _transition_form(transition: Matrix, length: int) -> Matrix:
+def _transition_form(strength: float | Floats, transition: Matrix, length: int) -> Matrix:
     transition = sparse.csr_array(transition)
     size = transition.shape[0]
     later, earlier = (sparse.eye_array(length // size - 1, length // size, k=k) for k in (1, 0))
-    across = sparse.kron(later.T @ earlier, transition)
-    within = sparse.kron(later.T @ later, sparse.eye_array(size))
-    return within + sparse.kron(earlier.T @ earlier, transition.T @ transition) - across - across.T
+    strengths = sparse.diags_array(np.full(length // size - 1, strength), shape=(length // size - 1,) * 2)
+    across = sparse.kron(later.T @ strengths @ earlier, transition)
+    within = sparse.kron(later.T @ strengths @ later, sparse.eye_array(size))
+    return (
+        within + sparse.kron(earlier.T @ strengths @ earlier, transition.T @ transition) - across - across.T
+    )

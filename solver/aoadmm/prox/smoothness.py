@@ -17,16 +17,16 @@ from solver.common.arrays import Floats, Indices
 
 @dataclass(eq=False)
 class Smooth(Separable):
-    """strength × Σ (xᵢ₊₁ − xᵢ)², a Whittaker smoother."""
+    """strength × Σ (xᵢ₊₁ − xᵢ)², a Whittaker smoother. Each difference may have a strength of its own."""
 
-    strength: float
+    strength: float | Floats
     _factored: tuple[bytes, Floats, Floats] | None = field(default=None, init=False, repr=False)
 
     def prox(self, values: Floats, offsets: Indices, steps: Floats) -> Floats:
         key, factored = steps.tobytes() + offsets.tobytes(), self._factored
         if factored is None or factored[0] != key:
             factored = key, np.empty(values.size + 1), np.empty(values.size)
-            _factor(offsets, steps, self.strength, factored[1], factored[2])
+            _factor(offsets, steps, np.full(values.shape[1] - 1, self.strength), factored[1], factored[2])
             self._factored = factored
         result = np.empty(values.shape)
         _substitute(values.ravel(), factored[1], factored[2], result.ravel())
@@ -34,37 +34,43 @@ class Smooth(Separable):
 
     def penalty(self, values: Floats, offsets: Indices) -> float:
         changes = differences(values, offsets)
-        return self.strength * float(np.vdot(changes, changes))
+        return float(np.vdot(self.strength * changes, changes))
 
 
 @dataclass(eq=False)
 class SteadySlices(Separable):
     """The temporal penalty whose transition is the identity."""
 
-    strength: float
+    strength: float | Floats
 
     def prox(self, values: Floats, offsets: Indices, steps: Floats) -> Floats:
         result = np.empty(values.shape)
         _solve_across_slices(
-            values.reshape(*steps.shape, -1), steps, self.strength, result.reshape(*steps.shape, -1)
+            values.reshape(*steps.shape, -1),
+            steps,
+            np.full(steps.shape[1] - 1, self.strength),
+            result.reshape(*steps.shape, -1),
         )
         return result
 
     def penalty(self, values: Floats, offsets: Indices) -> float:
         changes = values[:, offsets[1] :] - values[:, : offsets[-2]]
-        return self.strength * float(np.vdot(changes, changes))
+        stacked = changes.reshape(len(values), len(offsets) - 2, offsets[1])
+        return float((self.strength * np.einsum("rki,rki->k", stacked, stacked)).sum())
 
 
 @kernel(reorder_sums=False)
-def _factor(offsets: Indices, steps: Floats, strength: float, links: Floats, inverses: Floats) -> None:
+def _factor(offsets: Indices, steps: Floats, strengths: Floats, links: Floats, inverses: Floats) -> None:
     """Factor all columns as one system. `links[i]` ties entry i to the one before in its column."""
     links[0] = 0.0
     for component in range(steps.shape[0]):
         for k in range(steps.shape[1]):
             start, stop = component * offsets[-1] + offsets[k], component * offsets[-1] + offsets[k + 1]
-            weight, excess, previous, inverse = 2 * strength * steps[component, k], 1.0, 0.0, 0.0
+            weight, excess, previous, inverse = 0.0, 1.0, 0.0, 0.0
             for i in range(start, stop - 1):
-                if excess != previous:  # the pivots soon settle, and division is slow
+                own = 2 * strengths[uint64(i - component * offsets[-1])] * steps[component, k]
+                if excess != previous or own != weight:  # the pivots soon settle, and division is slow
+                    weight = own
                     inverse = 1 / (weight + excess)
                     previous, excess = excess, 1 + weight * excess * inverse
                 links[uint64(i + 1)], inverses[uint64(i)] = weight * inverse, inverse
@@ -104,21 +110,21 @@ def _substitute(values: Floats, links: Floats, inverses: Floats, x: Floats) -> N
 
 
 @kernel(reorder_sums=False)
-def _solve_across_slices(values: Floats, steps: Floats, strength: float, x: Floats) -> None:
+def _solve_across_slices(values: Floats, steps: Floats, strengths: Floats, x: Floats) -> None:
     """`values` and `x` are rank × slices × length."""
     rank, count, length = values.shape
     links = np.empty(count)
     for component in range(rank):
         inherited = 0.0
         for k in range(count):
-            own, weight = 1 / steps[component, k], 2 * strength if k < count - 1 else 0.0
+            own, weight = 1 / steps[component, k], 2 * strengths[k] if k < count - 1 else 0.0
             inverse = 1 / (own + inherited + weight)
             links[k], inherited = weight * inverse, (own + inherited) * weight * inverse
             for i in range(length):
                 x[component, k, i] = own * inverse * values[component, k, i]
             if k > 0:
                 for i in range(length):
-                    x[component, k, i] += 2 * strength * inverse * x[component, k - 1, i]
+                    x[component, k, i] += 2 * strengths[k - 1] * inverse * x[component, k - 1, i]
         for k in range(count - 2, -1, -1):
             for i in range(length):
                 x[component, k, i] += links[k] * x[component, k + 1, i]

@@ -10,15 +10,18 @@ so their ρ is twice `rho`.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
 from solver.aoadmm.couplings.base import Coupling, Key
 from solver.aoadmm.kernels.slices import add_reflection, dual_step, scale_slices
+from solver.aoadmm.models.profiles import Profiles
 from solver.aoadmm.prox import Operator
 from solver.common.arrays import Floats, Indices
 
 _ALLOWED_DRIFT = 1.8
+_MOST_MAGNIFIED = 1e10
 
 
 @dataclass(eq=False)
@@ -51,8 +54,9 @@ class Split:
 class Splitting(ABC):
     """One prox, with its copies of the factors, their duals and their ρ."""
 
-    def __init__(self, splits: list[Split]) -> None:
-        self.splits = splits
+    def __init__(self, splits: list[Split], strength: float = inf) -> None:
+        """A finite `strength` is that of a soft tie, which charges for the squared distance from a set."""
+        self.splits, self.strength = splits, strength
         self.rho_multiple = np.ones(1)
         """Multiplies the rho; the outer loop raises it while the gap will not close."""
         self.size = 0.0
@@ -65,6 +69,10 @@ class Splitting(ABC):
     @property
     def is_tuned(self) -> bool:
         return bool(self.splits[0].rho[0, 0])
+
+    def state(self) -> list[Floats]:
+        """What its next prox depends on: for each split the point, and anything of its own."""
+        return [split.point for split in self.splits]
 
     @abstractmethod
     def prox(self) -> None:
@@ -111,7 +119,11 @@ class Splitting(ABC):
 
     def gap(self, negligible: float) -> float:
         """‖X − Z‖ / ‖X‖, weighted by rho so that no component can hide behind a small scale."""
-        return (self.primal_residual / max(self.size, self.primal_residual, negligible)) ** 0.5
+        gap = (self.primal_residual / max(self.size, self.primal_residual, negligible)) ** 0.5
+        if self.strength == inf:
+            return gap
+        # X is returned, not Z. A strong penalty would make much of a gap that is small beside the loss.
+        return gap * min(1 + self.strength / float(self.splits[0].rho.mean()), _MOST_MAGNIFIED) ** 0.5
 
 
 class ConstraintSplitting(Splitting):
@@ -140,21 +152,55 @@ class CouplingSplitting(Splitting):
     """For one coupling, with a split for each member."""
 
     def __init__(self, splits: list[Split], coupling: Coupling) -> None:
-        super().__init__(splits)
-        self._coupling = coupling
+        super().__init__(splits, coupling.strength)
+        self._coupling, self._penalty = coupling, 0.0
 
     def prox(self) -> None:
         weights = [float(split.rho[0, 0]) for split in self.splits]
-        nearest = self._coupling.prox([split.point for split in self.splits], weights)
+        nearest, self._penalty = self._coupling.prox([split.point for split in self.splits], weights)
         for split, feasible in zip(self.splits, nearest, strict=True):
             split.feasible = feasible
 
     def penalty(self) -> float:
-        return 0.0
+        return self._penalty
 
     def _admissible(self, rho: Floats) -> Floats:
         # Powers of four repeat, so the coupling can keep its factorisation.
         return np.full_like(rho, 4.0 ** np.round(np.log2(rho.mean()) / 2))
+
+
+class CrossProductSplitting(Splitting):
+    """Holds a varying mode at the form Pₖ M (Schenker, Wang and Acar), or near it (Cohen and Bro)."""
+
+    def __init__(self, split: Split, strength: float, given: Floats | None) -> None:
+        super().__init__([split], strength)
+        self._profiles, self._penalty = Profiles(split.values, split.offsets, given), 0.0
+
+    def state(self) -> list[Floats]:
+        return [*super().state(), *self._profiles.state()]
+
+    def prox(self) -> None:
+        split = self.splits[0]
+        slack = split.rho / (split.rho + self.strength)
+        split.feasible = self._profiles.approach(
+            split.point, split.offsets, split.rho / (1 + split.rho / self.strength)
+        )
+        if self.strength < inf:
+            excess = split.point - split.feasible
+            scale_slices(excess, split.offsets, slack, excess)
+            split.feasible += excess
+            self._penalty = self.strength * float(np.vdot(excess, excess))
+
+    def penalty(self) -> float:
+        return self._penalty
+
+    def _admissible(self, rho: Floats) -> Floats:
+        return rho
+
+
+def with_floor(curvature: Floats) -> Floats:
+    """Of a varying mode. A component that is all but absent from a slice must still feel its constraints."""
+    return curvature + 0.1 * curvature.mean(axis=1, keepdims=True)
 
 
 def _has_drifted(ratios: Floats) -> bool:

@@ -4,21 +4,32 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from solver.aoadmm.couplings.base import Key
+from solver.aoadmm.formulation import Term
 from solver.aoadmm.models import Model
 from solver.aoadmm.prox import ModeConstraints
-from solver.aoadmm.regularisers import Regulariser
 from solver.aoadmm.updates.admm import Splitting
-from solver.common.arrays import Floats
+from solver.common.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A factor, with the model and the constraints that it belongs to."""
+    """A factor, with the model and the term that it belongs to."""
 
     key: Key
     model: Model
-    constraints: ModeConstraints
-    regulariser: Regulariser | None
+    term: Term
+
+    @property
+    def constraints(self) -> ModeConstraints:
+        return self.term.constraints[self.key.mode]
+
+    @property
+    def varies(self) -> bool:
+        return self.term.data.is_varying(self.key.mode)
+
+    @property
+    def offsets(self) -> Indices:
+        return self.term.data.offsets(self.key.mode)
 
     @property
     def values(self) -> Floats:
@@ -26,7 +37,8 @@ class Variable:
 
     def added_ridge(self) -> Floats | None:
         """The regulariser's, for each component, at the factors as they are."""
-        return self.regulariser.ridge(self.model, self.key.mode) if self.regulariser else None
+        regulariser = self.term.regulariser
+        return regulariser.ridge(self.model, self.key.mode) if regulariser else None
 
 
 class Update(Protocol):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.aoadmm.couplings.base import Key
-from solver.aoadmm.models import Divergence, Normals
+from solver.aoadmm.models import Generalized, Normals
 from solver.aoadmm.updates.regular import RegularUpdate
 from solver.common.arrays import Floats
 
@@ -20,7 +20,7 @@ class NewtonUpdate(RegularUpdate):
         normals = {key: self._normals(variable) for key, variable in self.variables.items()}
         before = {key: variable.values.copy() for key, variable in self.variables.items()}
         losses = self._losses()
-        points = [split.point.copy() for split in self._splits]
+        state = [(array, array.copy()) for splitting in self.splittings for array in splitting.state()]
         for _ in range(_MAX_RETRIES):
             self._solve(normals)
             broken = {
@@ -33,15 +33,15 @@ class NewtonUpdate(RegularUpdate):
                 normals[key] = normals[key].steepened(np.where(rows, _STEEPENING, 1.0), before[key])
             for key, variable in self.variables.items():
                 variable.values[...] = before[key]
-            for split, point in zip(self._splits, points, strict=True):
-                split.point[...] = point
+            for array, saved in state:
+                array[...] = saved
         self._solve(normals)
 
     def _losses(self) -> dict[Key, Floats]:
         return {
             key: variable.model.losses_along(key.mode)
             for key, variable in self.variables.items()
-            if isinstance(variable.model, Divergence)
+            if isinstance(variable.model, Generalized)
         }
 
     def _allowance(self, key: Key, normals: Normals, before: Floats, losses: Floats) -> Floats:

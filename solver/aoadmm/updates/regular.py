@@ -1,4 +1,4 @@
-"""The joint ADMM update of coupled factors of regular modes, as in Schenker, Wang and Acar."""
+"""The joint ADMM update of coupled factors, row by row, as in Schenker, Wang and Acar."""
 
 from collections import Counter
 
@@ -6,7 +6,13 @@ import numpy as np
 
 from solver.aoadmm.couplings.base import Coupling, Key
 from solver.aoadmm.models import Normals
-from solver.aoadmm.updates.admm import ConstraintSplitting, CouplingSplitting, Split, Splitting
+from solver.aoadmm.updates.admm import (
+    ConstraintSplitting,
+    CouplingSplitting,
+    CrossProductSplitting,
+    Split,
+    Splitting,
+)
 from solver.aoadmm.updates.base import Variable
 from solver.aoadmm.updates.stack import Stack
 from solver.common.arrays import Floats
@@ -27,6 +33,13 @@ class RegularUpdate:
             for operator in variable.constraints.operators
         ]
         self.splittings += [CouplingSplitting(list(map(self._split, c.members)), c) for c in couplings]
+        self.splittings += [
+            CrossProductSplitting(
+                self._split(key), variable.term.cross_product, variable.term.frozen.get(key.mode)
+            )
+            for key, variable in self.variables.items()
+            if variable.varies and variable.term.cross_product
+        ]
         self._splits = [split for splitting in self.splittings for split in splitting.splits]
         self._modes_of = Counter(key.dataset for key in self.variables)
         self._grams: dict[Key, Floats] = {}
@@ -55,8 +68,7 @@ class RegularUpdate:
         return total
 
     def _split(self, key: Key) -> Split:
-        values = self.variables[key].values
-        return Split.of(key, values, np.array([0, values.shape[1]]))
+        return Split.of(key, self.variables[key].values, self.variables[key].offsets)
 
     def _normals(self, variable: Variable) -> Normals:
         normals = variable.model.normals(variable.key.mode)
@@ -69,13 +81,16 @@ class RegularUpdate:
             ridge = variable.constraints.ridge
             self._grams[key] = _shifted(normals[key].gram, ridge) if ridge else normals[key].gram
             if (added := variable.added_ridge()) is not None:
-                self._grams[key] = _shifted(self._grams[key], added[:, None])
+                self._grams[key] = _shifted(self._grams[key], added[:, None] / (len(variable.offsets) - 1))
         for splitting in self.splittings:
             if not splitting.is_tuned:
                 splitting.tune(self.curvatures())
         grams = self._grams.copy()
         for split in self._splits:
-            grams[split.key] = _shifted(grams[split.key], split.rho)
+            rho = (
+                split.rho if len(split.offsets) == 2 else np.repeat(split.rho, np.diff(split.offsets), axis=1)
+            )
+            grams[split.key] = _shifted(grams[split.key], rho)
         for stack in self._stacks:
             stack.set_grams(grams)
         for _ in range(_INNER_ITERATIONS if self.splittings else 1):
@@ -95,7 +110,7 @@ class RegularUpdate:
 
 
 def _shifted(gram: Floats, shift: float | Floats) -> Floats:
-    """With `shift` (a number, or rank × 1) added to the diagonals."""
+    """With `shift` (a number, or one for each component and row) added to the diagonals."""
     shifted = gram.copy()
     shifted.reshape(-1, gram.shape[2])[:: len(gram) + 1] += shift
     return shifted

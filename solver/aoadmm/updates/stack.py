@@ -7,7 +7,7 @@ import numpy as np
 from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.couplings.selection import Selection
 from solver.aoadmm.kernels.rows import descend_rows, solve_rows
-from solver.aoadmm.models import Divergence
+from solver.aoadmm.updates.admm import with_floor
 from solver.aoadmm.updates.base import Variable
 from solver.common.arrays import Floats
 
@@ -22,9 +22,16 @@ class Stack:
         self._gram = np.empty((0, 0, 0))
 
     def curvatures(self, grams: Mapping[Key, Floats]) -> list[Floats]:
-        """For each factor, the mean curvature of each component: rank × 1."""
-        means = self._total_gram(grams).diagonal().mean(axis=0)[:, None]
-        return [means[columns] for columns in self._selection.picks] if self._selection else [means]
+        """For each factor, the mean curvature of each component: rank × slices."""
+        diagonals, selection = self._total_gram(grams).diagonal(), self._selection
+        if not self.variables[0].varies:
+            means = diagonals.mean(axis=0)[:, None]
+            return [means[columns] for columns in selection.picks] if selection else [means]
+        parts = selection.parts(diagonals.T) if selection else [diagonals.T]
+        return [
+            with_floor(np.add.reduceat(part, variable.offsets[:-1], axis=1) / np.diff(variable.offsets))
+            for variable, part in zip(self.variables, parts, strict=True)
+        ]
 
     def set_grams(self, grams: Mapping[Key, Floats]) -> None:
         self._gram = self._total_gram(grams)
@@ -74,8 +81,8 @@ def _limits(variable: Variable) -> Floats:
     limits = _unlimited(variable.values.shape)
     if entrywise := variable.constraints.entrywise:
         limits[0], limits[1], limits[2] = entrywise.lower, entrywise.upper, entrywise.l1
-    elif isinstance(variable.model, Divergence):
+    elif variable.term.loss.traits.nonnegative_factors:
         limits[0] = 0.0
-    if variable.regulariser and (l1 := variable.regulariser.l1(variable.key.mode)) is not None:
+    if (regulariser := variable.term.regulariser) and (l1 := regulariser.l1(variable.key.mode)) is not None:
         limits[2] += l1[:, None]
     return limits

@@ -17,7 +17,7 @@ from solver.spec.couplings import Member
 
 def balance(spec: Spec, factorization: Factorization) -> Factorization:
     """Scales are logarithms here, modes × rank for each dataset."""
-    datasets = factorization.datasets
+    datasets = {name: with_even_profiles(spec, name, own) for name, own in factorization.datasets.items()}
     sizes = {name: _log_sizes(fitted) for name, fitted in datasets.items()}
     scales = {name: np.zeros_like(own) for name, own in sizes.items()}
     members = [(member.dataset, member.mode) for coupling in spec.couplings for member in coupling.members]
@@ -31,7 +31,7 @@ def balance(spec: Spec, factorization: Factorization) -> Factorization:
 
     couplings = list(factorization.couplings)
     for index, (coupling, shared) in enumerate(zip(spec.couplings, couplings, strict=True)):
-        if coupling.selects and all(may_rescale(m, shared) for m in coupling.members):
+        if coupling.selects and coupling.is_hard and all(may_rescale(m, shared) for m in coupling.members):
             couplings[index] = replace(
                 shared, shared=shared.shared * np.exp(_share_out(coupling, sizes, scales))
             )
@@ -42,6 +42,46 @@ def balance(spec: Spec, factorization: Factorization) -> Factorization:
     return Factorization(
         {name: _scaled(fitted, np.exp(scales[name])) for name, fitted in datasets.items()}, couplings
     )
+
+
+def with_even_profiles(
+    spec: Spec, name: str, fitted: DatasetFactors, norms: Floats | float = 1.0
+) -> DatasetFactors:
+    """With a free cross-product only cₖᵣ bₖᵣ counts. Give all bₖᵣ one norm, so that cₖᵣ is an amount."""
+    dataset, roles = spec.datasets[name], fitted.roles
+    if (
+        roles is None
+        or dataset.cross_product_strength
+        or any(_is_coupled(spec, name, mode) for mode in roles[1:])
+    ):
+        return fitted
+    on_profiles, on_weights = (
+        [part.traits for part in dataset.constraints_on(mode, shape_of(fitted)) + dataset.implied_constraints]
+        for mode in roles[1:]
+    )
+    if not all(own.scale_free for own in on_profiles + on_weights) or any(
+        own.acts_on != "entries" for own in on_weights
+    ):
+        return fitted
+    profiles, weights, factors = (
+        fitted.factors[roles.varying],
+        matrix_of(fitted.factors[roles.slice]),
+        list(fitted.factors),
+    )
+    assert isinstance(profiles, Slices)
+    sizes = np.sqrt(np.add.reduceat(profiles.packed**2, profiles.offsets[:-1])) / norms
+    if all(own.sign_symmetric for own in on_profiles + on_weights):
+        sizes = np.copysign(sizes, weights)
+    divisors = np.repeat(np.where(sizes != 0, sizes, 1.0), profiles.lengths, axis=0)
+    factors[roles.varying], factors[roles.slice] = (
+        Slices(profiles.packed / divisors, profiles.offsets),
+        weights * sizes,
+    )
+    return replace(fitted, factors=factors)
+
+
+def _is_coupled(spec: Spec, name: str, mode: int) -> bool:
+    return any((m.dataset, m.mode) == (name, mode) for coupling in spec.couplings for m in coupling.members)
 
 
 def _share_out(coupling: Coupling, sizes: dict[str, Floats], scales: dict[str, Floats]) -> Floats:
@@ -63,15 +103,17 @@ def _log_sizes(fitted: DatasetFactors) -> Floats:
 
 
 def _loose_modes(spec: Spec, name: str, fitted: DatasetFactors) -> list[int]:
-    """A constrained varying mode is left alone: its cross-products' small gap would change with the scale."""
+    """A varying mode whose cross-products may differ is left alone: their gap would change with the scale."""
     shape, dataset = shape_of(fitted), spec.datasets[name]
-    return [
-        mode
-        for mode, factor in enumerate(fitted.factors)
-        if not any(
-            isinstance(factor, Slices) or not c.traits.scale_free for c in dataset.constraints_on(mode, shape)
-        )
-    ]
+
+    def is_loose(mode: int) -> bool:
+        constraints = dataset.constraints_on(mode, shape)
+        if not isinstance(fitted.factors[mode], Slices) or not dataset.cross_product_strength:
+            return all(constraint.traits.scale_free for constraint in constraints)
+        is_exact = dataset.cross_product_strength == np.inf and dataset.loss.traits.quadratic
+        return is_exact and not constraints and not _is_coupled(spec, name, mode)
+
+    return list(filter(is_loose, range(len(shape))))
 
 
 def _is_met_exactly(member: Member, fitted: DatasetFactors, shared: SharedFactor) -> bool:

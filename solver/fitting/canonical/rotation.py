@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.formulation import Factors, Formulation, Term
-from solver.aoadmm.models.parafac2 import square_root
+from solver.aoadmm.models.profiles import square_root
 from solver.common.arrays import Floats
 from solver.common.graphs import connected_components
 
@@ -37,7 +37,7 @@ def rotatable_blocks(formulation: Formulation) -> Iterator[Block]:
     bound = {name for name, term in terms.items() if not _is_free_matrix(term)}
     following: dict[tuple[int, int], list[tuple[str, int]]] = {}
     for index, coupling in enumerate(formulation.couplings):
-        if coupling.columns is None:
+        if coupling.columns is None or coupling.strength < np.inf:
             bound.update(name for name, _ in coupling.members)
         for (name, _), columns in zip(coupling.members, coupling.columns or [], strict=False):
             for component, column in enumerate(columns.tolist()):

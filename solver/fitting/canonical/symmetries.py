@@ -90,7 +90,7 @@ def slices_may_flip(spec: Spec, name: str, fitted: DatasetFactors) -> bool:
     dataset, shape = spec.datasets[name], shape_of(fitted)
     on_varying, on_slices = (dataset.constraints_on(mode, shape) for mode in fitted.roles[1:])
     return (
-        (name, fitted.roles.slice) not in coupled
+        coupled.isdisjoint((name, mode) for mode in fitted.roles[1:])
         and all(part.traits.sign_symmetric and part.traits.acts_on != "slices" for part in on_varying)
         and all(part.traits.row_sign_symmetric for part in on_slices)
     )

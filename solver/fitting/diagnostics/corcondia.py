@@ -1,14 +1,16 @@
 """CORCONDIA (Bro and Kiers, 2003): how nearly the least-squares Tucker core of the factors is superdiagonal.
 
 For PARAFAC2 it is that of the CP model which the slices follow once each is rotated by its own Pₖ. The model
-stands in for missing entries. Factors are rank × length.
+stands in for missing entries, and for others as far as weights or the loss discount them.
+Factors are rank × length.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from solver.aoadmm.layout.matrices import SparseMatrix, row_chunks
+from solver.aoadmm.formulation import Term
+from solver.aoadmm.layout.matrices import CentredMatrix, DenseMatrix, SparseMatrix, row_chunks
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.common.arrays import Floats
 
@@ -16,11 +18,15 @@ _LARGEST_CORE = 10**6
 _MOST_PRODUCTS = 10**11
 _WORST_CONDITION = 1e13
 _NOISE_MARGIN = 3.0
+_SPARSE_ROWS = 1 << 18
 
 
-def core_consistency(data: Unfolding, factors: Sequence[Floats]) -> float | None:
+def core_consistency(term: Term, factors: Sequence[Floats]) -> float | None:
     """None for a matrix, and where the core is not determined or would cost more than a fit."""
-    order, rank = len(factors), len(factors[0])
+    data, order, rank = term.data, len(factors), len(factors[0])
+    is_sparse = not isinstance(data.matrix, DenseMatrix)
+    if term.cross_product < np.inf or (is_sparse and len(data.short_slices(rank))):
+        return None
     if order < 3 or rank**order > min(_LARGEST_CORE, _MOST_PRODUCTS / data.matrix.shape[0]):
         return None
     duals = []
@@ -30,7 +36,8 @@ def core_consistency(data: Unfolding, factors: Sequence[Floats]) -> float | None
             return None
         # Every slice has the same cross-product, so Bₖ's own inverse is its part of the whole one, enlarged.
         duals.append(dual * (len(data.offsets(mode)) - 1))
-    consistency = 100 * (1 - (_departure(data, factors, duals) ** 2).sum() / rank)
+    with np.errstate(over="ignore", invalid="ignore"):  # A component may have all but vanished.
+        consistency = 100 * (1 - (_departure(term, factors, duals) ** 2).sum() / rank)
     return float(consistency) if np.isfinite(consistency) else None
 
 
@@ -43,7 +50,8 @@ def is_noise_limited(data: Unfolding, factors: Sequence[Floats], consistency: fl
     rank, slices = len(factors[0]), len(data.offsets(data.roles.varying)) - 1 if data.roles else 1
     variance = residual / max(data.observed_entries - rank * sum(data.sizes), 1)
     grams = [f @ f.T / (slices if data.is_varying(mode) else 1) for mode, f in enumerate(factors)]
-    from_noise = variance * np.prod([np.trace(np.linalg.inv(gram)) for gram in grams])
+    with np.errstate(over="ignore", invalid="ignore"):  # A component may have all but vanished.
+        from_noise = variance * np.prod([np.trace(np.linalg.inv(gram)) for gram in grams])
     # A model of lower rank loses at least the last singular value of each unfolding, squared.
     least_gain = max(
         np.linalg.eigvals(gram @ np.prod(grams[:mode] + grams[mode + 1 :], axis=0)).real.min()
@@ -61,27 +69,39 @@ def _pseudo_inverse(factor: Floats) -> Floats | None:
     values, vectors = np.linalg.eigh(gram / norms / norms[:, None])
     if values[0] * _WORST_CONDITION < values[-1]:
         return None
-    vectors /= norms[:, None]
-    return (vectors / values) @ vectors.T @ factor
+    # The norms are divided out one at a time, as the square of a vanished component's would overflow.
+    return (vectors / values) @ vectors.T @ (factor / norms[:, None]) / norms[:, None]
 
 
-def _departure(data: Unfolding, factors: Sequence[Floats], duals: list[Floats]) -> Floats:
+def _departure(term: Term, factors: Sequence[Floats], duals: list[Floats]) -> Floats:
     """The core less the identity, which is the core of the residuals."""
-    rank, column_dual = len(factors[0]), duals[data.column_mode]
-    if isinstance(data.matrix, SparseMatrix):
-        core = _core_of(data, data.matrix.contract_columns(column_dual), duals)
-        core[(np.arange(rank),) * core.ndim] -= 1
-        return core
-    contracted = [column_dual @ residuals.T for _, residuals in data.residuals(factors)]
-    return _core_of(data, np.concatenate(contracted, axis=1), duals)
+    data, rank = term.data, len(factors[0])
+    column_dual, matrix = duals[data.column_mode], data.matrix
+    if isinstance(matrix, SparseMatrix | CentredMatrix):
+        runs = (slice(start, start + _SPARSE_ROWS) for start in range(0, matrix.shape[0], _SPARSE_ROWS))
+        core = sum(
+            _core_of(data, rows.start, matrix.part(rows).contract_columns(column_dual), duals)
+            for rows in runs
+        )
+        identity = np.zeros([rank] * len(duals))
+        identity[(np.arange(rank),) * len(duals)] = 1
+        return core - identity
+    contracted = [
+        column_dual @ data.counted(chunk, term.loss.working_residuals(values, model)).T
+        for chunk, values, model in data.entries(factors)
+    ]
+    largest_weight = float(data.observed.values.max()) if data.observed else 1.0
+    return _core_of(data, 0, np.concatenate(contracted, axis=1), duals) / largest_weight
 
 
-def _core_of(data: Unfolding, contracted: Floats, duals: list[Floats]) -> Floats:
+def _core_of(data: Unfolding, first: int, contracted: Floats, duals: list[Floats]) -> Floats:
+    """The part of the core that the rows from number `first` on make."""
     rank, rows = contracted.shape
     core = np.zeros((rank ** len(data.row_index), rank))
     for chunk in row_chunks((rows, len(core))):
+        own = slice(first + chunk.start, first + min(chunk.stop, rows))
         *others, last = (
-            duals[mode][:, chunk if at is None else at[chunk]] for mode, at in data.row_index.items()
+            duals[mode][:, own if at is None else at[own]] for mode, at in data.row_index.items()
         )
         outer = contracted[:, chunk]
         for dual in others:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.aoadmm.couplings.base import Key
-from solver.aoadmm.layout.unfolding import Unfolding
+from solver.aoadmm.formulation import Term
+from solver.aoadmm.reweighting import adapted_term
 from solver.common.arrays import Indices
 from solver.fitting.diagnostics.agreement import agreement
 from solver.fitting.diagnostics.corcondia import core_consistency, is_noise_limited
@@ -19,6 +20,8 @@ from solver.results.congruence import directions, most_opposed
 from solver.results.diagnostics import DatasetDiagnostics, Diagnostics, Presence, SharedComponent
 from solver.results.factorization import DatasetFactors, Factorization, Result
 from solver.spec import Spec
+
+_LEAST_PRESENT_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ def diagnose(problem: Problem, best: Result, load: Callable[[int], Factorization
     diagnostics = Diagnostics(
         starts=starts,
         datasets={
-            name: _of_dataset(terms[name].data, fitted, best.metrics.fits[name], matches.get(name))
+            name: _of_dataset(terms[name], fitted, best.metrics.fits[name], matches.get(name))
             for name, fitted in datasets.items()
         },
         shared=list(_shared_components(problem.spec, factors)),
@@ -61,11 +64,10 @@ def with_residuals(fitted: DatasetFactors, found: Mapping[int, Margins]) -> Data
     )
 
 
-def _of_dataset(
-    data: Unfolding, fitted: DatasetFactors, fit: float, match: float | None
-) -> DatasetDiagnostics:
-    factors, residual = solver_factors(fitted), (1 - fit / 100) * data.sum_of_squares
-    consistency = core_consistency(data, factors)
+def _of_dataset(term: Term, fitted: DatasetFactors, fit: float, match: float | None) -> DatasetDiagnostics:
+    data, factors = term.data, solver_factors(fitted)
+    residual = (1 - fit / 100) * term.null_size
+    consistency = core_consistency(adapted_term(term, factors)[0], factors)
     return DatasetDiagnostics(
         shares=fitted.shares,
         core_consistency=consistency,
@@ -86,4 +88,5 @@ def _shared_components(spec: Spec, factors: Factorization) -> Iterator[SharedCom
                 presence = Presence(component=component, share=shares[component])
                 columns.setdefault(column, {})[member.dataset] = presence
         for column, datasets in sorted(columns.items()):
-            yield SharedComponent(coupling=index, column=column, datasets=datasets)
+            present = [name for name, own in datasets.items() if own.share >= _LEAST_PRESENT_SHARE]
+            yield SharedComponent(coupling=index, column=column, datasets=datasets, present_in=present)

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from solver.common.algebra import leverages
-from solver.common.arrays import Floats, Indices
+from solver.common.arrays import Floats, Indices, with_nulls
 from solver.results.diagnostics import ModeInfluence
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import entries_of, matrix_of, sum_of_squares_of
@@ -51,11 +51,6 @@ def log_spread(residuals: Floats) -> tuple[float, float]:
     logs = np.log(residuals)
     centre = float(np.median(logs))
     return centre, _MAD_TO_DEVIATION * float(np.median(np.abs(logs - centre)))
-
-
-def with_nulls(values: Floats) -> list[float | None]:
-    """As JSON holds them: None for what is not finite."""
-    return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
 
 
 def _outliers(misfits: Floats) -> Indices:

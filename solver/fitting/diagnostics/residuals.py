@@ -11,9 +11,10 @@ import numpy as np
 
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.kernels.slices import slice_grams
-from solver.aoadmm.layout.matrices import DenseMatrix, SparseMatrix
+from solver.aoadmm.layout.matrices import DenseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
-from solver.aoadmm.models import Divergence
+from solver.aoadmm.models import generalized_model
+from solver.aoadmm.reweighting import adapted_term
 from solver.common.arrays import Floats
 
 
@@ -31,41 +32,40 @@ def margins(term: Term, factors: Sequence[Floats]) -> dict[int, Margins]:
     """For every mode but a varying one."""
     data = term.data
     modes = [mode for mode in data.modes if not data.is_varying(mode)]
-    if isinstance(data.matrix, SparseMatrix):
-        sums = _sparse_squares(data, data.matrix, factors, modes)
+    squares = data.unweighted.squares()
+    own = {mode: data.totals(*squares, mode) for mode in modes}
+    if isinstance(data.matrix, DenseMatrix):
+        squares = _residual_squares(term, factors)
+        residuals = {mode: data.totals(*squares, mode) for mode in modes}
     else:
-        sums = _dense_squares(data, factors, modes)
-    model = None if term.loss.traits.quadratic else Divergence(term, list(factors))
-    losses = {mode: model.losses_along(mode) / term.weight if model else sums[mode][1] for mode in modes}
+        # Of data² − 2 data × model + model², only the first two touch the entries.
+        overlaps = {
+            mode: (data.mttkrp(data.matrix, factors, mode) * factors[mode]).sum(axis=0) for mode in modes
+        }
+        residuals = {
+            mode: np.maximum(own[mode] - 2 * overlaps[mode] + _model_squares(data, factors, mode), 0.0)
+            for mode in modes
+        }
+    losses = residuals
+    if not term.loss.traits.quadratic or data.without_weights:
+        # Samples are judged before `robust` excuses them.
+        model = generalized_model(
+            adapted_term(replace(term, robust_mode=None), list(factors))[0], list(factors)
+        )
+        losses = {mode: model.losses_along(mode) / term.weight for mode in modes}
     with np.errstate(invalid="ignore"):
-        return {mode: Margins(*np.array([*sums[mode], losses[mode]]) / data.counts(mode)) for mode in modes}
+        return {
+            mode: Margins(*np.array([own[mode], residuals[mode], losses[mode]]) / data.counts(mode))
+            for mode in modes
+        }
 
 
-def _dense_squares(data: Unfolding, factors: Sequence[Floats], modes: list[int]) -> dict[int, Floats]:
-    """The data's sums of squares above the residuals'."""
-    assert isinstance(data.matrix, DenseMatrix)
-    by_row, by_column = (np.zeros((2, size)) for size in data.matrix.shape)
-    for chunk, residuals in data.residuals(factors):
-        for kind, values in enumerate((data.matrix.part(chunk), residuals)):
-            by_row[kind, chunk] = np.einsum("ij,ij->i", values, values)
-            by_column[kind] += np.einsum("ij,ij->j", values, values)
-    ones = data.ones()
-    return {
-        mode: by_column if mode == data.column_mode else data.finish_mttkrp(by_row, ones, mode)
-        for mode in modes
-    }
-
-
-def _sparse_squares(
-    data: Unfolding, matrix: SparseMatrix, factors: Sequence[Floats], modes: list[int]
-) -> dict[int, Floats]:
-    """data² − 2 data × model + model², of which only the first two touch the entries."""
-    squared, sums = replace(matrix, values=matrix.values**2), {}
-    for mode in modes:
-        own = data.mttkrp(squared, data.ones(), mode)[0]
-        overlap = (data.mttkrp(matrix, factors, mode) * factors[mode]).sum(axis=0)
-        sums[mode] = np.array([own, np.maximum(own - 2 * overlap + _model_squares(data, factors, mode), 0.0)])
-    return sums
+def _residual_squares(term: Term, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
+    by_row, by_column = (np.zeros(size) for size in term.data.matrix.shape)
+    for chunk, residuals in term.data.residuals(factors, term.loss.traits.link):
+        by_row[chunk] = np.einsum("ij,ij->i", residuals, residuals)
+        by_column += np.einsum("ij,ij->j", residuals, residuals)
+    return by_row, by_column
 
 
 def _model_squares(data: Unfolding, factors: Sequence[Floats], mode: int) -> Floats:

@@ -52,5 +52,5 @@ def _free_entries(coupling: Coupling, seen: list[NDArray[np.bool_]]) -> list[NDA
     probe = [np.random.default_rng(0).uniform(1, 2, entries.shape) for entries in seen]
     for _ in range(_PROBE_ROUNDS):
         unseen = [values * ~entries for values, entries in zip(probe, seen, strict=True)]
-        probe = coupling.prox(unseen, [1.0] * len(seen))
+        probe = coupling.prox(unseen, [min(1.0, 1e-9 * coupling.strength)] * len(seen))[0]
     return [np.abs(values) > 0.05 for values in probe]

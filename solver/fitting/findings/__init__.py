@@ -20,5 +20,6 @@ def findings_on(problem: Problem, diagnosis: Diagnosis) -> list[Finding]:
         *about_components(problem, diagnosis.result),
         *about_data(problem, diagnosis),
         *about_rows(problem, diagnosis.undetermined),
+        *problem.notes,
         *spec_findings(problem.spec, problem.descriptions),
     ]

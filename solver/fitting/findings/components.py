@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.common.graphs import connected_components
 from solver.fitting.canonical.rotation import rotatable_blocks
+from solver.fitting.evaluation import solver_factors
 from solver.fitting.problem import Problem
 from solver.fitting.soundness import SOUND, Assessment, Soundness
 from solver.results.congruence import DEGENERATE
@@ -19,7 +20,9 @@ from solver.spec.constraints import Fixed
 
 _LOW_CORE_CONSISTENCY = 50.0
 _SAME_FACTORS = 0.95
-_ABSENT_SHARE, _PRESENT_SHARE = 0.01, 1.0
+_NOTABLE_SHARE = 1.0
+_CERTAIN_LOG_ODDS = 40.0
+_RIDGE_FOR_LOG_ODDS = 0.1
 
 
 def about_components(problem: Problem, result: Result) -> Iterator[Finding]:
@@ -34,7 +37,13 @@ def about_components(problem: Problem, result: Result) -> Iterator[Finding]:
     for name, dataset in diagnostics.datasets.items():
         yield from _unsound(problem.spec, name, dataset, soundness[name])
         yield from _ambiguous(name, dataset, name in rotated)
-        yield from _superfluous(problem.spec, name, result.factors.datasets[name], dataset)
+        elsewhere = {
+            own.datasets[name].component
+            for own in diagnostics.shared
+            if name in own.datasets and own.present_in
+        }
+        yield from _superfluous(problem.spec, name, result.factors.datasets[name], dataset, elsewhere)
+        yield from _separated(problem, name, result.factors.datasets[name])
     for component in diagnostics.shared:
         yield from _unshared(component)
 
@@ -121,10 +130,11 @@ def _ambiguous(name: str, dataset: DatasetDiagnostics, is_rotated: bool) -> Iter
 
 
 def _superfluous(
-    spec: Spec, name: str, fitted: DatasetFactors, dataset: DatasetDiagnostics
+    spec: Spec, name: str, fitted: DatasetFactors, dataset: DatasetDiagnostics, elsewhere: set[int]
 ) -> Iterator[Finding]:
+    """A component that is present `elsewhere`, in a coupled dataset, may well be zero here."""
     remedy, consistency = lower_rank(spec, name), dataset.core_consistency
-    for component in np.flatnonzero(fitted.collapsed):
+    for component in np.setdiff1d(np.flatnonzero(fitted.collapsed), list(elsewhere)):
         message = (
             f"Component {component} of '{name}' has collapsed to zero. Lower the rank, weaken the "
             "penalties, or check that the constraints suit the sign of the data."
@@ -139,10 +149,29 @@ def _superfluous(
         yield finding("low_core_consistency", "warning", name, message, remedy)
 
 
+def _separated(problem: Problem, name: str, fitted: DatasetFactors) -> Iterator[Finding]:
+    term = problem.formulation.terms[name]
+    if fitted.link != "logit" or all(
+        mode.demands.has_penalty or mode.demands.norms for mode in term.constraints
+    ):
+        return
+    entries = term.data.entries(solver_factors(fitted))
+    if (largest := max(float(np.abs(model).max()) for _, _, model in entries)) > _CERTAIN_LOG_ODDS:
+        message = (
+            f"The model of '{name}' has log-odds of up to {largest:,.0f}. Some samples or variables can be "
+            "told apart perfectly, so their scores grow without limit and their size means nothing. Add a "
+            "'ridge'."
+        )
+        ridge = {"type": "ridge", "strength": _RIDGE_FOR_LOG_ODDS * problem.spec.weight_of(name)}
+        yield finding(
+            "separated", "warning", name, message, setting("datasets", name, "constraints", "-", to=ridge)
+        )
+
+
 def _unshared(component: SharedComponent) -> Iterator[Finding]:
     by_share = sorted(component.datasets.items(), key=lambda item: item[1].share)
-    (weakest, absent), (strongest, present) = by_share[0], by_share[-1]
-    if absent.share < _ABSENT_SHARE and present.share > _PRESENT_SHARE:
+    (weakest, _), (strongest, present) = by_share[0], by_share[-1]
+    if weakest not in component.present_in and present.share > _NOTABLE_SHARE:
         message = (
             f"Component {present.component} of '{strongest}' is coupled but not really shared: it makes "
             f"{present.share:.3g}% of that dataset and next to nothing of '{weakest}'. A partial coupling "

@@ -21,6 +21,7 @@ from solver.results.reconstruction import matrix_of
 from solver.spec import ModeStep
 
 _DOMINANT_LEVERAGE = 0.9
+_SLIGHT_WEIGHT = 0.25
 _UNEVEN_SIZES, _UNEVEN_RESIDUALS = 50, 10
 _SHORTEST_CURVE, _CURVE_CORRELATION = 15, 0.8
 
@@ -32,6 +33,7 @@ def about_data(problem: Problem, diagnosis: Diagnosis) -> Iterator[Finding]:
     for name, dataset in result.metrics.diagnostics.datasets.items():
         fitted = result.factors.datasets[name]
         yield from _about_scale(problem, name, result.metrics.fits[name])
+        yield from _about_weights(problem, name, result.metrics.datasets[name].sample_weights or [])
         yield from about_edits(name, fitted.history)
         yield from (scatter := list(about_scatter(problem, name, fitted)))
         samples = {problem.spec.sample_mode(name, fitted.roles), fitted.roles and fitted.roles.slice}
@@ -79,12 +81,6 @@ def about_rows(problem: Problem, undetermined: Mapping[Key, Indices]) -> Iterato
 
 
 def _about_scale(problem: Problem, name: str, fit: float) -> Iterator[Finding]:
-    if name in problem.left_unnormalized:
-        message = (
-            f"'{name}' was not normalized, because constraints or couplings pin the scale of its model. Its "
-            "weight, sizes and strengths refer to the data's own units."
-        )
-        yield finding("not_normalized", "note", name, message)
     remedy = None
     if problem.spec.datasets[name].normalize and name in pinned_datasets(problem.spec, problem.descriptions):
         remedy = setting("datasets", name, "normalize", to=False)
@@ -96,9 +92,24 @@ def _about_scale(problem: Problem, name: str, fit: float) -> Iterator[Finding]:
     yield from about_fit(name, fit, remedy)
 
 
+def _about_weights(problem: Problem, name: str, weights: list[float | None]) -> Iterator[Finding]:
+    robust = problem.spec.datasets[name].robust
+    discounted = sorted(
+        (own, index) for index, own in enumerate(weights) if own is not None and own < _SLIGHT_WEIGHT
+    )
+    if robust and discounted:
+        names = named([index for _, index in discounted], problem.labels[name][robust.mode])
+        message = (
+            f"In mode {robust.mode} of '{name}', the model does not describe {names}, so their weights are "
+            f"below {_SLIGHT_WEIGHT}. Do not rely on their own scores."
+        )
+        yield finding("samples_discounted", "note", name, message)
+
+
 def _about_samples(problem: Problem, name: str, mode: ModeInfluence, rank: int) -> Iterator[Finding]:
     labels = problem.labels[name][mode.mode]
-    if mode.outliers:
+    robust = problem.spec.datasets[name].robust
+    if mode.outliers and not (robust and robust.mode == mode.mode):
         message = (
             f"In mode {mode.mode} of '{name}', the model fits {named(mode.outliers, labels)} far worse than "
             "the rest. Check the data there, and refit without what is faulty, with a 'drop' edit."
@@ -106,7 +117,10 @@ def _about_samples(problem: Problem, name: str, mode: ModeInfluence, rank: int) 
         remedy = without_samples(problem, name, mode.mode, mode.outliers)
         yield finding("outliers", "warning", name, message, remedy)
     listed = zip(mode.indices or range(mode.size), mode.leverages, strict=True)
-    dominant = [index for index, leverage in listed if leverage > _DOMINANT_LEVERAGE]
+    data = problem.formulation.terms[name].data
+    # The scores of short slices are partly arbitrary, and have a finding of their own.
+    short = set(data.short_slices(rank) if data.roles and mode.mode == data.roles.slice else ())
+    dominant = [index for index, leverage in listed if leverage > _DOMINANT_LEVERAGE and index not in short]
     # With few samples for each component, high leverages are unavoidable.
     if dominant and mode.size >= 5 * rank:
         message = (
@@ -124,7 +138,8 @@ def _about_variables(problem: Problem, key: Key, margins: Margins, factor: Float
     present, dataset = np.flatnonzero(margins.data > 0), problem.spec.datasets[name]
     if (
         len(present) < 2
-        or not dataset.loss.traits.quadratic
+        or dataset.loss.traits.domain != "any"
+        or dataset.weights is not None
         or any(
             step.traits.scales and step.mode == mode
             for step in dataset.preprocess

@@ -15,7 +15,7 @@ _Factor = tuple[str, int]
 def without_samples(problem: Problem, name: str, mode: int, indices: Sequence[int]) -> Patch | None:
     """Edits that drop them, also wherever their rows are coupled by position.
 
-    Where a matrix of the spec has a row for each sample, they are masked instead, so that all sizes stay.
+    Where anything else in the spec has a row for each sample, they are masked, so that all sizes stay.
     """
     spec, indices = problem.spec, sorted(indices)
     links = [
@@ -39,6 +39,11 @@ def without_samples(problem: Problem, name: str, mode: int, indices: Sequence[in
 def _has_fixed_size(problem: Problem, factor: _Factor) -> bool:
     name, mode = factor
     dataset, shape = problem.spec.datasets[name], problem.tensor_of(name).shape
+    roles = dataset.roles(shape)
+    if dataset.weights is not None or (
+        roles and mode == roles.slice and problem.formulation.shares_profiles(name)
+    ):
+        return True
     return any(own.traits.acts_on == "positions" for own in dataset.constraints_on(mode, shape)) or any(
         not coupling.pairs_rows and factor in [(member.dataset, member.mode) for member in coupling.members]
         for coupling in problem.spec.couplings

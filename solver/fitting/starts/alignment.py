@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from solver.aoadmm.couplings.base import Coupling
 from solver.aoadmm.couplings.transformed import Transformed
-from solver.aoadmm.formulation import Factors, Formulation, Term
+from solver.aoadmm.formulation import Factors, Formulation
 from solver.common.algebra import cosines
 from solver.common.arrays import Floats, Indices
 from solver.fitting.starts.sharing import order_jointly, share_in_span
@@ -17,19 +17,19 @@ _WORST_CONDITION = 1e3
 def align(formulation: Formulation, factors: Factors) -> None:
     """Fit each dataset to one already placed, beginning with the one whose solution is most definite."""
     terms = formulation.terms
-    waiting = sorted(terms, key=lambda name: (not _is_pinned(terms[name]), len(terms[name].data.sizes) == 2))
+    waiting = sorted(terms, key=lambda name: (not terms[name].is_pinned, len(terms[name].data.sizes) == 2))
     ordered = _ordered_jointly(formulation, factors)
     placed: list[str] = []
     while waiting:
         name = next((name for name in waiting if _links(formulation, placed, name)), waiting[0])
-        links = [] if _is_pinned(terms[name]) else _links(formulation, placed, name)
+        links = [] if terms[name].is_pinned else _links(formulation, placed, name)
         if name in ordered:
             for coupling, anchor, follower in reversed(links):
                 _rescale(coupling, anchor, follower, factors)
         elif links:
             coupling, anchor, follower = max(links, key=lambda link: len(_tied_slots(*link)[0]))
             leader = coupling.members[anchor].dataset
-            anchor_is_free = len(placed) == 1 and leader not in ordered and not _is_pinned(terms[leader])
+            anchor_is_free = len(placed) == 1 and leader not in ordered and not terms[leader].is_pinned
             if coupling.columns is not None:
                 _follow(coupling, anchor, follower, factors, may_reorder_anchor=anchor_is_free)
             elif anchor_is_free and isinstance(coupling, Transformed):
@@ -45,7 +45,7 @@ def _ordered_jointly(formulation: Formulation, factors: Factors) -> list[str]:
     is_partial = any(not np.array_equal(own, columns[0]) for own in columns)
     if len(terms) < 3 or not is_partial or any(coupling.columns is None for coupling in couplings):
         return []
-    movable = [name for name, term in terms.items() if len(term.data.sizes) > 2 and not _is_pinned(term)]
+    movable = [name for name, term in terms.items() if len(term.data.sizes) > 2 and not term.is_pinned]
     if movable:
         order_jointly(formulation, factors, movable)
     return movable
@@ -60,10 +60,6 @@ def _tied_slots(coupling: Coupling, anchor: int, follower: int) -> tuple[Indices
 
 def _comparable(coupling: Coupling, anchor: int, follower: int, factors: Factors) -> tuple[Floats, Floats]:
     return coupling.comparable(anchor, follower, [factors[name][mode] for name, mode in coupling.members])
-
-
-def _is_pinned(term: Term) -> bool:
-    return bool(term.frozen) or any(mode.demands.fixed for mode in term.constraints)
 
 
 def _links(formulation: Formulation, placed: list[str], name: str) -> list[tuple[Coupling, int, int]]:

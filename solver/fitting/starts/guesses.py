@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.layout.matrices import LowRankMatrix
-from solver.aoadmm.models.parafac2 import Parafac2, Procrustes
+from solver.aoadmm.models.parafac2 import Parafac2
 from solver.common.arrays import Floats
 
 _POWER_ITERATIONS = 3
@@ -67,8 +67,8 @@ def with_best_slices(term: Term, factors: list[Floats], common: Floats) -> list[
     varying = np.zeros((term.rank, term.data.sizes[term.data.roles.varying]))
     factors = [varying if term.data.is_varying(mode) else factor for mode, factor in enumerate(factors)]
     model, targets = Parafac2(term, factors), np.empty_like(varying)
-    model.slice_targets(targets)
-    Procrustes(targets, model.offsets, common).multiply(common, varying)
+    model.profiles.common[...] = common
+    model.profiles.fit(targets, model.slice_targets(targets), varying)
     return factors
 
 

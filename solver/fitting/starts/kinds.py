@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from solver.aoadmm.formulation import Factors, Formulation, Term
-from solver.aoadmm.models.parafac2 import cross_product, square_root
+from solver.aoadmm.models.profiles import square_root
 from solver.common.arrays import Floats, Slices
 from solver.fitting.problem import Problem
-from solver.fitting.relaxation import Signs
+from solver.fitting.relaxation import Signs, least_squares_version
 from solver.fitting.starts.alignment import align
 from solver.fitting.starts.guesses import mixed_sign_guess, random_guess, svd_guess, with_best_slices
 from solver.fitting.starts.normalising import normalise_start
@@ -134,6 +134,8 @@ def start_for(problem: Problem, index: int) -> Start:
     if index % 2 == 0:
         return StagedStart()
     signs = {name: own.other_signs for name, own in relaxations.items() if own.other_signs}
+    if any(own.is_needed for own in relaxations.values()):
+        return StagedStart(signs=signs)
     return StagedStart(signs=signs) if signs and index % 8 != 7 else RandomStart()
 
 
@@ -149,7 +151,7 @@ def begin_trial(problem: Problem, trial: Trial, rng: np.random.Generator) -> tup
             if trial.signs == "searched"
             else random_guess(term, rng)
         )
-    formulation, factors = Formulation({trial.dataset: term}), {trial.dataset: guess}
+    formulation, factors = Formulation({trial.dataset: term}, is_warm_up=True), {trial.dataset: guess}
     normalise_start(formulation, factors)
     return formulation, factors
 
@@ -162,10 +164,11 @@ def _suits_singular_vectors(term: Term) -> bool:
 
 
 def _uncompressed(term: Term, fit: list[Floats]) -> list[Floats]:
-    factors, roles = [factor.copy() for factor in fit], term.data.roles
-    if roles is None or term.data.observed:
+    factors, data = [factor.copy() for factor in fit], term.data
+    if data.roles is None:
         return factors
-    varying = factors[roles.varying]
-    return with_best_slices(
-        term, factors, square_root(cross_product(varying, term.data.offsets(roles.varying)))
-    )
+    varying = factors[data.roles.varying]
+    if data.observed is None and not len(data.short_slices(term.rank)):
+        common = square_root(varying @ varying.T / data.sizes[data.roles.slice])
+        factors = with_best_slices(least_squares_version(term), factors, common)
+    return factors

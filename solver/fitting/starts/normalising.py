@@ -12,6 +12,7 @@ from solver.common.arrays import Floats, Indices
 from solver.common.graphs import connected_components
 from solver.spec.demands import Demands, Interval
 
+_LEAST_ENTRY = 0.1
 _Column = tuple[Key, int]
 """One component of one factor."""
 
@@ -23,7 +24,10 @@ def normalise_start(formulation: Formulation, factors: Factors) -> None:
     _choose_scales(formulation, factors, groups)
     for name, term in formulation.terms.items():
         for mode, factor in enumerate(factors[name]):
-            if not any((name, mode) in coupling.members for coupling in formulation.couplings):
+            if term.data.roles and term.loss.traits.nonnegative_factors:
+                # Its warm-up was least squares, which does not mind a model near zero as this loss does.
+                np.maximum(factor, _LEAST_ENTRY * np.abs(factor).mean(axis=1, keepdims=True), out=factor)
+            if not formulation.is_coupled(Key(name, mode)):
                 factor[:, term.data.unobserved(mode)] = 0.0
             if mode in term.frozen and not term.data.is_varying(mode):
                 factor[...] = term.frozen[mode]

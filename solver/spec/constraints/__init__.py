@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from solver.spec.base import any_kind_of
 from solver.spec.constraints.base import BaseConstraint, Penalty, demands_of
 from solver.spec.constraints.hard import Fixed, Nonnegative
-from solver.spec.constraints.penalties import Quadratic, Temporal
+from solver.spec.constraints.penalties import DifferencePenalty, Quadratic, Temporal
 
 if TYPE_CHECKING:
     Constraint = BaseConstraint
@@ -15,6 +15,7 @@ else:
 __all__ = [
     "BaseConstraint",
     "Constraint",
+    "DifferencePenalty",
     "Fixed",
     "Nonnegative",
     "Penalty",

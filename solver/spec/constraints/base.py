@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from solver.spec.base import Mode, Part
-from solver.spec.demands import Demands, MatrixReader
+from solver.spec.demands import Demands, MatrixReader, StepReader
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +84,14 @@ class Penalty(BaseConstraint):
         return f"{super().__str__()} {self.strength:g}"
 
 
-def demands_of(constraints: Iterable[BaseConstraint], matrix: MatrixReader) -> Demands:
-    """All that `constraints` ask of one factor. `matrix` reads the matrices that they name."""
-    demands = Demands()
+def demands_of(
+    constraints: Iterable[BaseConstraint], matrix: MatrixReader, steps: StepReader | None = None
+) -> Demands:
+    """All that `constraints` ask of one factor. `matrix` reads the matrices that they name.
+
+    Without `steps`, all are taken as even.
+    """
+    demands = Demands(steps=steps)
     for constraint in constraints:
         if not constraint.is_idle:
             constraint.add_to(demands, matrix)

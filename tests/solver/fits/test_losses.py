@@ -1,11 +1,23 @@
-"""The β-divergences against their definitions and a generic optimiser."""
+"""The β-divergences and the Bernoulli loss against their definitions and a generic optimiser."""
 
+import jsonpatch
 import numpy as np
 import pytest
-from scipy.special import kl_div
+from scipy.optimize import minimize
+from scipy.special import expit, kl_div
 
 import solver
-from tests.support.fits import exact, generic_minimum, model_of
+from solver.results.reconstruction import reconstruct
+from tests.support.fits import (
+    codes,
+    exact,
+    factors_of,
+    fit_one,
+    generic_minimum,
+    generic_model_minimum,
+    model_of,
+    planted_model,
+)
 
 LOSSES = {
     "kl": ({"type": "kl"}, kl_div),
@@ -110,3 +122,78 @@ def test_two_modes_of_a_count_table_couple():
     start = [factor / np.sqrt(result.factors.datasets["x"].scale)]
     generic = generic_minimum(lambda own: kl_div(normalised(counts), own @ own.T).sum(), start, lower=1e-9)
     assert result.metrics.objective == pytest.approx(generic, rel=1e-5)
+
+
+@pytest.mark.parametrize("model", ["matrix", "cp", "parafac2"])
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_a_generic_optimiser_does_no_better_on_zeros_and_ones(model, missing):
+    rng = np.random.default_rng(4)
+    clean = planted_model(model, rng, (12, 6, 4))[1]
+    data = 1.0 * (rng.random(clean.shape) < expit(2 * (clean - clean.mean()) / clean.std()))
+    data[rng.random(data.shape) < missing] = np.nan
+    result = fit_one(
+        data, model=model, loss={"type": "bernoulli"}, constraints=[{"type": "ridge", "strength": 0.1}]
+    )
+    fitted = result.factors.datasets["x"]
+
+    def loss(odds, factors):
+        squares = sum(np.sum(np.array(list(factor)) ** 2) for factor in factors)
+        return np.nansum(np.logaddexp(0, odds) - data * odds) + 0.1 * squares
+
+    chances = expit(model_of(fitted.factors))
+    assert result.metrics.stop_reason == "converged" and fitted.scale == 1
+    assert result.metrics.objective == pytest.approx(loss(model_of(fitted.factors), fitted.factors))
+    assert result.metrics.objective <= generic_model_minimum(loss, fitted.factors) * (1 + 1e-4)
+    assert result.metrics.fits["x"] == pytest.approx(
+        100 * (1 - np.nansum((data - chances) ** 2) / np.nansum(data))
+    )
+    np.testing.assert_allclose(reconstruct(fitted).values, chances, atol=1e-15)
+
+
+def test_log_odds_without_a_limit_are_named_and_the_remedy_gives_them_one():
+    data = np.outer(np.arange(8) < 5, np.arange(6) < 4) * 1.0
+    data[0, 5] = data[7, 0] = 1
+    spec = {
+        "datasets": {"x": {"model": "matrix", "rank": 2, "loss": {"type": "bernoulli"}, "constraints": []}}
+    }
+    spec["options"] = {"starts": 1, "max_iterations": 300}
+    (found,) = (own for own in solver.fit(spec, {"x": data}).metrics.findings if own.code == "separated")
+    after = solver.fit(jsonpatch.apply_patch(spec, found.remedy), {"x": data})
+    assert "separated" not in codes(after) and after.metrics.stop_reason == "converged"
+
+
+def test_counts_in_slices_cannot_be_fitted_better_by_a_generic_optimiser():
+    rng = np.random.default_rng(5)
+    profiles = rng.random((5, 2)) + 0.2
+    clean = (
+        model_of(
+            [
+                rng.random((6, 2)) + 0.2,
+                [rng.permutation(profiles) for _ in range(4)],
+                rng.random((4, 2)) + 0.2,
+            ]
+        )
+        * 30
+    )
+    counts = 1.0 * rng.poisson(clean)
+    result = fit_one(counts, 3, model="parafac2", loss={"type": "kl"}, normalize=False)
+    shared, profiles, scores = factors_of(result)
+    start = np.concatenate([shared, profiles.packed, scores], axis=None)
+
+    def factors(vector):
+        return vector[:12].reshape(6, 2), vector[12:52].reshape(4, 5, 2), vector[52:].reshape(4, 2)
+
+    def objective(vector):
+        return kl_div(counts, model_of(factors(vector))).sum()
+
+    def inequalities(vector):
+        grams = np.einsum("kir,kis->krs", factors(vector)[1], factors(vector)[1])
+        return (grams[1:] - grams[0]).reshape(3, 4)[:, [0, 1, 3]].ravel()
+
+    bounds, equal = [(1e-12, None)] * len(start), {"type": "eq", "fun": inequalities}
+    generic = minimize(
+        objective, start, method="SLSQP", bounds=bounds, constraints=equal, options={"maxiter": 300}
+    )
+    assert result.metrics.stop_reason == "converged" and start.min() >= 0
+    assert result.metrics.objective == pytest.approx(objective(start))
+    assert generic.success and result.metrics.objective <= generic.fun * (1 + 1e-3)

@@ -10,6 +10,7 @@ import solver
 from app.examples import paper
 from app.examples.planting import noisy
 from solver.aoadmm.loop.stepper import Stepper
+from solver.data.inputs import without_data
 from solver.fitting.conclusion import conclude
 from solver.fitting.library import solve
 from solver.fitting.problem import Problem
@@ -20,6 +21,7 @@ from solver.spec.constraints.base import Traits
 from solver.spec.constraints.hard import Box
 from tests.support.fits import NONNEGATIVE, model_of, varying_factor
 from tests.support.runs import are_identical, finished, stored
+from tests.support.special_models import SPECIAL_MODELS
 
 
 def problem(**options):
@@ -177,3 +179,19 @@ def test_a_problem_is_freed_without_the_garbage_collector():
         assert not any(reference() for reference in alive)
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("case", SPECIAL_MODELS)
+def test_a_special_model_resumes_with_the_same_bits(case):
+    data = {}
+    special = Problem(
+        solver.Spec.parse(without_data(SPECIAL_MODELS[case] | {"options": {"max_iterations": 30}}, data)),
+        data,
+    )
+    run = Run(special, 0)
+    while run.stop_reason is None:
+        run = Run(special, 0, stored(run.checkpoint()))
+        for _ in range(4):
+            if run.stop_reason is None:
+                run.step()
+    assert are_identical(run.finish().factors, finished(Run(special, 0)).factors)

@@ -6,7 +6,7 @@ from scipy.linalg import polar
 from scipy.optimize import lsq_linear
 
 from solver.aoadmm.kernels.rows import descend_rows, solve_rows
-from solver.aoadmm.models.parafac2 import Procrustes
+from solver.aoadmm.models.profiles import Procrustes
 from solver.common.arrays import offsets_of
 
 

@@ -1,0 +1,150 @@
+"""PARAFAC2's profiles Bₖ = Pₖ M, and the Procrustes problems that fit them.
+
+A slice with fewer rows than the rank is completed by absent rows, of which nothing is observed. Its own rows
+are then those of a Pₖ with orthonormal rows.
+"""
+
+import numpy as np
+
+from solver.aoadmm.kernels.polar import polar_by_svd, polar_maps
+from solver.aoadmm.kernels.rows import solve_rows
+from solver.aoadmm.kernels.slices import slice_grams, transform_slices
+from solver.common.arrays import Floats, Indices, offsets_of
+
+_MOST_ROUNDS, _SETTLED = 300, 1e-12
+
+
+class Procrustes:
+    """The orthonormal Pₖ that bring Pₖ M closest to the targets Wₖ. They are never formed."""
+
+    def __init__(self, targets: Floats, offsets: Indices, common: Floats) -> None:
+        """`targets` may be overwritten, and must stay as it is until `multiply`."""
+        self._targets, self._offsets = targets, offsets
+        self._maps = slice_grams(targets, offsets)
+        weak = np.empty(len(offsets) - 1, dtype=np.int64)
+        self.cross, count = polar_maps(self._maps, common, weak)
+        """Σ PₖᵀWₖ."""
+        if count:
+            self.cross += polar_by_svd(targets, offsets, common, weak[:count], self._maps)
+
+    def multiply(self, common: Floats, out: Floats) -> None:
+        """Write every Pₖ M to `out`."""
+        maps = (common @ self._maps.reshape(len(common), -1)).reshape(self._maps.shape)
+        transform_slices(maps, self._targets, self._offsets, out)
+
+
+class Profiles:
+    """M, and the absent rows. Both change in place."""
+
+    def __init__(self, varying: Floats, offsets: Indices, given: Floats | None = None) -> None:
+        """Near the factor `varying`. If the cross-product is `given`, M stays as it is."""
+        rank, lengths = len(varying), np.diff(offsets)
+        self.common = square_root(cross_product(varying, offsets) if given is None else given)
+        """Mᵀ."""
+        self.owners = np.repeat(np.arange(len(lengths)), np.maximum(rank - lengths, 0))
+        """The slice of each absent row."""
+        self.absent = _completion(varying, offsets, self.common) if len(self.owners) else np.empty((rank, 0))
+        self._is_given, self._offsets = given is not None, offsets_of(np.maximum(lengths, rank))
+        self._is_present = np.insert(np.ones(offsets[-1], np.bool_), offsets[1:][self.owners], False)
+
+    def state(self) -> list[Floats]:
+        return [self.common, self.absent] if len(self.owners) else [self.common]
+
+    def fit(
+        self,
+        targets: Floats,
+        absent_targets: Floats,
+        out: Floats,
+        gram: Floats | None = None,
+        least: Floats | None = None,
+    ) -> None:
+        """Find the Pₖ that bring Pₖ M closest to the `targets`, which are overwritten, and write Bₖ to `out`.
+
+        Given the sum of the slices' Gram matrices, M is fitted too, with no column's norm below `least`.
+        """
+        common, padded = self.common, self._padded(targets, absent_targets)
+        procrustes = Procrustes(padded, self._offsets, common)
+        if gram is not None and not self._is_given:
+            solve_rows(gram[:, :, None], procrustes.cross.T.copy(), common)
+            if least is not None and ((norms := np.sqrt((common * common).sum(axis=1))) < least).any():
+                common *= np.maximum(least / np.maximum(norms, 1e-300), 1.0)[:, None]
+        whole = np.empty_like(padded) if len(self.owners) else out
+        procrustes.multiply(common, whole)
+        if len(self.owners):
+            out[...], self.absent[...] = whole[:, self._is_present], whole[:, ~self._is_present]
+
+    def approach(self, values: Floats, offsets: Indices, weights: Floats) -> Floats:
+        """One step towards the profiles nearest to `values`, by these `weights` (rank × slices)."""
+        nearest, targets = np.empty_like(values), values * np.repeat(weights, np.diff(offsets), axis=1)
+        self.fit(targets, self.absent * weights[:, self.owners], nearest, np.diag(weights.sum(axis=1)))
+        return nearest
+
+    def _padded(self, targets: Floats, absent_targets: Floats) -> Floats:
+        if not len(self.owners):
+            return targets
+        padded = np.empty((len(targets), len(self._is_present)))
+        padded[:, self._is_present], padded[:, ~self._is_present] = targets, absent_targets
+        return padded
+
+
+def nearest_profiles(varying: Floats, offsets: Indices, given: Floats | None = None) -> tuple[Floats, Floats]:
+    """The Pₖ M that lie nearest to a factor, and their cross-product, which may be `given`."""
+    profiles, weights = Profiles(varying, offsets, given), np.ones((len(varying), len(offsets) - 1))
+    distance = np.inf
+    for _ in range(_MOST_ROUNDS):
+        nearest = profiles.approach(varying, offsets, weights)
+        before, distance = distance, float(((varying - nearest) ** 2).sum())
+        if not before - distance > _SETTLED * distance:
+            break
+    return nearest, profiles.common @ profiles.common.T
+
+
+def cross_product(varying: Floats, offsets: Indices) -> Floats:
+    """MᵀM: the mean of BₖᵀBₖ over the slices that are long enough to show it."""
+    is_long = np.diff(offsets) >= len(varying)
+    if is_long.all():
+        return varying @ varying.T / len(is_long)
+    grams = slice_grams(varying, offsets)
+    return grams[:, :, is_long].mean(axis=2) if is_long.any() else _shown_by_short(grams, int(offsets[-1]))
+
+
+def cross_product_gap(varying: Floats, offsets: Indices, given: Floats | None = None) -> float:
+    """The root mean square of ‖BₖᵀBₖ − MᵀM‖ over ‖MᵀM‖. A short slice is completed as well as it can be."""
+    common = cross_product(varying, offsets) if given is None else given
+    grams, is_short = slice_grams(varying, offsets).transpose(2, 0, 1), np.diff(offsets) < len(varying)
+    gaps = grams - common
+    if is_short.any():
+        inverse_root = np.linalg.pinv(square_root(common), rtol=1e-7)
+        gaps[is_short] = grams[is_short] @ inverse_root.T @ inverse_root @ grams[is_short] - grams[is_short]
+    size = np.linalg.norm(common) * np.sqrt(len(gaps))
+    return float(np.linalg.norm(gaps) / size) if size > 0 else 0.0
+
+
+def square_root(gram: Floats) -> Floats:
+    """A matrix Mᵀ for which MᵀM is `gram`, accurate however the components are scaled."""
+    norms = np.sqrt(gram.diagonal())
+    norms = np.where(norms > 0, norms, 1.0)[:, None]
+    values, vectors = np.linalg.eigh(gram / norms / norms.T)
+    return norms * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def _completion(varying: Floats, offsets: Indices, common: Floats) -> Floats:
+    """Absent rows, in the directions of Pₖ that each short slice leaves most open."""
+    rank, lengths = len(varying), np.diff(offsets)
+    short = np.flatnonzero(lengths < rank)
+    grams = slice_grams(np.linalg.pinv(common) @ varying, offsets)[:, :, short].transpose(2, 0, 1)
+    directions = np.linalg.eigh(np.nan_to_num(grams)).eigenvectors.transpose(0, 2, 1)
+    return common @ directions[np.arange(rank) < rank - lengths[short, None]].T
+
+
+def _shown_by_short(grams: Floats, rows: int) -> Floats:
+    """Every slice has Bₖ Q Bₖᵀ = I for the inverse Q of MᵀM, and that is linear in Q."""
+    rank = len(grams)
+    root = square_root(grams.sum(axis=2) * rank / rows)
+    whitening = np.linalg.pinv(root)
+    stack = whitening @ grams.transpose(2, 0, 1) @ whitening.T
+    flat = stack.reshape(len(stack), -1)
+    system = (flat.T @ flat).reshape([rank] * 4).transpose(0, 2, 1, 3).reshape(rank**2, -1)
+    change = np.linalg.lstsq(system, (stack - stack @ stack).sum(axis=0).ravel(), rcond=1e-11)[0]
+    values, vectors = np.linalg.eigh(np.eye(rank) + change.reshape(rank, rank))
+    return root @ (vectors / np.maximum(values, 1e-3)) @ vectors.T @ root.T
