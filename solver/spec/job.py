@@ -59,7 +59,10 @@ class Spec(Part):
         return self.datasets[name].weight or 1 / len(self.datasets)
 
     def sample_mode(self, name: str, roles: Roles | None) -> int:
-        """Dataset `name`'s robust mode; else its first regular one coupled by rows, its slice mode, or 0."""
+        """Dataset `name`'s robust mode; else its first regular one coupled by rows, its slice mode, or 0.
+
+        `roles` are those of its modes, if it is PARAFAC2.
+        """
         if robust := self.datasets[name].robust:
             return robust.mode
         coupled = (

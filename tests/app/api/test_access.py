@@ -111,14 +111,16 @@ def test_queued_jobs_are_limited(owner):
 
 
 def test_an_upload_that_filled_the_quota_can_be_repeated(owner):
-    def send(key, size):
-        return owner.post("/v1/tensors", content=npy(np.ones((size, 1))), headers={"Idempotency-Key": key})
+    def send(key, size, odd_bytes=0):
+        names = {"mode_names": ["r" * (1 + odd_bytes), "c"]}
+        content = npy(np.ones((size, 1)))
+        return owner.post("/v1/tensors", params=names, content=content, headers={"Idempotency-Key": key})
 
     first = checked(send("a", 2000), 201)["bytes"]
     room = (40_000 - first) - (first - 2000 * 8)
-    last = checked(send("b", room // 8), 201)
+    last = checked(send("b", *divmod(room, 8)), 201)
     assert first + last["bytes"] == 40_000
-    assert checked(send("b", room // 8), 201) == last
+    assert checked(send("b", *divmod(room, 8)), 201) == last
     checked(send("c", 1), 429)
 
 

@@ -80,7 +80,14 @@ def test_a_job_left_running_can_be_listed_awaited_and_downloaded(cmtf, write, tm
 def test_ctrl_c_leaves_the_job_running_and_says_how_to_come_back(cmtf, write, api, server):
     write(endless_spec(CUBE, "interrupted"))
     command = [sys.executable, "-m", "app", "fit", "project/model.json", "--url", server.url, "-o", "my fit"]
-    with subprocess.Popen(command, env=environment(), stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command,
+        env=environment(),
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background jobs ignore Ctrl-C, and pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         try:
             id = next(line for line in process.stderr if line.startswith("Submitted ")).split()[1]
             eventually(lambda: checked(api.get(f"/v1/jobs/{id}"))["status"] == "running")
