@@ -118,7 +118,7 @@ class Annotate(BaseEdit):
     key: str | None = Field(None, description="The column of labels. Default: the one that matches best.")
     sheet: str | None = Field(None, description="As for any file, like the fields that follow.")
     variable: str | None = None
-    skip_rows: int = Field(0, ge=0)
+    skip_rows: int = Field(0, ge=0, lt=2**63)
     missing: Names = []
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -28,7 +28,7 @@ class ReaderOptions(Part):
     )
     sheet: str | None = Field(None, description="The sheet of a workbook.")
     header: bool | None = Field(None, description="Whether a table's first row names its columns.")
-    skip_rows: int = Field(0, ge=0, description="Rows to pass over at the top of a table.")
+    skip_rows: int = Field(0, ge=0, lt=2**63, description="Rows to pass over at the top of a table.")
     blank_rows: Literal["skip", "missing"] | None = Field(
         None,
         description="What a row of empty cells is: nothing, or a row of missing values. With 'skip', a row "

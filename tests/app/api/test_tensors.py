@@ -121,3 +121,10 @@ def test_a_gigabyte_neither_swells_nor_stalls_the_api(api, server, tmp_path, as_
     assert max(memory) - memory[0] < 200e6
     assert max(delays) < (time.monotonic() - began) / 2
     checked(api.delete(f"/v1/tensors/{stored[0]['id']}"), 204)
+
+
+def test_an_option_beyond_64_bits_is_refused_by_name(api):
+    response = api.post(
+        f"/v1/tensors?skip_rows={2**70}", content=b"1,2\n3,4\n", headers={"Idempotency-Key": "huge"}
+    )
+    assert "skip_rows" in checked(response, 422)["detail"]
