@@ -32,10 +32,10 @@ def _use_every_kernel() -> None:
     prox.compile_kernels()
     rng = np.random.default_rng(0)
     slices = rng.uniform(size=(4, 5, 3))
-    slices[:, :, 0] = 0.0
+    slices[:, :, 0], slices[0, 0, 1] = 0.0, np.nan
     data = {
         "slices": slices,
-        "cube": sparse.coo_array(rng.uniform(size=(4, 3, 3))),
+        "cube": sparse.coo_array(rng.uniform(size=(4, 9, 3))),
         "counts": sparse.coo_array(rng.uniform(size=(4, 3, 3))),
         "wide": rng.uniform(size=(3, 100)),
     }

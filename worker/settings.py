@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, ByteSize, Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from solver.common import usable_cores
 from worker.broker import client_options
-from worker.cores import usable_cores
 
 GIB = 2**30
 

@@ -17,12 +17,14 @@ import structlog
 from celery import current_app, shared_task, signals
 from threadpoolctl import threadpool_limits
 
+from solver.fitting import borrowing
 from solver.warmup import compile_kernels
 from worker.checkpoints import code_version
 from worker.logs import configure_logging
 from worker.queue import TASK, Queue
 from worker.runner import Runner
 from worker.settings import WorkerSettings
+from worker.spare_cores import SpareCores
 from worker.store import Store
 from worker.store.errors import StoreError
 from worker.sweeper import Sweeper
@@ -44,7 +46,7 @@ def prepare_solver() -> None:
         lambda: log.warning("compiling the solver's kernels, which takes about a minute and happens once")
     )
     code_version()
-    # One thread in each process is faster than several that contend, and gives the same bits everywhere.
+    # BLAS's own threads would contend with other processes, and their number would change the last bits.
     threadpool_limits(1)
     gc.freeze()  # What is loaded by now stays, so nobody need scan or copy it.
 
@@ -63,6 +65,7 @@ class _Slot:
         self._signals: set[int] = set()
         self._closed = threading.Event()
         self._runner = Runner(self._store, settings.checkpoint_seconds, lambda: bool(self._signals))
+        self._spare_cores = SpareCores(settings.workers)
         signal.signal(STOP_SIGNAL, self._stop_later)
         threading.Thread(target=self._sweep, name="sweep", daemon=True).start()
 
@@ -70,7 +73,8 @@ class _Slot:
         # An init system may signal every process at once; the step must still reach its checkpoint.
         usual = signal.signal(signal.SIGTERM, self._stop_later)
         try:
-            self._runner.run_next()
+            with borrowing(self._spare_cores):
+                self._runner.run_next()
             self._queue.top_up()
         finally:
             self._signals.discard(signal.SIGTERM)

@@ -77,6 +77,10 @@ def panels(
 def finish(figure: Figure, caption: str) -> Plot:
     """The figure as SVG that can stand within a page."""
     text = io.StringIO()
+    # Left to `savefig`, the layout would cost a whole further drawing.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     figure.savefig(text, format="svg", dpi=_RASTER_DPI, metadata=metadata)
     svg = text.getvalue()

@@ -47,13 +47,13 @@ def _normalized(values: Floats) -> Floats:
     return np.ascontiguousarray(values / np.sqrt(np.nansum(values**2)))
 
 
-def _incomplete_cube(seed: int) -> Floats:
+def incomplete_cube(seed: int, missing: float = 0.3) -> Floats:
     rng = np.random.default_rng(seed)
     values = noisy(cp(*(rng.random((size, 4)) for size in (60, 70, 80))), 0.2, rng)
-    return _normalized(np.where(rng.random(values.shape) < 0.3, np.nan, values))
+    return _normalized(np.where(rng.random(values.shape) < missing, np.nan, values))
 
 
-def _reference(name: str) -> Path:
+def reference(name: str) -> Path:
     if "CMTF_REFERENCE_DATA" not in os.environ:
         raise FileNotFoundError(f"{name} is read from the folder in CMTF_REFERENCE_DATA, which is not set")
     return Path(os.environ["CMTF_REFERENCE_DATA"]) / name
@@ -66,12 +66,12 @@ def _standardized(slices: list[Floats]) -> list[Floats]:
 
 def _wafers(seed: int) -> list[Floats]:
     return _standardized(
-        list(loadmat(_reference("MACHINE_Data.mat"), simplify_cells=True)["LAMDATA"]["calibration"])
+        list(loadmat(reference("MACHINE_Data.mat"), simplify_cells=True)["LAMDATA"]["calibration"])
     )
 
 
-def _batches(seed: int) -> list[Floats]:
-    table = np.loadtxt(_reference("dryer.csv"), delimiter=",", skiprows=1)
+def batches(seed: int) -> list[Floats]:
+    table = np.loadtxt(reference("dryer.csv"), delimiter=",", skiprows=1)
     return _standardized([table[table[:, 0] == batch, 1:11] for batch in np.unique(table[:, 0])])
 
 
@@ -118,17 +118,17 @@ CASES = {
         unimodal={1: True},
     ),
     "wafers": _measured("`MACHINE_Data.mat`, rank 2", _wafers, 2),
-    "dryer": _measured("`dryer.csv`, rank 3", _batches, 3),
+    "dryer": _measured("`dryer.csv`, rank 3", batches, 3),
     "claus": Case(
         "Non-negative CP of `claus.mat`, rank 3",
-        lambda seed: _normalized(loadmat(_reference("claus.mat"))["X"]),
+        lambda seed: _normalized(loadmat(reference("claus.mat"))["X"]),
         {"model": "cp", "rank": 3, "constraints": [NONNEGATIVE]},
         peers.NONNEGATIVE_CP,
         3,
     ),
     "missing": Case(
         "CP, 60 × 70 × 80, rank 4, 30% missing",
-        _incomplete_cube,
+        incomplete_cube,
         {"model": "cp", "rank": 4},
         peers.MASKED_CP,
         3,

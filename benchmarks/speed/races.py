@@ -73,7 +73,10 @@ def _follow_first_start(case: Case, data: Data, seed: int) -> list[Point]:
     while run.stop_reason is None:
         run.step()
         if run.objective is not None and run.gap <= FEASIBLE:
-            points.append(Point(perf_counter() - began, run.objective))
+            # On a sketch the objective is an estimate, so the factors are judged, off the clock.
+            seconds = perf_counter() - began
+            points.append(Point(seconds, run.finish().metrics.objective))
+            began = perf_counter() - seconds
     return points
 
 

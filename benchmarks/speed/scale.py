@@ -34,7 +34,7 @@ def dense(lengths: list[int], folder: Path) -> Job:
     return spec, {"x": solver.Ragged(solver.Slices(values, offsets))}, values
 
 
-def health_records(patients: int, folder: Path) -> Job:
+def health_records(patients: int, folder: Path | None = None) -> Job:
     """10 to 40 visits a patient and 100 non-zeros in all, among 1,000 features, with 30 static traits."""
     rng = np.random.default_rng(0)
     lengths, mixtures = rng.integers(10, 41, patients), rng.dirichlet(np.full(10, 0.3), patients)

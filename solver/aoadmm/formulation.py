@@ -8,7 +8,8 @@ from math import inf
 import numpy as np
 
 from solver.aoadmm.couplings.base import Coupling, Key
-from solver.aoadmm.layout.matrices import DenseMatrix, SparseMatrix, row_chunks
+from solver.aoadmm.layout.matrices import DenseMatrix, row_chunks
+from solver.aoadmm.layout.sparse import SparseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.aoadmm.prox import ModeConstraints
 from solver.aoadmm.regularisers import Regulariser

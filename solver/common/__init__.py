@@ -2,6 +2,7 @@
 
 from solver.common.algebra import leverages, unit_columns
 from solver.common.arrays import Floats, Indices, Slices, offsets_of
+from solver.common.cores import idle_cores, usable_cores
 from solver.common.errors import DataError, Fault, SolverError, SpecError, pointer
 from solver.common.graphs import connected_components
 from solver.common.text import counted, first_few, quoted, shape_text, suggestion
@@ -17,6 +18,7 @@ __all__ = [
     "connected_components",
     "counted",
     "first_few",
+    "idle_cores",
     "leverages",
     "offsets_of",
     "pointer",
@@ -24,4 +26,5 @@ __all__ = [
     "shape_text",
     "suggestion",
     "unit_columns",
+    "usable_cores",
 ]

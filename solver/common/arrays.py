@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+ShortIndices = NDArray[np.uint32]
 
 
 def offsets_of(lengths: ArrayLike) -> Indices:

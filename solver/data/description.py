@@ -65,6 +65,7 @@ def describe(tensor: Tensor) -> Description:
     if isinstance(tensor, Sparse):
         if missing:
             raise DataError("sparse data cannot have missing entries; upload it in a dense format")
+        _check_coordinates(tensor)
         description.nonzeros = tensor.values.size
         if tensor.values.size < description.entries:
             minimum, maximum = min(minimum, 0.0), max(maximum, 0.0)
@@ -95,6 +96,22 @@ def _check_length(description: Description, mode: int, items: list[Any], what: s
         raise DataError(f"mode {mode} is ragged, so its {what} are one list for each slice, as long as it")
     if size is not None and lengths != [None] * size:
         raise DataError(f"mode {mode} has {size} indices but {lengths.count(None)} {what}")
+
+
+def _check_coordinates(tensor: Sparse) -> None:
+    """The solver's kernels trust them."""
+    places, lengths = tensor.coordinates, tensor.slice_lengths
+    if places.shape != (len(tensor.shape), len(tensor.values)) or places.dtype.kind not in "iu":
+        raise DataError(
+            "sparse data needs whole numbers as coordinates: a row for each mode, a column for each value"
+        )
+    for start in range(0, places.shape[1], _CHUNK):
+        chunk = places[:, start : start + _CHUNK]
+        # Slices come first, as they say how long a ragged mode is.
+        for mode, size in reversed(list(enumerate(tensor.shape))):
+            limits = size if size is not None or lengths is None else lengths.take(chunk[2])
+            if (wrong := (chunk[mode] < 0) | (chunk[mode] >= limits)).any():
+                raise DataError(f"the entry at {chunk[:, wrong.argmax()].tolist()} lies outside mode {mode}")
 
 
 def _scan(tensor: Tensor) -> tuple[int, float, float]:

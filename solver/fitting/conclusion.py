@@ -13,6 +13,8 @@ from solver.results.metrics import SAME_OBJECTIVE, Metrics, SoundSearch, Stabili
 from solver.results.reconstruction import component_norms
 
 _MOST_ASSESSED = 20
+_SLIGHT_LEAD = 1e-6
+"""Relative. It is not worth returning an unconverged start, and its warning, for less."""
 
 Loader = Callable[[int], Factorization]
 """Gives a start's factors by its index."""
@@ -43,6 +45,7 @@ def _choose(problem: Problem, starts: Sequence[Metrics], load: Loader) -> tuple[
         search = start.starts[0].sound_search
         # An optimum that a penalty led to must be a better one, or stabilizing would touch a sound fit.
         handicap = 1 + SAME_OBJECTIVE * bool(start.starts[0].stabilizing_iterations)
+        handicap += _SLIGHT_LEAD * (start.stop_reason != "converged")
         optimum = search.objective_before if search else handicap * start.objective
         return max(start.feasibility.largest, tolerance), optimum, start.best_start
 

@@ -1,14 +1,20 @@
 """A whole fit in one call, in this process."""
 
-from collections.abc import Mapping
-from time import monotonic
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
 from typing import Any
 
+from threadpoolctl import ThreadpoolController
+
+from solver.aoadmm.kernels.threads import borrowing
+from solver.common.cores import usable_cores
 from solver.common.errors import Fault, SpecError
 from solver.data.inputs import without_data
 from solver.fitting.conclusion import conclude
 from solver.fitting.problem import Problem
-from solver.fitting.run import Run
+from solver.fitting.side_by_side import SideBySide
 from solver.results.factorization import Factorization, Result
 from solver.spec import EarlierJob, Spec
 
@@ -17,13 +23,15 @@ def fit(
     spec: Spec | Mapping[str, Any],
     data: Mapping[str, Any] | None = None,
     earlier: Factorization | None = None,
+    *,
+    threads: int | None = None,
 ) -> Result:
-    """Fit a `spec`, one start after another.
+    """Fit a `spec`.
 
     Data is an array, a DataFrame, a DataArray, a SciPy sparse array, a list or dictionary of slices, or a
     `Dense`, `Ragged` or `Sparse`. NaN marks a missing entry. It stands in the spec, or in `data` under the
     name of a dataset, or of an id or a file that the spec names. `earlier` is a result's factors to go
-    on from.
+    on from. A large fit uses up to `threads`, by default one for each core; they do not change its result.
     """
     data = dict(data or {})
     spec = Spec.parse(without_data(spec, data))
@@ -31,17 +39,41 @@ def fit(
         raise SpecError(
             [Fault("/options/init", "the solver knows no jobs; pass that job's factors as `earlier`")]
         )
-    return solve(Problem(spec, data, earlier))
+    threads = usable_cores() if threads is None else threads
+    if threads < 1:
+        raise ValueError(f"threads is {threads}, but a fit needs at least 1")
+    with _one_blas_thread():
+        return solve(Problem(spec, data, earlier), threads)
 
 
-def solve(problem: Problem) -> Result:
-    """Run the starts one after another, as far as the time limit allows, and conclude."""
-    options = problem.spec.options
-    deadline = monotonic() + (options.time_limit or float("inf"))
-    results: list[Result] = []
-    while len(results) < options.starts and (not results or monotonic() < deadline):
-        run = Run(problem, len(results))
-        while run.stop_reason is None and monotonic() < deadline:
-            run.step()
-        results.append(run.finish())
-    return conclude(problem, [result.metrics for result in results], lambda index: results[index].factors)
+def solve(problem: Problem, threads: int = 1) -> Result:
+    """Run the starts, as far as the time limit allows, and conclude."""
+    results = {own.metrics.best_start: own for own in SideBySide(problem, threads).results()}
+    with borrowing(lambda: threads - 1):
+        return conclude(
+            problem, [own.metrics for own in results.values()], lambda index: results[index].factors
+        )
+
+
+class _BlasLimit:
+    """BLAS's threads would change the last bits. The limit is the whole process's, so fits share it."""
+
+    def __init__(self) -> None:
+        self._lock, self._fits, self._limit = Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._fits:
+                self._limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            self._fits += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._fits -= 1
+                if not self._fits:
+                    self._limit.close()
+
+
+_libraries, _one_blas_thread = cache(ThreadpoolController), _BlasLimit()

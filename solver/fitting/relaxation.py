@@ -9,7 +9,8 @@ import numpy as np
 
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.layout.compression import compress, principal_part
-from solver.aoadmm.layout.matrices import DenseMatrix, LowRankMatrix, SparseMatrix
+from solver.aoadmm.layout.matrices import DenseMatrix, LowRankMatrix
+from solver.aoadmm.layout.sparse import SparseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.aoadmm.prox import ModeConstraints
 from solver.aoadmm.reweighting import with_even_samples

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from solver.aoadmm.formulation import Factors
 from solver.aoadmm.loop.history import History
+from solver.aoadmm.loop.sketching import SketchingStepper
 from solver.aoadmm.loop.stepper import Stepper
 from solver.aoadmm.reweighting import adapted
 from solver.common.arrays import Floats
@@ -106,30 +107,8 @@ class Run:
     def step(self) -> None:
         """One outer iteration of the stage in hand."""
         with self._working():
-            stepper = self._stepper = self._stepper or self._begin()
-            status, progress = stepper.status, self._progress
-            limit, tolerance = self._limits()
-            if self._searches_signs(status.steps):
-                stepper.search_signs()
-            stepper.step(extrapolate=status.iterations + 2 <= limit)
-            progress.calm_steps = progress.calm_steps + 1 if status.change < tolerance else 0
-            is_calm, is_spent = progress.calm_steps >= _CALM_STEPS, status.iterations >= limit
-            if self._is_warming_up:
-                if is_calm or is_spent:
-                    self._end_trial(stepper)
-                return
-            earlier = progress.rounds.iterations if progress.rounds else 0
-            if not self._held["kept"]:
-                progress.iterations = earlier + status.iterations
-                progress.history.add(progress.iterations, status.objective, status.gap)
-            if progress.rounds and not is_spent and progress.rounds.is_due(status.iterations, is_calm):
-                self._end_round(progress.rounds, stepper)
-            elif is_calm and self._is_feasible(stepper):
-                self._end_stage(stepper, "converged")
-            elif is_spent:
-                self._end_stage(stepper, "max_iterations")
-            elif self._is_futile(stepper):
-                self._end_stage(stepper, "diverging")
+            if reason := self._advance():
+                self._end_stage(reason)
 
     def finish(self) -> Result:
         """This start's result. If it has not stopped by itself, its time is taken to be up."""
@@ -165,6 +144,31 @@ class Run:
         if self._stepper:
             saved |= {f"stepper.{key}": array for key, array in self._stepper.save().items()}
         return saved
+
+    def _advance(self) -> StopReason | None:
+        """Says why the fit or the rung in hand stops, if it does."""
+        stepper = self._stepper = self._stepper or self._begin()
+        status, progress = stepper.status, self._progress
+        limit, tolerance = self._limits()
+        if self._searches_signs(status.steps):
+            stepper.search_signs()
+        stepper.step(extrapolate=status.iterations + 2 <= limit)
+        progress.calm_steps = progress.calm_steps + 1 if status.change < tolerance else 0
+        is_calm, is_spent = progress.calm_steps >= _CALM_STEPS, status.iterations >= limit
+        if self._is_warming_up:
+            if is_calm or is_spent:
+                self._end_trial(stepper)
+            return None
+        earlier = progress.rounds.iterations if progress.rounds else 0
+        if not self._held["kept"]:
+            progress.iterations = earlier + status.iterations
+            progress.history.add(progress.iterations, status.objective, status.gap)
+        if progress.rounds and not is_spent and progress.rounds.is_due(status.iterations, is_calm):
+            self._end_round(progress.rounds, stepper)
+            return None
+        if is_calm and self._is_feasible(stepper):
+            return "converged"
+        return "max_iterations" if is_spent else "diverging" if self._is_futile(stepper) else None
 
     def _restore(self, saved: Mapping[str, NDArray]) -> None:
         self._progress = _Progress.model_validate_json(saved["progress"].tobytes())
@@ -223,7 +227,8 @@ class Run:
             formulation = ladder.penalised(formulation) if ladder else formulation
         else:
             factors = self._first_factors(self._held["trials"])
-        return Stepper(adapted(formulation, factors), factors, self._options.feasibility_tolerance)
+        arguments = adapted(formulation, factors), factors, self._options.feasibility_tolerance
+        return Stepper(*arguments) if self._is_warming_up else SketchingStepper(*arguments, self._limits()[1])
 
     def _first_factors(self, trials: Factors) -> Factors:
         factors = self._start.guess(self._problem, trials, self._rng(0))
@@ -256,11 +261,13 @@ class Run:
         self._held |= {"origin": factors, "trials": {}}
         progress.calm_steps, progress.watch, self._stepper = 0, Watch(), None
 
-    def _end_stage(self, stepper: Stepper, reason: StopReason) -> None:
-        progress, factors = self._progress, stepper.factors()
+    def _end_stage(self, reason: StopReason) -> None:
+        """The stepper goes before the factors are evaluated, as both take much memory."""
+        assert self._stepper is not None
+        progress, factors = self._progress, self._stepper.factors()
         progress.rounds = None
         if self._held["kept"]:
-            progress.stabilizing_iterations += stepper.status.iterations
+            progress.stabilizing_iterations += self._stepper.status.iterations
         progress.calm_steps, progress.gap_target = 0, self._options.feasibility_tolerance
         progress.watch, self._stepper = Watch(), None
         result = evaluate(self._problem, factors)

@@ -9,13 +9,13 @@ import pytest
 from pydantic import ValidationError
 from redis import Redis
 
+from solver.common import idle_cores, usable_cores
 from tests.support.certificates import self_signed
 from tests.support.faults import BRISK, LongFit, await_checkpoint
 from tests.support.relay import Relay
 from tests.support.servers import Valkey
 from tests.support.service import ROOT, Cmtf
 from tests.support.specs import cube, endless, quick
-from worker.cores import usable_cores
 from worker.queue import Queue, celery_app
 from worker.settings import WorkerSettings
 
@@ -138,3 +138,11 @@ def test_spawned_processes_fit_cancel_stop_and_recover_like_forked_ones(api, tmp
         service.start()
         psutil.Process(service.await_event("start resumed", job=id)["process"]).kill()
         assert fit.assert_unharmed(service.api, id)["progress"]["retries"] == 1
+
+
+@pytest.mark.parametrize(("running", "idle"), [("1", 3), ("3", 1), ("9", 0), (None, 0)])
+def test_idle_cores_are_those_that_nothing_runs_on(tmp_path, running, idle):
+    if running:
+        (tmp_path / "proc").mkdir()
+        (tmp_path / "proc/loadavg").write_text(f"0.52 0.58 0.59 {running}/467 12345\n")
+    assert idle_cores(4, tmp_path) == idle

@@ -39,12 +39,17 @@ async def download(
     """
     with ExitStack() as stack:
         path = stack.enter_context(caller.store.scratch.folder()) / f"download{Path(filename or '').suffix}"
-        await in_thread(caller, DOWNLOADS, in_process, _write_within, path.parent, write, path, *arguments)
+        await write_apart(caller, path, write, *arguments)
         response = _TemporaryFile(
             path, headers={"Accept-Ranges": "none"}, media_type=media_type, filename=filename
         )
         response.cleanup = stack.pop_all()
         return response
+
+
+async def write_apart(caller: Visit, path: Path, write: Callable[..., None], *arguments: Any) -> None:
+    """Call `write(path, *arguments)` in a process of its own. The path lies in a scratch folder."""
+    await in_thread(caller, DOWNLOADS, in_process, _write_within, path.parent, write, path, *arguments)
 
 
 def _write_within(folder: Path, write: Callable[..., None], *arguments: Any) -> None:

@@ -1,6 +1,7 @@
 """Work that must not hold up other requests. It is shared fairly, and ends with its client or its time."""
 
 import asyncio
+import gc
 import multiprocessing
 import multiprocessing.forkserver
 import os
@@ -125,6 +126,7 @@ async def _await_disconnection(request: Request) -> None:
 
 def _call(pipe: Connection, function: Callable[[], Any]) -> None:
     os.nice(_NICENESS)
+    gc.freeze()  # A collection would touch, and so copy, every page shared with the parent.
     try:
         with reporting_full_disk():
             pipe.send((function(), None))

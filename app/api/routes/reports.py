@@ -9,9 +9,9 @@ from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 from starlette.concurrency import run_in_threadpool
 
-from app.api.plumbing.downloads import download
 from app.api.plumbing.job_documents import job_document
 from app.api.plumbing.problems import Problem, problems
+from app.api.plumbing.recent_pages import page
 from app.api.plumbing.service import Caller, Visit
 from app.api.routes.results import Succeeded
 from app.api.routes.studies import find_study, study_document
@@ -31,14 +31,14 @@ async def get_report(caller: Caller, succeeded: Succeeded) -> Response:
         raise Problem(404, f"a {succeeded.job.kind} has no report here; a study's is under /v1/studies")
     job = orjson.dumps(job_document(succeeded.job))
     uploads = await run_in_threadpool(_uploads, caller, succeeded.job)
-    return await download(caller, "text/html", None, _write_job_report, job, uploads, succeeded.path)
+    return await page(caller, _write_job_report, job, uploads, succeeded.path)
 
 
 @router.get("/studies/{study_id}/report", response_class=HTMLResponse, tags=["Studies"])
 async def get_study_report(caller: Caller, study_id: str) -> Response:
     """The recommendation and its evidence, as one HTML file that works offline."""
     study, fit = await run_in_threadpool(_succeeded_study, caller, study_id)
-    return await download(caller, "text/html", None, _write_study_report, study, fit)
+    return await page(caller, _write_study_report, study, fit)
 
 
 def _succeeded_study(caller: Visit, id: str) -> tuple[bytes, Path | None]:

@@ -10,7 +10,8 @@ from itertools import product
 import numpy as np
 
 from solver.aoadmm.formulation import Formulation, Term
-from solver.aoadmm.layout.unfolding import pair_products, unpack_pairs
+from solver.aoadmm.kernels.grids import pair_products
+from solver.aoadmm.layout.unfolding import unpack_pairs
 from solver.aoadmm.loop.stepper import Stepper
 from solver.aoadmm.models.parafac2 import Parafac2
 from solver.aoadmm.models.profiles import square_root

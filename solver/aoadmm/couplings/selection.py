@@ -30,10 +30,15 @@ class Selection:
         """Of Δ, transposed like a factor."""
         self.places = [c[:, None] * self.shape[1] + r for r, c in zip(rows, columns, strict=True)]
         """Where each entry of each factor lies in the flattened Δ."""
+        whole = np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)
+        self._is_whole = all(np.array_equal(place, whole) for place in self.places)
+        """Whether every factor is Δ itself, which spares the indexing."""
         self._counts = self.total([np.ones(place.shape) for place in self.places])
 
     def total(self, parts: Sequence[Floats]) -> Floats:
         """Add up arrays shaped like the factors, in the shape of Δ."""
+        if self._is_whole:
+            return sum(parts[1:], parts[0].copy())
         total = np.zeros(self.shape[0] * self.shape[1])
         for place, part in zip(self.places, parts, strict=True):
             total[place] += part
@@ -47,6 +52,8 @@ class Selection:
 
     def total_gram(self, grams: Sequence[Floats]) -> Floats:
         """The Gram matrices of Δ's rows; a single one if all rows have the same."""
+        if self._is_whole:
+            return sum(grams[1:], grams[0])
         rank, length = self.shape
         alike = all(gram.shape[2] == 1 for gram in grams) and all(len(rows) == length for rows in self.rows)
         total = np.zeros((rank, rank, 1 if alike else length))

@@ -9,7 +9,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from solver.aoadmm.kernels.compiling import inlined, kernel
-from solver.common.arrays import Floats, Indices
+from solver.common.arrays import Floats, Indices, ShortIndices
 
 
 @inlined
@@ -28,7 +28,7 @@ def _row_product(
 @kernel(reorder_sums=True)
 def sparse_mttkrp(
     starts: Indices,
-    columns: Indices,
+    columns: ShortIndices,
     values: Floats,
     places: Indices,
     stacked: Floats,
@@ -55,7 +55,7 @@ def sparse_mttkrp(
 @kernel(reorder_sums=True)
 def count_normals(
     starts: Indices,
-    columns: Indices,
+    columns: ShortIndices,
     values: Floats,
     places: Indices,
     stacked: Floats,
@@ -92,7 +92,7 @@ def count_normals(
 @kernel(reorder_sums=True)
 def count_losses(
     starts: Indices,
-    columns: Indices,
+    columns: ShortIndices,
     values: Floats,
     places: Indices,
     stacked: Floats,

@@ -1,151 +1,193 @@
-"""PARAFAC2's orthogonal Procrustes problems, solved from rank × rank cross-products alone."""
+"""PARAFAC2's orthogonal Procrustes problems, solved from rank × rank cross-products alone.
+
+Eight slices are taken at a time, one in each lane: a stack here is rank × rank × 8.
+"""
+
+from functools import cache
+from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
-from solver.aoadmm.kernels.compiling import kernel
+from solver.aoadmm.kernels.compiling import inlined, kernel
+from solver.aoadmm.kernels.lanes import (
+    WIDTH,
+    aligned_zeros,
+    any_above,
+    larger,
+    load,
+    repeated,
+    root,
+    store,
+    with_sign_of,
+)
+from solver.aoadmm.kernels.threads import sum_in_blocks
 from solver.common.arrays import Floats, Indices
 
-_LANES = 64
 _MAX_SWEEPS = 30
 _DIAGONAL_ENOUGH = 1e-24
 # Cross-products square the condition number; below this ratio of eigenvalues too few digits are left.
 _WEAKEST = 1e-9
 
 
-@kernel(reorder_sums=True)
+def polar_maps(grams: Floats, common: Floats) -> tuple[Floats, Indices]:
+    """Turn each slice's cross-product WᵀW into the map E for which W Eᵀ is the polar factor of W Mᵀ.
+
+    `common` is Mᵀ. Returns the sum of PᵀW over the slices, and those slices that are too close to
+    rank-deficient for this route, which are left out of the sum.
+    """
+    rank, _, count = grams.shape
+    is_weak, groups = np.empty(count, np.bool_), -(-count // WIDTH)
+    cross = sum_in_blocks(_polar_maps, groups, 20 * count * rank**3, grams, common, _rounds(rank), is_weak)
+    return cross, is_weak.nonzero()[0]
+
+
+def polar_by_svd(targets: Floats, offsets: Indices, common: Floats, weak: Indices, maps: Floats) -> Floats:
+    """Replace each weak slice by its polar factor, and its map by the identity. Returns their sum of PᵀW."""
+    work = 200 * len(weak) * len(common) ** 3
+    return sum_in_blocks(_polar_by_svd, len(weak), work, targets, offsets, common, weak, maps)
+
+
+@cache
+def _rounds(rank: int) -> Indices:
+    """Rounds × pairs × 2. Each pair of indices meets once, and none is twice in a round."""
+    odd = rank - 1 + rank % 2
+    rounds: list[list[tuple[int, int]]] = [[] for _ in range(odd)]
+    for p, q in combinations(range(rank), 2):
+        rounds[(p + q if q < odd else 2 * p) % odd].append((p, q))
+    return np.array(rounds, np.int64).reshape(odd, rank // 2, 2)
+
+
+@inlined
 def _times_transposed(left: Floats, right: Floats, out: Floats) -> None:
-    rank, _, lanes = out.shape
+    rank = len(out)
+    for r in range(rank):
+        for s in range(0, rank, 2):
+            next_s = min(s + 1, rank - 1)
+            total = next_total = repeated(0.0)
+            for t in range(rank):
+                entry = load(left, (r, t, 0))
+                total += entry * load(right, (s, t, 0))
+                next_total += entry * load(right, (next_s, t, 0))
+            store(out, (r, s, 0), total)
+            store(out, (r, next_s, 0), next_total)
+
+
+@inlined
+def _rotate(matrix: Floats, vectors: Floats, pairs: Indices, angles: Floats) -> None:
+    """A round of Jacobi rotations, which zero the entries (q, p). Only the lower triangle is kept.
+
+    All angles come first, as each waits long for its roots and divisions, and they can wait side by side.
+    """
+    for number in range(len(pairs)):
+        p, q = pairs[number, 0], pairs[number, 1]
+        off, upper, lower = load(matrix, (q, p, 0)), load(matrix, (p, p, 0)), load(matrix, (q, q, 0))
+        half = 0.5 * (lower - upper)
+        tangent = off / (half + with_sign_of(1e-150 + root(half * half + off * off), half))
+        cosine = 1.0 / root(1.0 + tangent * tangent)
+        store(matrix, (p, p, 0), upper - tangent * off)
+        store(matrix, (q, q, 0), lower + tangent * off)
+        store(matrix, (q, p, 0), repeated(0.0))
+        store(angles, (0, number, 0), cosine)
+        store(angles, (1, number, 0), tangent * cosine)
+    for number in range(len(pairs)):
+        p, q = pairs[number, 0], pairs[number, 1]
+        cosine, sine = load(angles, (0, number, 0)), load(angles, (1, number, 0))
+        for r in range(len(matrix)):
+            if r != p and r != q:
+                one, other = (max(r, p), min(r, p), 0), (max(r, q), min(r, q), 0)
+                x, y = load(matrix, one), load(matrix, other)
+                store(matrix, one, cosine * x - sine * y)
+                store(matrix, other, sine * x + cosine * y)
+            x, y = load(vectors, (r, p, 0)), load(vectors, (r, q, 0))
+            store(vectors, (r, p, 0), cosine * x - sine * y)
+            store(vectors, (r, q, 0), sine * x + cosine * y)
+
+
+@inlined
+def _is_diagonal(matrix: Floats) -> bool:
+    is_open = False
+    for q in range(len(matrix)):
+        for p in range(q):
+            off, sizes = load(matrix, (q, p, 0)), load(matrix, (p, p, 0)) * load(matrix, (q, q, 0))
+            is_open |= any_above(off * off, 1e-50 + _DIAGONAL_ENOUGH * with_sign_of(sizes, repeated(1.0)))
+    return not is_open
+
+
+@inlined
+def _inverse_root(matrix: Floats, vectors: Floats, rounds: Indices, out: Floats) -> None:
+    """`out` becomes matrix^(−1/2). The diagonal of `matrix` becomes its eigenvalues over its trace."""
+    rank, trace = len(matrix), repeated(0.0)
+    for r in range(rank):
+        trace += load(matrix, (r, r, 0))
+    scale = 1.0 / larger(trace, repeated(1e-290))
     for r in range(rank):
         for s in range(rank):
-            for i in range(lanes):
-                out[r, s, i] = left[r, 0, i] * right[s, 0, i]
-            for t in range(1, rank):
-                for i in range(lanes):
-                    out[r, s, i] += left[r, t, i] * right[s, t, i]
-
-
-@kernel(reorder_sums=True)
-def _rotate(matrix: Floats, vectors: Floats, p: int, q: int, cosine: Floats, sine: Floats) -> None:
-    """One Jacobi rotation in each lane, which zeroes entry (q, p). Only the lower triangle is kept."""
-    rank, _, lanes = matrix.shape
-    for i in range(lanes):
-        off, half = matrix[q, p, i], 0.5 * (matrix[q, q, i] - matrix[p, p, i])
-        sine[i] = off / (half + np.copysign(np.sqrt(half * half + off * off) + 1e-150, half))
-    for i in range(lanes):
-        matrix[p, p, i] -= sine[i] * matrix[q, p, i]
-    for i in range(lanes):
-        matrix[q, q, i] += sine[i] * matrix[q, p, i]
-    for i in range(lanes):
-        matrix[q, p, i] = 0.0
-        cosine[i] = 1 / np.sqrt(1 + sine[i] * sine[i])
-        sine[i] *= cosine[i]
-    for r in range(rank):
-        if r != p and r != q:
-            a, b, c, d = max(r, p), min(r, p), max(r, q), min(r, q)
-            for i in range(lanes):
-                x, y = matrix[a, b, i], matrix[c, d, i]
-                matrix[a, b, i] = cosine[i] * x - sine[i] * y
-                matrix[c, d, i] = sine[i] * x + cosine[i] * y
-        for i in range(lanes):
-            x, y = vectors[r, p, i], vectors[r, q, i]
-            vectors[r, p, i] = cosine[i] * x - sine[i] * y
-            vectors[r, q, i] = sine[i] * x + cosine[i] * y
-
-
-@kernel(reorder_sums=True)
-def _diagonalise(matrix: Floats, vectors: Floats, cosine: Floats, sine: Floats) -> None:
-    """Leave the eigenvalues of unit-trace matrices on their diagonals, and the eigenvectors in `vectors`."""
-    rank, _, lanes = matrix.shape
-    for r in range(rank):
-        for s in range(rank):
-            for i in range(lanes):
-                vectors[r, s, i] = 1.0 if r == s else 0.0
+            store(matrix, (r, s, 0), scale * load(matrix, (r, s, 0)))
+            store(vectors, (r, s, 0), repeated(1.0 if r == s else 0.0))
     for _ in range(_MAX_SWEEPS):
-        pending = 0
-        for q in range(rank):
-            for p in range(q):
-                for i in range(lanes):
-                    limit = _DIAGONAL_ENOUGH * abs(matrix[p, p, i] * matrix[q, q, i]) + 1e-50
-                    pending += matrix[q, p, i] * matrix[q, p, i] > limit
-        if pending == 0:
-            return
-        for p in range(rank):
-            for q in range(p + 1, rank):
-                _rotate(matrix, vectors, p, q, cosine, sine)
-
-
-@kernel(reorder_sums=True)
-def _inverse_root(matrix: Floats, vectors: Floats, work: Floats, weakest: Floats, out: Floats) -> None:
-    """`out` becomes matrix^(−1/2), and `weakest` the least eigenvalue over the trace. Destroys `matrix`."""
-    rank, _, lanes = matrix.shape
-    scale, root = np.zeros(lanes), work[0]
-    for r in range(rank):
-        for i in range(lanes):
-            scale[i] += matrix[r, r, i]
-    for i in range(lanes):
-        scale[i] = 1 / max(scale[i], 1e-290)
-        weakest[i] = 1.0
-    for r in range(rank):
-        for s in range(r + 1):
-            for i in range(lanes):
-                matrix[r, s, i] *= scale[i]
-    _diagonalise(matrix, vectors, work[0], work[1])
+        if _is_diagonal(matrix):
+            break
+        for number in range(len(rounds)):
+            _rotate(matrix, vectors, rounds[number], out)
     for s in range(rank):
-        for i in range(lanes):
-            weakest[i] = min(weakest[i], matrix[s, s, i])
-            root[i] = np.sqrt(np.sqrt(scale[i] / max(matrix[s, s, i], _WEAKEST)))
+        weight = root(root(scale / larger(load(matrix, (s, s, 0)), repeated(_WEAKEST))))
         for r in range(rank):
-            for i in range(lanes):
-                vectors[r, s, i] *= root[i]
+            store(vectors, (r, s, 0), weight * load(vectors, (r, s, 0)))
     _times_transposed(vectors, vectors, out)
 
 
 @kernel(reorder_sums=True)
-def polar_maps(grams: Floats, common: Floats, weak: Indices) -> tuple[Floats, int]:
-    """Turn each slice's cross-product WᵀW into the map E for which W Eᵀ is the polar factor of W Mᵀ.
-
-    `common` is Mᵀ. Returns the sum of PᵀW over the slices, and how many are too close to rank-deficient for
-    this route; those are listed in `weak` and left out of the sum.
-    """
+def _polar_maps(
+    first: int, stop: int, grams: Floats, common: Floats, rounds: Indices, is_weak: NDArray[np.bool_]
+) -> Floats:
     rank, _, count = grams.shape
-    lanes = _LANES if 2 * count > _LANES else count
-    stacks = np.zeros((7, rank, rank, lanes))
-    gram, m, m_transposed, first, second = stacks[0], stacks[1], stacks[2], stacks[3], stacks[4]
-    vectors, maps = stacks[5], stacks[6]
-    work, weakest, cross, failures = np.empty((2, lanes)), np.empty(lanes), np.zeros((rank, rank)), 0
+    stacks = aligned_zeros(7 * rank * rank, WIDTH).reshape(7, rank, rank, WIDTH)
+    gram, m, m_transposed, product, square = stacks[0], stacks[1], stacks[2], stacks[3], stacks[4]
+    vectors, maps, cross = stacks[5], stacks[6], np.zeros((rank, rank))
     for r in range(rank):
         for s in range(rank):
-            for i in range(lanes):
-                m[s, r, i] = m_transposed[r, s, i] = common[r, s]
-    for start in range(0, count, lanes):
-        used = min(lanes, count - start)
+            store(m, (s, r, 0), repeated(common[r, s]))
+            store(m_transposed, (r, s, 0), repeated(common[r, s]))
+    for start in range(first * WIDTH, stop * WIDTH, WIDTH):
+        used = min(WIDTH, count - start)
         for r in range(rank):
             for s in range(rank):
-                for i in range(used):
-                    gram[r, s, i] = grams[r, s, start + i]
-        _times_transposed(m, gram, first)
-        _times_transposed(first, m, second)
-        _inverse_root(second, vectors, work, weakest, first)
-        _times_transposed(first, m_transposed, maps)
-        _times_transposed(maps, gram, second)
-        for i in range(used):
-            if not weakest[i] >= _WEAKEST:
-                weak[failures] = start + i
-                failures += 1
+                if used == WIDTH:
+                    store(gram, (r, s, 0), load(grams, (r, s, start)))
+                else:
+                    for lane in range(WIDTH):
+                        gram[r, s, lane] = grams[r, s, start + min(lane, used - 1)]
+        _times_transposed(m, gram, product)
+        _times_transposed(product, m, square)
+        _inverse_root(square, vectors, rounds, product)
+        _times_transposed(product, m_transposed, maps)
+        _times_transposed(maps, gram, product)
+        for lane in range(used):
+            is_strong = True
+            for r in range(rank):
+                is_strong &= square[r, r, lane] >= _WEAKEST
+            is_weak[start + lane] = not is_strong
+            for r in range(rank * is_strong):
+                for s in range(rank):
+                    cross[r, s] += product[r, s, lane]
         for r in range(rank):
             for s in range(rank):
-                for i in range(used):
-                    grams[r, s, start + i] = maps[r, s, i]
-                    cross[r, s] += second[r, s, i] if weakest[i] >= _WEAKEST else 0.0
-    return cross, failures
+                if used == WIDTH:
+                    store(grams, (r, s, start), load(maps, (r, s, 0)))
+                else:
+                    for lane in range(used):
+                        grams[r, s, start + lane] = maps[r, s, lane]
+    return cross
 
 
 @kernel(reorder_sums=True)
-def polar_by_svd(targets: Floats, offsets: Indices, common: Floats, weak: Indices, maps: Floats) -> Floats:
-    """Replace each weak slice by its polar factor, and its map by the identity. Returns their sum of PᵀW."""
+def _polar_by_svd(
+    first: int, stop: int, targets: Floats, offsets: Indices, common: Floats, weak: Indices, maps: Floats
+) -> Floats:
     rank = len(targets)
     cross = np.zeros((rank, rank))
-    for k in weak:
+    for k in weak[first:stop]:
         start, length = offsets[k], offsets[k + 1] - offsets[k]
         target = np.empty((length, rank))
         for r in range(rank):

@@ -1,96 +1,59 @@
-"""Passes over a rank × length array whose slices lie end to end."""
+"""Passes over a rank × length array whose slices lie end to end. Each kernel takes a run of the slices."""
 
 import numpy as np
 from numpy import uint64
 
 from solver.aoadmm.kernels.compiling import kernel
+from solver.aoadmm.kernels.lanes import WIDTH, aligned_zeros, load, repeated, store
+from solver.aoadmm.kernels.threads import MEMORY_PASS, in_blocks
 from solver.common.arrays import Floats, Indices
 
+_TILE = 16 * WIDTH
+"""Of a slice's rows, so many are worked on in the fastest cache."""
 
-@kernel(reorder_sums=True)
+
 def scale_slices(values: Floats, offsets: Indices, scales: Floats, out: Floats) -> None:
     """Multiply component r of slice k by scales[r, k]."""
-    for r in range(len(values)):
-        for k in range(len(offsets) - 1):
-            scale = scales[r, k]
-            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                out[r, j] = scale * values[r, j]
+    in_blocks(_scale, len(offsets) - 1, MEMORY_PASS * out.size, values, offsets, scales, out)
 
 
-@kernel(reorder_sums=True)
 def add_reflection(feasible: Floats, point: Floats, offsets: Indices, rho: Floats, out: Floats) -> None:
     """Add rho[r, k] × (2 feasible − point): an ADMM split's ρ (Z − U)."""
-    for r in range(len(out)):
-        for k in range(len(offsets) - 1):
-            scale = rho[r, k]
-            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                out[r, j] += scale * (2 * feasible[r, j] - point[r, j])
+    in_blocks(_add_reflection, len(offsets) - 1, MEMORY_PASS * out.size, feasible, point, offsets, rho, out)
 
 
-@kernel(reorder_sums=True)
 def dual_step(
     values: Floats, feasible: Floats, offsets: Indices, rho: Floats, point: Floats
-) -> tuple[float, float, float]:
+) -> tuple[float, ...]:
     """The ADMM dual update: add the gap between `values` and `feasible` to `point`.
 
     Returns three sums weighted by the rho: of squared values, of squared gaps, and of gap × dual.
     """
-    size = primal_residual = alignment = 0.0
-    for r in range(len(values)):
-        for k in range(len(offsets) - 1):
-            weight = rho[r, k]
-            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                gap = values[r, j] - feasible[r, j]
-                size += weight * values[r, j] * values[r, j]
-                primal_residual += weight * gap * gap
-                alignment += weight * gap * (point[r, j] - feasible[r, j])
-        for j in range(values.shape[1]):
-            point[r, j] += values[r, j] - feasible[r, j]
-    return size, primal_residual, alignment
+    sums = in_blocks(
+        _dual_step, len(offsets) - 1, MEMORY_PASS * point.size, values, feasible, offsets, rho, point
+    )
+    return tuple(map(sum, zip(*sums, strict=True)))
 
 
-@kernel(reorder_sums=True)
 def slice_dots(left: Floats, right: Floats, offsets: Indices) -> Floats:
     """The inner product of each component of each slice: rank × slices."""
     out = np.empty((len(left), len(offsets) - 1))
-    for r in range(len(left)):
-        for k in range(len(offsets) - 1):
-            total = 0.0
-            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                total += left[r, j] * right[r, j]
-            out[r, k] = total
+    in_blocks(_dots, len(offsets) - 1, MEMORY_PASS * left.size, left, right, offsets, out)
     return out
 
 
-@kernel(reorder_sums=True)
 def slice_grams(values: Floats, offsets: Indices) -> Floats:
     """The cross-product of each slice: rank × rank × slices."""
-    rank = len(values)
-    out = np.empty((rank, rank, len(offsets) - 1))
-    for k in range(len(offsets) - 1):
-        for r in range(rank):
-            for s in range(r + 1):
-                total = 0.0
-                for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                    total += values[r, j] * values[s, j]
-                out[r, s, k] = out[s, r, k] = total
+    out = np.empty((len(values), len(values), len(offsets) - 1))
+    in_blocks(_grams, len(offsets) - 1, (MEMORY_PASS + len(values)) * values.size, values, offsets, out)
     return out
 
 
-@kernel(reorder_sums=True)
 def transform_slices(maps: Floats, values: Floats, offsets: Indices, out: Floats) -> None:
-    """Multiply slice k from the left by maps[:, :, k]."""
-    rank = len(values)
-    for k in range(len(offsets) - 1):
-        start, stop = uint64(offsets[k]), uint64(offsets[k + 1])
-        for r in range(rank):
-            first = maps[r, 0, k]
-            for j in range(start, stop):
-                out[r, j] = first * values[0, j]
-            for s in range(1, rank):
-                weight = maps[r, s, k]
-                for j in range(start, stop):
-                    out[r, j] += weight * values[s, j]
+    """Multiply slice k from the left by maps[:, :, k]. `out` may be `values`."""
+    in_blocks(
+        _transform, len(offsets) - 1, (MEMORY_PASS + len(values)) * out.size, maps, values, offsets, out
+    )
 
 
 @kernel(reorder_sums=True)
@@ -101,3 +64,86 @@ def sum_by_index(values: Floats, index: Indices, length: int) -> Floats:
         for j in range(len(index)):
             out[r, uint64(index[j])] += values[r, j]
     return out
+
+
+@kernel(reorder_sums=True)
+def _scale(first: int, stop: int, values: Floats, offsets: Indices, scales: Floats, out: Floats) -> None:
+    for r in range(len(values)):
+        for k in range(first, stop):
+            scale = scales[r, k]
+            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
+                out[r, j] = scale * values[r, j]
+
+
+@kernel(reorder_sums=True)
+def _add_reflection(
+    first: int, stop: int, feasible: Floats, point: Floats, offsets: Indices, rho: Floats, out: Floats
+) -> None:
+    for r in range(len(out)):
+        for k in range(first, stop):
+            scale = rho[r, k]
+            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
+                out[r, j] += scale * (2 * feasible[r, j] - point[r, j])
+
+
+@kernel(reorder_sums=True)
+def _dual_step(
+    first: int, stop: int, values: Floats, feasible: Floats, offsets: Indices, rho: Floats, point: Floats
+) -> tuple[float, float, float]:
+    size = primal_residual = alignment = 0.0
+    for r in range(len(values)):
+        for k in range(first, stop):
+            squares = gaps = duals = 0.0
+            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
+                value, gap, before = values[r, j], values[r, j] - feasible[r, j], point[r, j]
+                squares += value * value
+                gaps += gap * gap
+                duals += gap * (before - feasible[r, j])
+                point[r, j] = before + gap
+            size += rho[r, k] * squares
+            primal_residual += rho[r, k] * gaps
+            alignment += rho[r, k] * duals
+    return size, primal_residual, alignment
+
+
+@kernel(reorder_sums=True)
+def _dots(first: int, stop: int, left: Floats, right: Floats, offsets: Indices, out: Floats) -> None:
+    for r in range(len(left)):
+        for k in range(first, stop):
+            total = 0.0
+            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
+                total += left[r, j] * right[r, j]
+            out[r, k] = total
+
+
+@kernel(reorder_sums=True)
+def _grams(first: int, stop: int, values: Floats, offsets: Indices, out: Floats) -> None:
+    for k in range(first, stop):
+        for r in range(len(values)):
+            for s in range(r + 1):
+                total = 0.0
+                for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
+                    total += values[r, j] * values[s, j]
+                out[r, s, k] = out[s, r, k] = total
+
+
+@kernel(reorder_sums=True)
+def _transform(first: int, stop: int, maps: Floats, values: Floats, offsets: Indices, out: Floats) -> None:
+    rank = len(values)
+    tile, result = aligned_zeros(rank, _TILE), aligned_zeros(1, _TILE)
+    for k in range(first, stop):
+        for start in range(offsets[k], offsets[k + 1], _TILE):
+            count = min(_TILE, offsets[k + 1] - start)
+            for r in range(rank):
+                for j in range(uint64(count)):
+                    tile[r, j] = values[r, uint64(start) + j]
+            for r in range(rank):
+                for j in range(0, count, 2 * WIDTH):
+                    total = next_total = repeated(0.0)
+                    for s in range(rank):
+                        total += maps[r, s, k] * load(tile, (s, j))
+                        next_total += maps[r, s, k] * load(tile, (s, j + WIDTH))
+                    store(result, (0, j), total)
+                    store(result, (0, j + WIDTH), next_total)
+                for j in range(uint64(count)):
+                    out[r, uint64(start) + j] = result[0, j]

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from solver.aoadmm.kernels.slices import sum_by_index
-from solver.aoadmm.layout.matrices import CentredMatrix, Offsets, SparseMatrix, sums_of
+from solver.aoadmm.layout.matrices import sums_of
+from solver.aoadmm.layout.sparse import CentredMatrix, Offsets, SparseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.common.arrays import Floats, Indices, Slices
 from solver.data.preprocessing import AppliedStep, scale_for
@@ -54,8 +55,12 @@ class ImplicitPreprocessing:
             means = np.bincount(groups, sums_of(matrix)[0], count) / (sizes * columns)
             matrix.offsets.append(Offsets(means[groups], np.zeros(rows, np.int64), np.ones((1, columns))))
             return means
-        places = matrix.sparse.at_entries(groups) * columns + matrix.sparse.columns
-        sums = np.bincount(places, matrix.sparse.values, count * columns).reshape(count, columns)
+        entries = matrix.sparse
+        if count == 1:
+            sums = sums_of(entries)[1][None]
+        else:
+            places = entries.at_entries(groups) * columns + entries.columns
+            sums = sum_by_index(entries.values[None], places, count * columns).reshape(count, columns)
         for gains, own, table in matrix.offsets:
             sums -= sparse.csr_array((gains, (groups, own)), shape=(count, len(table))) @ table
         matrix.offsets.append(Offsets(np.ones(rows), groups, sums / sizes[:, None]))
@@ -79,11 +84,9 @@ class ImplicitPreprocessing:
         entries = self._matrix.sparse
         is_by_column = mode == self._data.column_mode
         divisors = divisors if is_by_column else divisors[self._groups([mode])[0]]
-        np.divide(
-            entries.values,
-            divisors[entries.columns] if is_by_column else entries.at_entries(divisors),
-            out=entries.values,
-        )
+        for rows, run in entries.parts():
+            own = divisors.take(run.columns) if is_by_column else run.at_entries(divisors[rows])
+            np.divide(run.values, own, out=run.values)
         for offsets in self._matrix.offsets:
             part = offsets.table if is_by_column else offsets.gains
             part /= divisors

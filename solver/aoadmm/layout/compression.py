@@ -1,14 +1,15 @@
-"""A small stand-in for a dataset that keeps its strongest directions. Starts are built on it."""
+"""Small stand-ins for a dataset: a few of its directions, and slices with few rows."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf
 
 from solver.aoadmm.kernels.slices import slice_grams
 from solver.aoadmm.layout.matrices import DenseMatrix, LowRankMatrix, Matrix
 from solver.aoadmm.layout.packing import slice_index
 from solver.aoadmm.layout.unfolding import Unfolding
-from solver.common.arrays import Floats, offsets_of
+from solver.common.arrays import Floats, Indices, Slices, offsets_of
 
 _SAMPLED_ROWS = 4000
 _POWER_ITERATIONS = 3
@@ -43,12 +44,30 @@ def compress(data: Unfolding, principal: LowRankMatrix, rank: int) -> Unfolding:
     if roles is None or offsets is None or not is_worth_it or len(data.short_slices(rank)):
         return replace(data, matrix=principal)
     scores = _square_slices(slice_grams(principal.scores, offsets))
-    offsets = offsets_of(np.full(len(offsets) - 1, width))
+    return _resliced(
+        data, LowRankMatrix(scores, principal.basis), offsets_of(np.full(len(offsets) - 1, width))
+    )
+
+
+def triangular(data: Unfolding, rank: int) -> Unfolding:
+    """Dense PARAFAC2 slices as the R of their QR decompositions (Kiers, ten Berge and Bro, 1999).
+
+    That loses nothing of a model whose varying mode is free.
+    """
+    matrix, offsets = data.matrix, data.slice_offsets
+    assert isinstance(matrix, DenseMatrix) and offsets is not None
+    height = max(matrix.shape[1], rank)
+    slices = Slices.of(np.triu(dgeqrf(own)[0][:height]) for own in Slices(matrix.values, offsets))
+    return _resliced(data, DenseMatrix(np.ascontiguousarray(slices.packed), matrix.gain), slices.offsets)
+
+
+def _resliced(data: Unfolding, matrix: Matrix, offsets: Indices) -> Unfolding:
+    assert data.roles is not None
     return replace(
         data,
-        matrix=LowRankMatrix(scores, principal.basis),
-        sizes=tuple(scores.shape[1] if data.is_varying(mode) else data.sizes[mode] for mode in data.modes),
-        row_index=slice_index(roles, offsets),
+        matrix=matrix,
+        sizes=tuple(matrix.shape[0] if data.is_varying(mode) else data.sizes[mode] for mode in data.modes),
+        row_index=slice_index(data.roles, offsets),
         slice_offsets=offsets,
     )
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.aoadmm.kernels.nonzeros import count_losses, count_normals, sparse_mttkrp
-from solver.aoadmm.layout.matrices import SparseMatrix
-from solver.common.arrays import Floats, Indices, offsets_of
+from solver.aoadmm.layout.sparse import SparseMatrix
+from solver.common.arrays import Floats, Indices, ShortIndices, offsets_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Nonzeros:
 
     def mttkrp(self, factors: Sequence[Floats], mode: int) -> Floats:
         """Without forming the Khatri-Rao product."""
-        return sparse_mttkrp(*self._arguments(factors, mode)).T.copy()
+        return np.multiply(self.matrix.gain, sparse_mttkrp(*self._arguments(factors, mode)).T, order="C")
 
     def count_normals(self, factors: Sequence[Floats], mode: int, floor: float) -> tuple[Floats, Floats]:
         """For each row of a mode, Σ (x / m²) uuᵀ and Σ (x / m) u, where m = uᵀrow + `floor`."""
@@ -40,13 +40,11 @@ class Nonzeros:
 
     def _arguments(
         self, factors: Sequence[Floats], mode: int
-    ) -> tuple[Indices, Indices, Floats, Indices, Floats, Indices, int]:
+    ) -> tuple[Indices, ShortIndices, Floats, Indices, Floats, Indices, int]:
         stacked = np.ascontiguousarray(np.concatenate([factors[own].T for own in self.modes]))
         offsets, matrix = offsets_of([factors[own].shape[1] for own in self.modes]), self.matrix
         return (
-            matrix.starts,
-            matrix.columns,
-            matrix.values,
+            *matrix.arrays,
             self.places,
             stacked,
             offsets,

@@ -7,7 +7,9 @@ from typing import cast
 import numpy as np
 
 from solver.aoadmm.layout.centring import ImplicitPreprocessing
-from solver.aoadmm.layout.matrices import DenseMatrix, Mask, SparseMatrix, row_chunks
+from solver.aoadmm.layout.masks import Mask
+from solver.aoadmm.layout.matrices import DenseMatrix, row_chunks
+from solver.aoadmm.layout.sparse import SparseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.common.arrays import Floats, Indices, Slices, offsets_of
 from solver.data.preprocessing import AppliedStep, learn, preprocess
@@ -60,10 +62,16 @@ def _pack_weighted(tensor: Dense | Ragged, dataset: Dataset, weights: Placed, or
 
 
 def _pack_sparse(tensor: Sparse, dataset: Dataset, order: list[int]) -> Packed:
-    tensor, roles = (
-        replace(tensor, values=np.array(tensor.values, dtype=np.float64)),
-        dataset.roles(tensor.shape),
-    )
+    roles = dataset.roles(tensor.shape)
+    if (norm := _norm_if_usable(tensor.values, dataset)) is not None:
+        data, scale = (
+            _unfold_sparse(tensor, order, roles, with_empty_rows=False),
+            norm if dataset.normalize else 1.0,
+        )
+        assert isinstance(data.matrix, SparseMatrix)
+        matrix = replace(data.matrix, gain=1 / scale)
+        return Packed(replace(data, matrix=matrix, sum_of_squares=(norm / scale) ** 2), [], scale)
+    tensor = replace(tensor, values=np.array(tensor.values, dtype=np.float64))
     if dataset.centring is None:
         steps, scale = preprocess(tensor, dataset)
         return Packed(_unfold_sparse(tensor, order, roles, with_empty_rows=False), steps, scale)
@@ -101,12 +109,17 @@ def _usable_as_it_is(
 ) -> tuple[Floats, float] | None:
     """The unfolded matrix as a view, and its norm, if nothing calls for a copy."""
     values = np.asarray(tensor.values if isinstance(tensor, Ragged) else tensor.values.transpose(order))
+    norm = _norm_if_usable(values, dataset)
+    return None if norm is None else (values.reshape(-1, values.shape[-1]), norm)
+
+
+def _norm_if_usable(values: Floats, dataset: Dataset) -> float | None:
     is_packed = values.flags.c_contiguous and values.flags.aligned and values.dtype == np.float64
     if dataset.preprocess or not dataset.loss.traits.quadratic or not is_packed:
         return None
     with np.errstate(all="ignore"):
         norm = float(np.sqrt(np.vdot(values, values)))
-    return (values.reshape(-1, values.shape[-1]), norm) if 1e-100 < norm < 1e100 else None
+    return norm if 1e-100 < norm < 1e100 else None
 
 
 def _private_copy(tensor: Dense | Ragged, order: list[int]) -> tuple[Floats, Tensor]:
@@ -156,20 +169,26 @@ def _grid_rows(tensor: Tensor, order: list[int]) -> _Rows:
 
 
 def _unfold_sparse(tensor: Sparse, order: list[int], roles: Roles | None, with_empty_rows: bool) -> Unfolding:
-    places = tensor.coordinates
+    places, listed = tensor.coordinates, None
     if roles:
         sizes, row_index, offsets = _slice_rows(tensor, roles)
-        assert offsets is not None
-        rows, count = offsets[places[roles.slice]] + places[roles.varying], sizes[roles.varying]
+        count = sizes[roles.varying]
     elif len(order) == 2 or with_empty_rows:
         sizes, row_index, offsets = _grid_rows(tensor, order)
-        grid = [sizes[mode] for mode in order[:-1]]
-        rows, count = np.ravel_multi_index(tuple(places[order[:-1]]), grid), prod(grid)
+        count = prod(sizes[mode] for mode in order[:-1])
     else:
         sizes, offsets = _sizes(tensor), None
-        rows, firsts = _occupied_rows(tensor, order[:-1])
+        listed, firsts = _occupied_rows(tensor, order[:-1])
         row_index, count = {mode: places[mode, firsts].astype(np.int64) for mode in order[:-1]}, len(firsts)
-    matrix = SparseMatrix.of(rows, places[order[-1]], tensor.values, (count, sizes[order[-1]]))
+
+    def rows_of(run: slice) -> Indices:
+        if listed is not None:
+            return listed[run]
+        if roles and offsets is not None:
+            return offsets.take(places[roles.slice, run]) + places[roles.varying, run]
+        return np.ravel_multi_index(tuple(places[order[:-1], run]), [sizes[mode] for mode in order[:-1]])
+
+    matrix = SparseMatrix.of(rows_of, places[order[-1]], tensor.values, (count, sizes[order[-1]]))
     sum_of_squares = float(np.vdot(tensor.values, tensor.values))
     return Unfolding(matrix, None, sum_of_squares, sizes, order[-1], row_index, roles, offsets)
 

@@ -6,14 +6,17 @@ Khatri-Rao product of the other factors.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from math import isqrt, prod
 
 import numpy as np
 
-from solver.aoadmm.kernels.slices import sum_by_index
-from solver.aoadmm.layout.matrices import CentredMatrix, DenseMatrix, Mask, Matrix, SparseMatrix, row_chunks
+from solver.aoadmm.kernels.grids import contract_fast, contract_slow, outer_products, pair_products
+from solver.aoadmm.kernels.slices import scale_slices, slice_dots, sum_by_index
+from solver.aoadmm.layout.masks import Mask
+from solver.aoadmm.layout.matrices import DenseMatrix, Matrix, row_chunks
 from solver.aoadmm.layout.nonzeros import Nonzeros
+from solver.aoadmm.layout.sparse import CentredMatrix, SparseMatrix
 from solver.common.arrays import Floats, Indices
 from solver.spec import Roles
 from solver.spec.losses import Link, expected_values
@@ -76,7 +79,7 @@ class Unfolding:
     def modes(self) -> range:
         return range(len(self.sizes))
 
-    @property
+    @cached_property
     def observed_entries(self) -> int:
         """Zeros of sparse data among them."""
         if self.observed is not None:
@@ -108,25 +111,53 @@ class Unfolding:
         """The PARAFAC2 slices that have fewer rows than the `rank`."""
         return np.flatnonzero(np.diff([0] if self.slice_offsets is None else self.slice_offsets) < rank)
 
-    def khatri_rao(self, factors: Sequence[Floats], without: int | None = None) -> Floats:
+    @cached_property
+    def _is_grid(self) -> bool:
+        """Whether the rows run through every combination of their modes' indices."""
+        return self.roles is None and self.matrix.shape[0] == prod(
+            self.sizes[mode] for mode in self.row_index
+        )
+
+    def khatri_rao(self, factors: Sequence[Floats]) -> Floats:
         """The Khatri-Rao product of the row modes' factors, at the rows that the data has."""
-        product = None
-        for mode, index in self.row_index.items():
-            if mode != without:
-                spread = factors[mode] if index is None else factors[mode].take(index, axis=1)
-                product = spread if product is None else product * spread
-        return np.ones((len(factors[0]), self.matrix.shape[0])) if product is None else product
+        if self.roles:
+            return self.times_weights(factors[self.roles.varying], factors)
+        if self._is_grid:
+            return reduce(outer_products, [factors[mode] for mode in self.row_index])
+        return self._at_listed_rows(factors)
+
+    def times_weights(self, rows: Floats, factors: Sequence[Floats]) -> Floats:
+        """Numbers for each row of PARAFAC2's slices, times the weights of their slice."""
+        assert self.roles is not None and self.slice_offsets is not None
+        scale_slices(rows, self.slice_offsets, factors[self.roles.slice], scaled := np.empty(rows.shape))
+        return scaled
 
     def finish_mttkrp(self, contracted: Floats, factors: Sequence[Floats], mode: int) -> Floats:
         """A row mode's MTTKRP, from the matrix's product with the column factor, which all of them share."""
-        if len(self.row_index) > 1:
-            contracted = contracted * self.khatri_rao(factors, without=mode)
-        index = self.row_index[mode]
-        return contracted if index is None else sum_by_index(contracted, index, self.sizes[mode])
+        if self.roles and mode == self.roles.slice:
+            return slice_dots(contracted, factors[self.roles.varying], self.offsets(self.roles.varying))
+        if self.roles:
+            return self.times_weights(contracted, factors)
+        if not self._is_grid and (index := self.row_index[mode]) is not None:
+            return sum_by_index(
+                contracted * self._at_listed_rows(factors, without=mode), index, self.sizes[mode]
+            )
+        modes = list(self.row_index)
+        for slower in modes[: modes.index(mode)]:
+            contracted = contract_slow(contracted, factors[slower])
+        for faster in modes[: modes.index(mode) : -1]:
+            contracted = contract_fast(contracted, factors[faster])
+        return contracted
+
+    def _at_listed_rows(self, factors: Sequence[Floats], without: int | None = None) -> Floats:
+        listed = {
+            mode: index for mode, index in self.row_index.items() if mode != without and index is not None
+        }
+        return reduce(np.multiply, [factors[mode].take(index, axis=1) for mode, index in listed.items()])
 
     def mttkrp(self, matrix: Matrix, factors: Sequence[Floats], mode: int) -> Floats:
         """MTTKRP: `matrix`, laid out like the data, times the Khatri-Rao product of all other factors."""
-        if isinstance(matrix, SparseMatrix) and len(self.row_index) > 1:
+        if isinstance(matrix, SparseMatrix) and len(self.row_index) > 1 and not self.roles:
             return self.nonzeros(matrix).mttkrp(factors, mode)
         if mode == self.column_mode:
             return matrix.contract_rows(self.khatri_rao(factors))
@@ -200,37 +231,33 @@ class Unfolding:
 
     def counts(self, mode: int, complete: bool = False) -> Floats:
         """The observed entries at each index of a mode, or with `complete` all entries."""
-        if (mask := self.unweighted.observed) and not complete:
-            return self.mttkrp(mask, self.ones(), mode)[0]
+        if self.unweighted.observed and not complete:
+            return self.unweighted._observed_counts[mode]
         if self.roles and mode == self.roles.slice:
             return np.diff(self.offsets(self.roles.varying)) * float(self.sizes[self.roles.shared])
         return np.full(
             self.sizes[mode], prod(self.matrix.shape if self.roles else self.sizes) / self.sizes[mode]
         )
 
+    @cached_property
+    def _observed_counts(self) -> list[Floats]:
+        assert self.observed is not None
+        return [self.mttkrp(self.observed, self.ones(), mode)[0] for mode in self.modes]
+
     def unobserved(self, mode: int) -> Indices:
         """The indices of a mode at which every entry is missing."""
         return np.flatnonzero(self.counts(mode) == 0)
 
 
-def pair_products(factor: Floats) -> Floats:
-    """The entrywise product of each pair of components, in the order of a lower triangle."""
-    first, second = _pairs(len(factor))
-    return factor[first] * factor[second]
-
-
 def unpack_pairs(pairs: Floats) -> Floats:
     """From one row for each pair of components to a stack of symmetric matrices."""
-    return pairs[pair_places(isqrt(2 * len(pairs)))]
+    return pairs[_pair_places(isqrt(2 * len(pairs)))]
 
 
 @cache
-def pair_places(rank: int) -> Indices:
+def _pair_places(rank: int) -> Indices:
     """Entry (r, s) is the row that `pair_products` gives to components r and s."""
-    first, second = _pairs(rank)
+    first, second = np.tril_indices(rank)
     places = np.empty((rank, rank), dtype=np.int64)
     places[first, second] = places[second, first] = np.arange(len(first))
     return places
-
-
-_pairs = cache(np.tril_indices)

@@ -131,10 +131,13 @@ class Stepper:
             array[...] = saved[str(index)]
 
     def _state(self) -> list[Floats]:
+        return [*self._iterate_state(), *self._accelerator.state()]
+
+    def _iterate_state(self) -> list[Floats]:
         arrays = [*self._inputs, *(factor for model in self._models.values() for factor in model.factors)]
         arrays += [split.rho for split in self._splits]
         arrays += [splitting.rho_multiple for splitting in self._splittings]
-        arrays += [self._reviewed_gaps, *self._accelerator.state()]
+        arrays += [self._reviewed_gaps]
         return list({id(array): array for array in arrays}.values())
 
     def _iterate(self, moved: bool) -> None:

@@ -3,7 +3,7 @@
 from math import inf
 
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.layout.matrices import SparseMatrix
+from solver.aoadmm.layout.sparse import SparseMatrix
 from solver.aoadmm.models.base import Model, Normals
 from solver.aoadmm.models.generalized import Generalized, SparseCounts
 from solver.aoadmm.models.multilinear import Multilinear

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.layout.matrices import DenseMatrix, LowRankMatrix, SparseMatrix
+from solver.aoadmm.layout.matrices import DenseMatrix, LowRankMatrix
+from solver.aoadmm.layout.sparse import SparseMatrix
 from solver.aoadmm.models.base import Normals, column_squares
 from solver.common.arrays import Floats
 

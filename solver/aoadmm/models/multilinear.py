@@ -5,8 +5,9 @@ from functools import reduce
 import numpy as np
 
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.layout.unfolding import pair_products, unpack_pairs
-from solver.aoadmm.models.base import Normals, column_squares
+from solver.aoadmm.kernels.grids import pair_products
+from solver.aoadmm.layout.unfolding import unpack_pairs
+from solver.aoadmm.models.base import Normals
 from solver.common.arrays import Floats
 
 
@@ -19,9 +20,11 @@ class Multilinear:
         self._products: tuple[Floats, Floats | None] | None = None
         self._latest: tuple[int, Normals] | None = None
         self._cross_products: dict[int, Floats] = {}
+        self._pairs: dict[int, Floats] = {}
 
     def changed(self, mode: int) -> None:
         self._cross_products.pop(mode, None)
+        self._pairs.pop(mode, None)
         if mode == self._data.column_mode:
             self._products = None
         if self._latest and self._latest[0] != mode:
@@ -41,13 +44,15 @@ class Multilinear:
         )
 
     def column_squares(self) -> Floats:
-        return column_squares(map(self._standing_for, self._data.modes))
+        return np.array([self._cross_product(mode).diagonal() for mode in self._data.modes])
 
     def _column_products(self) -> tuple[Floats, Floats | None]:
         """The column factor's product with the data, and that of its pairs with the mask."""
         if self._products is None:
             data, columns = self._data, self.factors[self._data.column_mode]
-            masked = data.observed.contract_columns(pair_products(columns)) if data.observed else None
+            masked = (
+                data.observed.contract_columns(self._pairs_of(data.column_mode)) if data.observed else None
+            )
             self._products = data.matrix.contract_columns(columns), masked
         return self._products
 
@@ -60,13 +65,17 @@ class Multilinear:
         data = self._data
         if data.observed is None:
             return self._complete_grams(mode)
+        pairs = [self.factors[own] if own == mode else self._pairs_of(own) for own in data.modes]
         if mode == data.column_mode:
-            return data.weighted_grams(data.observed, self.factors, mode)
+            return unpack_pairs(data.mttkrp(data.observed, pairs, mode))
         masked = self._column_products()[1]
         assert masked is not None
-        return unpack_pairs(
-            data.finish_mttkrp(masked, [pair_products(factor) for factor in self.factors], mode)
-        )
+        return unpack_pairs(data.finish_mttkrp(masked, pairs, mode))
+
+    def _pairs_of(self, mode: int) -> Floats:
+        if mode not in self._pairs:
+            self._pairs[mode] = pair_products(self.factors[mode])
+        return self._pairs[mode]
 
     def _complete_grams(self, mode: int) -> Floats:
         return self._complete_gram(mode)[:, :, None]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.kernels.slices import scale_slices, slice_dots, slice_grams, transform_slices
-from solver.aoadmm.layout.unfolding import pair_places, pair_products, unpack_pairs
+from solver.aoadmm.kernels.grids import pair_products, subtract_times_pairs
+from solver.aoadmm.kernels.slices import scale_slices, slice_grams, transform_slices
+from solver.aoadmm.layout.unfolding import unpack_pairs
 from solver.aoadmm.models.multilinear import Multilinear
 from solver.aoadmm.models.profiles import Profiles
 from solver.aoadmm.models.signs import best_weights
@@ -22,16 +23,9 @@ class Slicewise(Multilinear):
         self.roles = term.data.roles
         self.offsets = term.data.offsets(self.roles.varying)
 
-    def _rhs(self, mode: int) -> Floats:
-        if mode == self.roles.slice:
-            return slice_dots(self._column_products()[0], self.factors[self.roles.varying], self.offsets)
-        if mode == self.roles.varying:
-            return self._times_weights(self._column_products()[0])
-        return self._data.matrix.contract_rows(self._times_weights(self.factors[self.roles.varying]))
-
     def _complete_grams(self, mode: int) -> Floats:
         if mode == self.roles.shared:
-            rows = self._times_weights(self.factors[self.roles.varying])
+            rows = self._data.khatri_rao(self.factors)
             return (rows @ rows.T)[:, :, None]
         shared, weights = self._cross_product(self.roles.shared)[:, :, None], self.factors[self.roles.slice]
         if mode == self.roles.slice:
@@ -40,11 +34,6 @@ class Slicewise(Multilinear):
 
     def _standing_for(self, mode: int) -> Floats:
         return self.factors[mode] / np.sqrt(len(self._data.offsets(mode)) - 1)
-
-    def _times_weights(self, rows: Floats) -> Floats:
-        scaled = np.empty(rows.shape)
-        scale_slices(rows, self.offsets, self.factors[self.roles.slice], scaled)
-        return scaled
 
 
 class Parafac2(Slicewise):
@@ -106,7 +95,9 @@ class Parafac2(Slicewise):
         absent = (
             self.slice_targets(np.empty_like(product)) if len(self.profiles.owners) else self.profiles.absent
         )
-        self.profiles.fit(self._times_weights(product), absent, self.factors[self.roles.varying])
+        self.profiles.fit(
+            self._data.times_weights(product, self.factors), absent, self.factors[self.roles.varying]
+        )
         self.changed(self.roles.varying)
 
     def _shared_grams(self) -> Floats:
@@ -126,8 +117,7 @@ class Parafac2(Slicewise):
             product = grams[:, :, 0] @ rows
         else:
             transform_slices(grams, rows, self.offsets, product := np.empty_like(rows))
-        for component, places in enumerate(pair_places(len(rows))):
-            product[component] -= np.einsum("sn,sn->n", masked[places], rows)
+        subtract_times_pairs(masked, rows, product)
         return product
 
     def _complete_grams(self, mode: int) -> Floats:
@@ -139,3 +129,14 @@ class Parafac2(Slicewise):
 
     def _standing_for(self, mode: int) -> Floats:
         return self.profiles.common if mode == self.roles.varying else self.factors[mode]
+
+
+def with_best_slices(term: Term, factors: list[Floats], common: Floats) -> list[Floats]:
+    """PARAFAC2 factors whose varying mode is the best Pₖ M for the other two, constraints aside."""
+    assert term.data.roles is not None
+    varying = np.zeros((term.rank, term.data.sizes[term.data.roles.varying]))
+    factors = [varying if term.data.is_varying(mode) else factor for mode, factor in enumerate(factors)]
+    model = Parafac2(term, factors)
+    model.profiles.common[...] = common
+    model.profiles.fit(varying, model.slice_targets(varying), varying)
+    return factors

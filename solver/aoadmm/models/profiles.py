@@ -21,11 +21,10 @@ class Procrustes:
         """`targets` may be overwritten, and must stay as it is until `multiply`."""
         self._targets, self._offsets = targets, offsets
         self._maps = slice_grams(targets, offsets)
-        weak = np.empty(len(offsets) - 1, dtype=np.int64)
-        self.cross, count = polar_maps(self._maps, common, weak)
+        self.cross, weak = polar_maps(self._maps, common)
         """Σ PₖᵀWₖ."""
-        if count:
-            self.cross += polar_by_svd(targets, offsets, common, weak[:count], self._maps)
+        if len(weak):
+            self.cross += polar_by_svd(targets, offsets, common, weak, self._maps)
 
     def multiply(self, common: Floats, out: Floats) -> None:
         """Write every Pₖ M to `out`."""

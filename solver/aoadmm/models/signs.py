@@ -23,7 +23,7 @@ def best_weights(candidates: Floats, grams: Floats, common: Floats, normal: Floa
         weights = signs * np.maximum(signs * weights, least)
         scaled = weights[:, None] * grams
         maps = scaled * weights
-        polar_maps(maps, common, np.empty(maps.shape[2], dtype=np.int64))
+        polar_maps(maps, common)
         targets = np.einsum("rtn,trn->rn", np.tensordot(common, maps, 1), scaled)
         weights = inverse @ targets
     losses = np.nan_to_num(-(weights * targets).sum(axis=0), nan=np.inf).reshape(patterns, slices)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.aoadmm.kernels.compiling import inlined, kernel
+from solver.aoadmm.kernels.threads import MEMORY_PASS, in_blocks
 from solver.aoadmm.prox.compose import Separable
 from solver.common.arrays import Floats, Indices
 from solver.spec.demands import Interval
@@ -28,7 +29,7 @@ class Shrink(Separable):
         if self.l1 or self.l0:
             _shrink(values, offsets, steps, *self.bounds, self.l1, self.l0, result)
         else:
-            _clip(values, *self.bounds, result)
+            in_blocks(_clip, values.shape[1], MEMORY_PASS * values.size, values, *self.bounds, result)
         return result
 
     def penalty(self, values: Floats, offsets: Indices) -> float:
@@ -66,9 +67,9 @@ def _within(value: float, lower: float, upper: float) -> float:
 
 
 @kernel(reorder_sums=False)
-def _clip(values: Floats, lower: float, upper: float, result: Floats) -> None:
+def _clip(first: int, stop: int, values: Floats, lower: float, upper: float, result: Floats) -> None:
     for component in range(values.shape[0]):
-        for i in range(values.shape[1]):
+        for i in range(np.uint64(first), np.uint64(stop)):
             result[component, i] = _within(values[component, i], lower, upper)
 
 

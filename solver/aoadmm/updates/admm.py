@@ -135,6 +135,7 @@ class ConstraintSplitting(Splitting):
 
     def prox(self) -> None:
         split = self._split
+        split.feasible = split.point  # Frees the old copy before the new one is made.
         split.feasible = self._operator.prox(split.point, split.offsets, 0.5 / split.rho)
 
     def penalty(self) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.layout.matrices import CentredMatrix, SparseMatrix
+from solver.aoadmm.layout.sparse import CentredMatrix, SparseMatrix
 from solver.aoadmm.models.parafac2 import Parafac2
 from solver.aoadmm.updates.admm import ConstraintSplitting, Split, Splitting, with_floor
 from solver.aoadmm.updates.base import Variable
@@ -31,7 +31,6 @@ class VaryingUpdate:
         self._rho_share = 0.4 if variable.constraints.convex else 1.0
         self._profiles = variable.model.profiles
         self._imputes = term.data.observed is not None
-        self._targets = np.empty_like(self._values)
         penalised = variable.constraints.demands.has_penalty
         self._least_norms = (0.0 if penalised else _LEAST_SIZE) * np.linalg.norm(
             self._profiles.common, axis=1
@@ -51,13 +50,14 @@ class VaryingUpdate:
                 splitting.tune(self.curvatures())
         gram = self._gram()
         for _ in range(self._inner_iterations):
-            absent_targets = self._model.slice_targets(self._targets) + self._holding_absent_rows()
+            # The profiles are made anew, so their array can hold the targets meanwhile.
+            absent_targets = self._model.slice_targets(self._values) + self._holding_absent_rows()
             for splitting in self.splittings:
                 splitting.prox()
-                splitting.splits[0].add_to_rhs(self._targets)
+                splitting.splits[0].add_to_rhs(self._values)
             # Shrinking a component while another mode makes up for it would evade any sign constraint.
             least = self._least_norms if self.splittings else None
-            self._profiles.fit(self._targets, absent_targets, self._values, gram, least)
+            self._profiles.fit(self._values, absent_targets, self._values, gram, least)
             for splitting in self.splittings:
                 splitting.update_dual()
         self._model.changed(self._key.mode)

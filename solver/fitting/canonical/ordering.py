@@ -127,6 +127,7 @@ def _precedence(bundle: list[Column], factorization: Factorization) -> int:
 
 def _leanings(matrix: Floats) -> Floats:
     """For each column, from 1 if it is wholly positive to −1 if wholly negative."""
-    peaks = np.abs(matrix).max(axis=0)
-    unit = matrix / np.where(peaks > 0, peaks, 1.0)
-    return (unit * np.abs(unit)).sum(axis=0) / np.maximum((unit * unit).sum(axis=0), 1.0)
+    columns = matrix.T.copy()
+    peaks = np.maximum(columns.max(axis=1), -columns.min(axis=1))
+    columns /= np.where(peaks > 0, peaks, 1.0)[:, None]
+    return np.array([own @ np.abs(own) / max(own @ own, 1.0) for own in columns])

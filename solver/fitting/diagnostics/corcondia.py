@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.layout.matrices import CentredMatrix, DenseMatrix, SparseMatrix, row_chunks
+from solver.aoadmm.layout.matrices import DenseMatrix, row_chunks
+from solver.aoadmm.layout.sparse import CentredMatrix, SparseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.common.arrays import Floats
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.aoadmm.formulation import Term
 from solver.aoadmm.layout.matrices import LowRankMatrix
-from solver.aoadmm.models.parafac2 import Parafac2
+from solver.aoadmm.models.parafac2 import with_best_slices
 from solver.common.arrays import Floats
 
 _POWER_ITERATIONS = 3
@@ -59,17 +59,6 @@ def svd_guess(term: Term, principal: LowRankMatrix, rng: np.random.Generator) ->
     if data.roles:
         factors = with_best_slices(term, factors, np.eye(term.rank))
     return _as_large_as_the_data(term, factors)
-
-
-def with_best_slices(term: Term, factors: list[Floats], common: Floats) -> list[Floats]:
-    """PARAFAC2 factors whose varying mode is the best Pₖ M for the other two, constraints aside."""
-    assert term.data.roles is not None
-    varying = np.zeros((term.rank, term.data.sizes[term.data.roles.varying]))
-    factors = [varying if term.data.is_varying(mode) else factor for mode, factor in enumerate(factors)]
-    model, targets = Parafac2(term, factors), np.empty_like(varying)
-    model.profiles.common[...] = common
-    model.profiles.fit(targets, model.slice_targets(targets), varying)
-    return factors
 
 
 def _unit(factor: Floats) -> Floats:

@@ -7,12 +7,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from solver.aoadmm.formulation import Factors, Formulation, Term
+from solver.aoadmm.models.parafac2 import with_best_slices
 from solver.aoadmm.models.profiles import square_root
 from solver.common.arrays import Floats, Slices
 from solver.fitting.problem import Problem
 from solver.fitting.relaxation import Signs, least_squares_version
 from solver.fitting.starts.alignment import align
-from solver.fitting.starts.guesses import mixed_sign_guess, random_guess, svd_guess, with_best_slices
+from solver.fitting.starts.guesses import mixed_sign_guess, random_guess, svd_guess
 from solver.fitting.starts.normalising import normalise_start
 from solver.fitting.starts.orientation import orient_slices
 

@@ -56,3 +56,16 @@ def test_every_example_has_a_report_with_every_mode(api, server, tmp_path, name)
     titles = [name or f"Mode {mode}" for own in names for mode, name in enumerate(own)]
     headings = re.findall(r"<h3>([^,<]+)", report(api, f"/v1/jobs/{job.id}"))
     assert [heading for heading in headings if heading in titles] == titles
+
+
+def test_a_report_is_drawn_once_but_follows_its_upload_and_goes_with_its_job(api):
+    tensor = api.upload(planted((30, 7, 5)))
+    path = f"/v1/jobs/{api.fit(cp_spec(tensor))}"
+    # Matplotlib gives each drawing ids of its own.
+    first, second = report(api, path), report(api, path)
+    assert first == second
+    assert "From 0.npy" in first
+    checked(api.delete(f"/v1/tensors/{tensor}"), 204)
+    assert "From 0.npy" not in report(api, path)
+    checked(api.delete(path), 204)
+    checked(api.get(f"{path}/report"), 404)

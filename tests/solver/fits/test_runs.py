@@ -112,6 +112,18 @@ def test_a_feasible_start_beats_a_lower_infeasible_one():
     assert best.metrics.seconds == pytest.approx(sum(start.seconds for start in best.metrics.starts))
 
 
+@pytest.mark.parametrize(("lead", "winner"), [(1e-8, 1), (1e-5, 0)])
+def test_an_unconverged_start_needs_a_real_lead(lead, winner):
+    results = [finished(Run(problem(), index)) for index in range(2)]
+    for result, objective, reason in zip(
+        results, (1 - lead, 1), ("max_iterations", "converged"), strict=True
+    ):
+        result.metrics.objective, result.metrics.stop_reason = objective, reason
+        result.metrics.feasibility = type(result.metrics.feasibility)()
+    best = conclude(problem(), [result.metrics for result in results], lambda index: results[index].factors)
+    assert best.metrics.best_start == winner
+
+
 @pytest.mark.parametrize("generate", [paper.partial_coupling, paper.fusion])
 def test_the_first_start_is_as_good_as_the_best_of_the_others(generate):
     example = generate(0)

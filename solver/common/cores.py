@@ -13,6 +13,15 @@ def usable_cores(root: Path = Path("/")) -> int:
     return min([cores, *(math.ceil(quota) for quota in _quotas(root))])
 
 
+def idle_cores(allowed: int, root: Path = Path("/")) -> int:
+    """Of so many, those that nothing on this machine is running on just now. Only Linux tells."""
+    try:
+        running = int((root / "proc/loadavg").read_text().split()[3].split("/")[0])
+    except (OSError, ValueError, IndexError):
+        return 0
+    return max(allowed - max(running, 1), 0)
+
+
 def _quotas(root: Path) -> Iterator[float]:
     """In cores. That of every control group above ours holds too; a container sees its own at the top."""
     membership, groups = root / "proc/self/cgroup", root / "sys/fs/cgroup"
