@@ -1,7 +1,7 @@
 """The result of a job, from those of its starts."""
 
 from collections.abc import Callable, Sequence
-from statistics import median_high
+from statistics import median_low
 
 from solver.fitting.diagnostics.diagnosis import diagnose
 from solver.fitting.findings import findings_on
@@ -66,6 +66,7 @@ def _nearest_sound(
     """A comfortably sound one if there is any. Starts are compared under the penalty that most needed.
 
     By their plain objectives, the one that just scrapes past the bar would win, and that is a matter of seed.
+    Where the starts are evenly split, the weaker penalty counts, as its models lie nearer.
     """
     formulation = problem.formulation
     near = [
@@ -74,7 +75,7 @@ def _nearest_sound(
         if _ended_sound(start) and is_near(formulation, search, start, for_comfort=False)
     ]
     near = sorted(near, key=lambda start: (start.objective, start.best_start))[:_MOST_ASSESSED]
-    usual = median_high(start.starts[0].strength for start in near) if near else 0.0
+    usual = median_low(start.starts[0].strength for start in near) if near else 0.0
     standings = {}
     for place, start in enumerate(near):
         factors = load(start.best_start)
