@@ -1,6 +1,6 @@
 """The KL loss on large sparse counts: peak memory, and a race with pyttb's `cp_apr`, in processor time.
 
-python -m benchmarks.counts [--nonzeros 10000000] [--patience 600]
+python -m benchmarks.counts [--nonzeros 1000000] [--starts 3] [--patience 600]
 """
 
 import argparse
@@ -43,26 +43,26 @@ def divergence(data: solver.Sparse, factors: list[np.ndarray]) -> float:
     return float(data.values @ np.log(data.values / np.maximum(model, 1e-300)) - data.values.sum() + total)
 
 
-def ours(data: solver.Sparse) -> tuple[float, float]:
-    """The divergence of one start run to convergence, and the seconds until it was close to that."""
+def ours(data: solver.Sparse, starts: int) -> float:
+    """The best divergence of so many starts, one after another. One alone may end in a local minimum."""
     Path("/proc/self/clear_refs").write_text("5")  # Linux then counts the peak afresh.
     dataset = {"model": "cp", "rank": RANK, "loss": {"type": "kl"}, "normalize": False}
-    began, course = time.process_time(), []
-    problem = Problem(solver.Spec.parse({"datasets": {"x": dataset}, "options": {"starts": 1}}), {"x": data})
-    run = Run(problem, 0)
-    while run.stop_reason is None:
-        run.step()
-        course.append((time.process_time() - began, run.objective or np.inf))
-    start = run.finish()
-    result = conclude(problem, [start.metrics], lambda _: start.factors)
+    began, course, ended = time.process_time(), [], []
+    spec = solver.Spec.parse({"datasets": {"x": dataset}, "options": {"starts": starts}})
+    problem = Problem(spec, {"x": data})
+    for index in range(starts):
+        run = Run(problem, index)
+        while run.stop_reason is None:
+            run.step()
+            course.append((time.process_time() - began, run.objective or np.inf))
+        ended.append(run.finish())
+        print(f"cmtf, start {index}: {ended[-1].metrics.objective:,.0f} in {run.seconds:.0f} s", flush=True)
+    result = conclude(problem, [start.metrics for start in ended], lambda index: ended[index].factors)
     seconds, peak = time.process_time() - began, memory_now("VmHWM")
     best = divergence(data, result.factors.datasets["x"].factors)
     arrival = next(at for at, objective in course if objective <= (1 + CLOSE) * best)
-    print(
-        f"cmtf: {best:,.0f} within {arrival:.0f} s; {run.stop_reason} and diagnosed in {seconds:.0f} s; "
-        f"peak {peak / 1e9:.2f} GB"
-    )
-    return best, arrival
+    print(f"cmtf: {best:,.0f} within {arrival:.0f} s; all done in {seconds:.0f} s; peak {peak / 1e9:.2f} GB")
+    return best
 
 
 def theirs(data: solver.Sparse, algorithm: str, goal: float, patience: float) -> None:
@@ -87,7 +87,8 @@ def theirs(data: solver.Sparse, algorithm: str, goal: float, patience: float) ->
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--nonzeros", type=int, default=10_000_000, help="at least about this many")
+    parser.add_argument("--nonzeros", type=int, default=1_000_000, help="at least about this many")
+    parser.add_argument("--starts", type=int, default=3, help="ours")
     parser.add_argument(
         "--patience", type=float, default=600, help="seconds for each of the peer's algorithms"
     )
@@ -97,7 +98,7 @@ def main() -> None:
     data = counts(arguments.nonzeros, np.random.default_rng(0))
     print(f"{len(data.values):,} non-zeros in {data.shape}", flush=True)
     with threadpool_limits(1):
-        goal, _ = ours(data)
+        goal = ours(data, arguments.starts)
         for algorithm in arguments.algorithms:
             theirs(data, algorithm, goal, arguments.patience)
 
