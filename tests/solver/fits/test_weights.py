@@ -6,7 +6,7 @@ from scipy import sparse
 
 import solver
 from app.examples.planting import noisy
-from tests.support.fits import factors_of, fit_one, generic_model_minimum, model_of, planted_model
+from tests.support.fits import codes, factors_of, fit_one, generic_model_minimum, model_of, planted_model
 
 MODELS = ["matrix", "cp", "parafac2"]
 
@@ -25,11 +25,21 @@ def test_weights_of_rank_one_give_the_svd_of_the_scaled_matrix():
     assert result.metrics.fits["x"] == pytest.approx(100 * (values[:2] ** 2).sum() / (values**2).sum())
 
 
+def test_weighted_data_without_a_minimum_is_warned_of():
+    data, rng = case("parafac2")
+    assert "components_cancel" in codes(
+        fit_one(data, model="parafac2", weights=rng.lognormal(size=data.shape))
+    )
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
 @pytest.mark.parametrize("model", MODELS)
-def test_a_generic_optimiser_does_no_better(model):
-    data, rng = case(model)
+def test_a_generic_optimiser_does_no_better(model, seed):
+    data, rng = case(model, seed)
     weights = rng.lognormal(size=data.shape)
     result = fit_one(data, model=model, weights=weights)
+    # Where components diverge there is no minimum, and rounding decides which optimiser gets further.
+    assert "components_cancel" not in codes(result)
 
     def loss(fitted, _=None):
         return np.sum(weights * (data / np.linalg.norm(data) - fitted) ** 2)
