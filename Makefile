@@ -29,7 +29,7 @@ kernels: $(VENV)/.service ## Compile the solver's kernels ahead of the first fit
 test: lint kernels ## Lint, and run the tests that take seconds
 	$(PYTEST) -m "not slow" --numprocesses 2 --dist loadfile
 
-test-slow: $(VENV)/.tools kernels ## Run the rest: faults, PostgreSQL, S3, packages, and Chromium from the PATH
+test-slow: $(VENV)/.tools kernels ## Run the rest: faults, S3, packages, and the installed PostgreSQL and Chromium
 	$(PYTEST) -m slow
 
 pins: $(BIN)/python ## Write constraints.txt anew from pyproject.toml (UPGRADE=1 takes the newest releases)

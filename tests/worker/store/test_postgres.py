@@ -4,7 +4,6 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 from urllib.parse import quote
 
 import pytest
@@ -89,10 +88,7 @@ class TestWithAServer:
 
 @pytest.mark.slow
 def test_tls_with_a_checked_certificate_and_a_bound_channel(monkeypatch):
-    installed = sorted(Path("/usr/lib/postgresql").glob("*/bin/postgres"))
-    if not installed:
-        pytest.skip("needs Debian's PostgreSQL, which is built with TLS")
-    with running_postgres(installed[-1].parent) as server:
+    with running_postgres() as server:
         certificate, key = self_signed(server.folder)
         os.chown(key, server.folder.stat().st_uid, -1)
         with closing(server.connect()) as connection:
