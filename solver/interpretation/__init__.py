@@ -1,0 +1,1 @@
+"""What a paper takes from a fit: amounts, associations and calibrations."""
