@@ -1,0 +1,51 @@
+"""Which mode of a fitted dataset holds its samples."""
+
+import re
+
+from solver.common.arrays import Slices
+from solver.common.errors import Fault, SpecError
+from solver.data.axes import Axis
+from solver.interpretation.modes import axes_of_factors, landscape_modes, names_measurement
+from solver.results.factorization import DatasetFactors
+from solver.spec import Spec, mode_number
+
+_SAMPLES = re.compile(
+    r"(sample|subject|patient|participant|individual|donor|specimen|infant|animal|batch|run|wafer|injection)"
+    r"(e?s)?[ _.-]?(id|name|no|number)?",
+    re.IGNORECASE,
+)
+
+
+def sample_mode(
+    name: str, fitted: DatasetFactors, spec: Spec | None = None, given: int | str | None = None
+) -> int:
+    """The mode that holds the samples of dataset `name`. It is never a varying one.
+
+    It is the first of: the `given` one (`SpecError` if that cannot be); the one that a projection scored; the
+    robust one; the one beside emission and excitation; one named like "sample"; the `spec`'s coupled mode,
+    the slice mode or 0, unless that is named like a measurement, such as "time".
+    """
+    axes = axes_of_factors(fitted)
+    regular = [mode for mode, factor in enumerate(fitted.factors) if not isinstance(factor, Slices)]
+    names = [axis.name for axis in axes]
+    if given is not None:
+        if (mode := mode_number(given, names, "/mode")) not in regular:
+            choices = " or ".join(axes[mode].title(mode) for mode in regular)
+            raise SpecError([Fault("/mode", f"the samples of '{name}' can lie along {choices} only")])
+        return mode
+    if len(fitted.residuals) == 1:
+        return min(fitted.residuals)
+    usual = fitted.roles.slice if fitted.roles else 0
+    if spec and name in spec.datasets:
+        usual = mode_number(spec.sample_mode(name, fitted.roles), names, "/mode")
+        if spec.datasets[name].robust and usual in regular:
+            return usual
+    candidates = sorted(regular, key=lambda mode: mode != usual)
+    if (optical := landscape_modes(axes)) and len(axes) == 3:
+        candidates.sort(key=lambda mode: mode in optical)
+    return min(candidates, key=lambda mode: _unlikeness(axes[mode]))
+
+
+def _unlikeness(axis: Axis) -> int:
+    """How much a mode's name speaks against its holding the samples."""
+    return -1 if _SAMPLES.fullmatch(axis.name or "") else int(names_measurement(axis))
