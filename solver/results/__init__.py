@@ -2,17 +2,24 @@
 
 from solver.results.archive import from_arrays, to_arrays
 from solver.results.diagnostics import Agreement, ModeInfluence
-from solver.results.factorization import DatasetFactors, Factorization, Result
+from solver.results.factorization import DatasetFactors, Factor, Factorization, Result
 from solver.results.findings import Finding
 from solver.results.metrics import Metrics, StartMetrics
 from solver.results.projections import ProjectionMetrics, Scored
 from solver.results.reconstruction import entries_of, fill_missing, matrix_of, reconstruct, shape_of
 from solver.results.studies import Evidence, Recommendation
+from solver.results.validations import (
+    SampleInfluence,
+    ValidatedComponent,
+    ValidatedDataset,
+    ValidationMetrics,
+)
 
 __all__ = [
     "Agreement",
     "DatasetFactors",
     "Evidence",
+    "Factor",
     "Factorization",
     "Finding",
     "Metrics",
@@ -20,8 +27,12 @@ __all__ = [
     "ProjectionMetrics",
     "Recommendation",
     "Result",
+    "SampleInfluence",
     "Scored",
     "StartMetrics",
+    "ValidatedComponent",
+    "ValidatedDataset",
+    "ValidationMetrics",
     "entries_of",
     "fill_missing",
     "from_arrays",

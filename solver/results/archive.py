@@ -34,13 +34,15 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Factorization:
     def decode(value: Any) -> Any:
         if value is None:
             return None
+        if isinstance(value, list):
+            return list(map(decode, value))
         if "packed" in value:
             return Slices(decode(value["packed"]), decode(value["offsets"]))
         return arrays[value["array"]]
 
     def dataset(fields: dict[str, Any]) -> DatasetFactors:
-        fields["factors"] = list(map(decode, fields["factors"]))
-        fields["entry_weights"] = decode(fields.get("entry_weights"))
+        for name in ("factors", "entry_weights", "lower", "upper", "halves"):
+            fields[name] = decode(fields.get(name))
         fields["roles"] = fields["roles"] and Roles(*fields["roles"])
         for name in ("residuals", "misfits"):
             fields[name] = {int(mode): decode(values) for mode, values in fields.get(name, {}).items()}

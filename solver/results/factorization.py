@@ -43,6 +43,11 @@ class DatasetFactors(Annotations):
     """The Huber loss's, before `scale`."""
     entry_weights: Floats | None = None
     """Kept for new samples if they are the same along some mode, in which they have a size of 1."""
+    lower: list[Factor] | None = None
+    """From a bootstrap or a jackknife, each entry's 95% interval begins here; NaN if it is undetermined."""
+    upper: list[Factor] | None = None
+    halves: list[list[Factor | None]] | None = None
+    """From a split-half validation, each half's factors, matched to these; None for the samples' own modes."""
 
     @property
     def collapsed(self) -> NDArray[np.bool_]:

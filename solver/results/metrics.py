@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, model_validator
 from solver.results.diagnostics import Diagnostics
 from solver.results.findings import Finding, Severity, with_findings
 from solver.results.projections import ProjectionMetrics
+from solver.results.validations import ValidationMetrics
 
 StopReason = Literal["converged", "max_iterations", "time_limit", "diverging"]
 Flaw = Literal["components_cancel", "blows_up"]
@@ -123,6 +124,9 @@ class Metrics(BaseModel):
     findings: list[Finding] = []
     diagnostics: Diagnostics | None = Field(None, description="Null for a projection.")
     projection: ProjectionMetrics | None = Field(None, description="Null except for a projection.")
+    validation: ValidationMetrics | None = Field(
+        None, description="Null except for a validation, whose other figures are those of its fit."
+    )
     heldout_errors: dict[str, float | None] | None = Field(
         None,
         description="Null except for a study's repeat: 100 × residual² / data² on entries it did not see.",
