@@ -19,15 +19,16 @@ _NUMBER = re.compile(r"-[\d.]+(e[-+]?\d+)?")
 
 def write_factors(factorization: Factorization, path: Path) -> None:
     """Write the factors of every dataset and coupling."""
-    _write(factor_sheets(factorization), path)
+    write_sheets(factor_sheets(factorization), path)
 
 
 def write_tensor(tensor: Tensor, path: Path) -> None:
     """Write a tensor with its labels."""
-    _write([tensor_sheet(tensor)], path)
+    write_sheets([tensor_sheet(tensor)], path)
 
 
-def _write(sheets: Sequence[Sheet], path: Path) -> None:
+def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
+    """Write any tables, a file for each."""
     titles = (f"{sheet.subject[:80]}_{sheet.topic}" if sheet.subject else sheet.topic for sheet in sheets)
     with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
         for name, sheet in zip(unique_names(titles, r"[^\w -]|^[ -]", 100), sheets, strict=True):

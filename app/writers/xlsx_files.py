@@ -18,15 +18,16 @@ _MAX_ROWS, _MAX_COLUMNS, _MAX_TITLE = 1_048_576, 16_384, 31
 
 def write_factors(factorization: Factorization, path: Path) -> None:
     """Write the factors of every dataset and coupling."""
-    _write(factor_sheets(factorization), path)
+    write_sheets(factor_sheets(factorization), path)
 
 
 def write_tensor(tensor: Tensor, path: Path) -> None:
     """Write a tensor with its labels."""
-    _write([tensor_sheet(tensor)], path)
+    write_sheets([tensor_sheet(tensor)], path)
 
 
-def _write(sheets: Sequence[Sheet], path: Path) -> None:
+def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
+    """Write any tables, a sheet for each."""
     titles = unique_names(map(_title, sheets), r"[\[\]:*?/\\\x00-\x1f]|^'", _MAX_TITLE)
     for title, sheet in zip(titles, sheets, strict=True):
         if sheet.length >= _MAX_ROWS or len(sheet.header) > _MAX_COLUMNS:

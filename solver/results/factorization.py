@@ -47,7 +47,7 @@ class DatasetFactors(Annotations):
     """From a bootstrap or a jackknife, each entry's 95% interval begins here; NaN if it is undetermined."""
     upper: list[Factor] | None = None
     halves: list[list[Factor | None]] | None = None
-    """From a split-half validation, each half's factors, matched to these; None for the samples' own modes."""
+    """From `split_half`, each half's factors, matched to these; None for the samples' own modes."""
 
     @property
     def collapsed(self) -> NDArray[np.bool_]:
