@@ -16,3 +16,8 @@ def unique_names(names: Iterable[str], forbidden: str, length: int) -> list[str]
             candidate = safe[: length - len(suffix)] + suffix
         taken[candidate.casefold()] = candidate
     return list(taken.values())
+
+
+def one_line(text: object) -> str:
+    """With a space for all that could end a line, a field or a string."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", " ", str(text))

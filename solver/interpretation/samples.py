@@ -1,6 +1,9 @@
-"""Which mode of a fitted dataset holds its samples."""
+"""Which mode of a fitted dataset holds its samples, and which of those have scores."""
 
 import re
+
+import numpy as np
+from numpy.typing import NDArray
 
 from solver.common.arrays import Slices
 from solver.common.errors import Fault, SpecError
@@ -44,6 +47,12 @@ def sample_mode(
     if (optical := landscape_modes(axes)) and len(axes) == 3:
         candidates.sort(key=lambda mode: mode in optical)
     return min(candidates, key=lambda mode: _unlikeness(axes[mode]))
+
+
+def has_scores(fitted: DatasetFactors, mode: int) -> NDArray[np.bool_]:
+    """False for an index that has no entries, and has not got scores from a coupling either."""
+    scores = np.asarray(fitted.factors[mode])
+    return scores.any(axis=1) | ~np.isnan(fitted.residuals.get(mode, np.zeros(len(scores))))
 
 
 def _unlikeness(axis: Axis) -> int:

@@ -1,7 +1,7 @@
 """Files that are written for one request, sent from disk, and then removed."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,8 @@ from starlette.types import Receive, Scope, Send
 from app.api.plumbing.heavy import DOWNLOADS, in_process, in_thread
 from app.api.plumbing.openapi import BINARY
 from app.api.plumbing.service import Visit
-from app.writers import FORMATS, FormatName
-from solver.spec import Part
+from app.writers import FORMATS, FileFormat, FormatName, TableFormat
+from solver.spec import Mode, Part
 
 
 class _TemporaryFile(FileResponse):
@@ -64,7 +64,19 @@ class ExportQuery(Part):
     format: FormatName = Field(FormatName("json"), description="; ".join(map(str, FORMATS.values())))
 
 
-def export_responses() -> dict[int | str, dict[str, Any]]:
+def export_responses(formats: Mapping[str, FileFormat] = FORMATS) -> dict[int | str, dict[str, Any]]:
     """The `responses` of such a route."""
-    schemas = {format.media_type: {"schema": BINARY} for format in FORMATS.values()}
+    schemas = {format.media_type: {"schema": BINARY} for format in formats.values()}
     return {200: {"content": schemas | {"application/json": {"schema": {"type": "object"}}}}}
+
+
+class TableQuery(Part):
+    """The query of a route that answers with figures for each sample."""
+
+    format: TableFormat = Field("json", description="`csv` is a zip of tables.")
+    mode: Mode | None = Field(None, description="The one that holds the samples, if the default is wrong.")
+
+
+def table_responses() -> dict[int | str, dict[str, Any]]:
+    """The `responses` of such a route, beside its `response_model`."""
+    return {200: {"content": {FORMATS[name].media_type: {"schema": BINARY} for name in ("csv", "xlsx")}}}

@@ -9,17 +9,17 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from app.api.plumbing.downloads import ExportQuery, download, export_responses
+from app.api.plumbing.models import fitted_dataset
 from app.api.plumbing.problems import Problem, problems
 from app.api.plumbing.service import Caller, Visit
 from app.api.routes.results import Succeeded
 from app.writers import FORMATS
 from solver.analysis import aligned, described_in_full
-from solver.common import leverages, suggestion
+from solver.common import leverages
 from solver.data import Dense, Sparse
-from solver.results import DatasetFactors, entries_of, fill_missing, from_arrays, matrix_of, reconstruct
+from solver.results import entries_of, fill_missing, matrix_of, reconstruct
 from solver.spec import Mode, mode_number
 from worker.store.errors import NotFound
-from worker.store.outputs import read_output
 from worker.store.records import Job
 from worker.store.tensor_files import TensorFiles
 
@@ -80,19 +80,10 @@ def _data_of(caller: Visit, job: Job, name: str) -> TensorFiles:
         ) from None
 
 
-def _fitted(result: Path, name: str) -> DatasetFactors:
-    arrays = read_output(result).arrays
-    datasets = from_arrays(arrays).datasets if arrays else {}
-    if name not in datasets:
-        hint = suggestion(name, datasets) if datasets else "this kind of job has no factors of its own"
-        raise Problem(404, f"there is no dataset {name[:100]!r}; {hint}")
-    return datasets[name]
-
-
 def _write_reconstruction(
     target: Path, result: Path, name: str, data: TensorFiles | None, format: str, most_entries: int
 ) -> None:
-    fitted = _fitted(result, name)
+    fitted = fitted_dataset(result, name)
     if (entries := entries_of(fitted)) > most_entries:
         raise Problem(
             413,
@@ -111,7 +102,7 @@ def _write_reconstruction(
 
 
 def _write_influence(target: Path, result: Path, name: str, mode: int, format: str) -> None:
-    fitted = _fitted(result, name)
+    fitted = fitted_dataset(result, name)
     mode = mode_number(mode, fitted.mode_names or [], "/mode")
     if mode not in fitted.residuals:
         raise Problem(
