@@ -1,12 +1,16 @@
 """What a reader must know before looking at any figure."""
 
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 from solver.common import counted
-from solver.results import Agreement, Metrics, ProjectionMetrics
+from solver.results import Agreement, Metrics, ProjectionMetrics, ValidationMetrics
 
 
-class Verdict(NamedTuple):
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a result can be used, and why."""
+
     level: Literal["good", "doubtful", "bad"]
     headline: str
     facts: list[str]
@@ -27,6 +31,8 @@ def judge(metrics: Metrics, feasibility_tolerance: float) -> Verdict:
     severities = [finding.severity for finding in metrics.findings]
     if "unsound" in severities or metrics.stop_reason == "diverging":
         return Verdict("bad", "The model is not sound, so its components should not be interpreted", facts)
+    if metrics.validation:
+        return _of_validation(metrics.validation, severities.count("warning"))
     if count := severities.count("warning"):
         return Verdict("doubtful", f"Converged, with {counted(count, 'warning')} to read first", facts)
     return Verdict("good", "Converged, with no warnings", facts)
@@ -49,6 +55,22 @@ def _agreement(starts: Agreement) -> str:
     if starts.factor_match is None:
         return f"{sentence}."
     return f"{sentence}; their factors match at {starts.factor_match:.3f} (1 is identical)."
+
+
+def _of_validation(validation: ValidationMetrics, warnings: int) -> Verdict:
+    method = {
+        "split_half": f"Split-half analysis of {validation.refits} halves",
+        "bootstrap": f"A bootstrap of {validation.refits:,} resamples",
+        "jackknife": f"A jackknife of {validation.refits:,} refits",
+    }[validation.method]
+    facts = [f"{method}; a component is validated at a congruence of {validation.threshold:g} in every mode."]
+    passed = [own.validated for dataset in validation.datasets.values() for own in dataset.components]
+    if not validation.validated:
+        headline = f"Not validated: {sum(passed)} of {counted(len(passed), 'component')} can be reproduced"
+        return Verdict("doubtful" if any(passed) else "bad", headline, facts)
+    if warnings:
+        return Verdict("doubtful", f"Validated, with {counted(warnings, 'warning')} to read first", facts)
+    return Verdict("good", "Validated: other samples give the same components", facts)
 
 
 def _of_projection(projection: ProjectionMetrics, warned: bool) -> Verdict:

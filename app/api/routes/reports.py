@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
+from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
 from app.api.plumbing.job_documents import job_document
@@ -15,6 +16,8 @@ from app.api.plumbing.recent_pages import page
 from app.api.plumbing.service import Caller, Visit
 from app.api.routes.results import Succeeded
 from app.api.routes.studies import find_study, study_document
+from app.report.verdict import Verdict, judge
+from solver.interpretation import sample_mode
 from solver.results import Metrics, Result, from_arrays
 from solver.spec import Spec
 from worker.store.errors import Lost, NotFound
@@ -27,11 +30,34 @@ router = APIRouter(responses=problems(404, 409))
 @router.get("/jobs/{job_id}/report", response_class=HTMLResponse, tags=["Results"])
 async def get_report(caller: Caller, succeeded: Succeeded) -> Response:
     """The verdict, factors, residuals and convergence, as one HTML file that works offline."""
-    if succeeded.job.kind not in ("fit", "projection"):
-        raise Problem(404, f"a {succeeded.job.kind} has no report here; a study's is under /v1/studies")
-    job = orjson.dumps(job_document(succeeded.job))
+    job = orjson.dumps(job_document(_reported(succeeded.job)))
     uploads = await run_in_threadpool(_uploads, caller, succeeded.job)
     return await page(caller, _write_job_report, job, uploads, succeeded.path)
+
+
+class DatasetSummary(BaseModel):
+    """One dataset of a `Summary`."""
+
+    fit: float = Field(description="In percent.")
+    sample_mode: int
+
+
+class Summary(BaseModel):
+    """The top of a report, for programs."""
+
+    verdict: Verdict
+    datasets: dict[str, DatasetSummary]
+
+
+@router.get("/jobs/{job_id}/summary", tags=["Results"])
+def get_summary(succeeded: Succeeded) -> Summary:
+    """The verdict of the job's report, and each dataset's fit."""
+    spec, result = Spec.parse(_reported(succeeded.job).spec), _result(succeeded.path)
+    datasets = {
+        name: DatasetSummary(fit=fit, sample_mode=sample_mode(name, result.factors.datasets[name], spec))
+        for name, fit in result.metrics.fits.items()
+    }
+    return Summary(verdict=judge(result.metrics, spec.options.feasibility_tolerance), datasets=datasets)
 
 
 @router.get("/studies/{study_id}/report", response_class=HTMLResponse, tags=["Studies"])
@@ -39,6 +65,17 @@ async def get_study_report(caller: Caller, study_id: str) -> Response:
     """The recommendation and its evidence, as one HTML file that works offline."""
     study, fit = await run_in_threadpool(_succeeded_study, caller, study_id)
     return await page(caller, _write_study_report, study, fit)
+
+
+def _reported(job: Job) -> Job:
+    if job.kind not in ("fit", "projection", "validation"):
+        raise Problem(404, f"a {job.kind} has no report here; a study's is under /v1/studies")
+    return job
+
+
+def _result(path: Path) -> Result:
+    output = read_output(path)
+    return Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
 
 
 def _succeeded_study(caller: Visit, id: str) -> tuple[bytes, Path | None]:
@@ -66,8 +103,7 @@ def _uploads(caller: Visit, job: Job) -> dict[str, Any]:
 def _write_job_report(target: Path, job_json: bytes, uploads: dict[str, Any], result_path: Path) -> None:
     from app.report.job import job_report
 
-    job, output = orjson.loads(job_json), read_output(result_path)
-    result = Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
+    job, result = orjson.loads(job_json), _result(result_path)
     target.write_text(job_report(job, Spec.parse(job["spec"]), result, uploads), encoding="utf-8")
 
 

@@ -11,6 +11,7 @@ from solver.common.errors import DataError
 from solver.data.description import Description
 from solver.data.spelling import spelled_alike
 from solver.data.tensors import Dense, ModeLabels, Ragged, Tensor, annotations_of, labels_of
+from solver.data.weights import Placed, spread_like
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import shape_of
 from solver.spec import Roles
@@ -102,6 +103,21 @@ def aligned(tensor: Tensor, fitted: DatasetFactors, new: Description, mode: int)
         tensor = replace(_reordered(tensor, other, order), labels=labels)
     # The metadata would have to follow these changes, and `new` has what a projection needs of it.
     return replace(tensor, mode_names=None, metadata=None)
+
+
+def kept_weights(fitted: DatasetFactors, new: Description, mode: int) -> Floats | None:
+    """The model's entry weights, if they are the same for every sample and suit the `new` ones."""
+    weights, modes = fitted.entry_weights, new_modes(fitted, mode)
+    if weights is None or weights.shape[mode] > 1:
+        return None
+    return weights if all(weights.shape[own] in (1, new.shape[own]) for own in modes[1:]) else None
+
+
+def aligned_weights(
+    tensor: Dense | Ragged, weights: Placed, fitted: DatasetFactors, new: Description, mode: int
+) -> Tensor:
+    """The weight of each entry of an `aligned` tensor, from `weights` in the `new` data's own order."""
+    return aligned(spread_like(replace(tensor, labels=new.labels), weights), fitted, new, mode)
 
 
 def _order(known: ModeLabels, given: ModeLabels, mode: int, fitted: DatasetFactors) -> Indices | None:

@@ -8,6 +8,7 @@ from typing import Any
 from solver.analysis.projection.alignment import (
     axes_for,
     described_in_full,
+    kept_weights,
     new_modes,
     orders_for,
     transposed,
@@ -44,13 +45,7 @@ class Target:
 
     @property
     def kept_weights(self) -> Floats | None:
-        """The model's entry weights, if they are the same for every sample."""
-        weights, modes = self.fitted.entry_weights, new_modes(self.fitted, self.mode)
-        if weights is None or weights.shape[self.mode] > 1:
-            return None
-        return (
-            weights if all(weights.shape[mode] in (1, self.new.shape[mode]) for mode in modes[1:]) else None
-        )
+        return kept_weights(self.fitted, self.new, self.mode)
 
     @property
     def has_new_slices(self) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from solver.analysis.projection.alignment import aligned, new_modes
+from solver.analysis.projection.alignment import aligned, aligned_weights, new_modes
 from solver.analysis.projection.carrying import price_for
 from solver.analysis.projection.comparison import compare
 from solver.analysis.projection.planning import Plan, Target
@@ -32,6 +32,7 @@ from solver.fitting.diagnostics.undetermined import undetermined_rows
 from solver.fitting.evaluation import solver_factors
 from solver.fitting.findings import about_course, about_fit, about_rows
 from solver.fitting.problem import Problem
+from solver.fitting.run import Run
 from solver.results.factorization import DatasetFactors, Factorization, Result
 from solver.results.findings import Finding, finding
 from solver.results.projections import ProjectionMetrics
@@ -63,6 +64,13 @@ class Scoring:
                 if part.target.has_new_slices
             }
         )
+
+    def run(self) -> Result:
+        """All of it at once, for a caller that needs no progress."""
+        run = Run(self.problem, 0)
+        while run.stop_reason is None:
+            run.step()
+        return self.conclude(run.finish())
 
     def conclude(self, start: Result) -> Result:
         """The scores of the one `start`, judged against the training samples, and what they predict."""
@@ -241,11 +249,11 @@ def _with_weights(
     tensor = copy_of(aligned(tensor, target.fitted, target.new, target.mode))
     if isinstance(tensor, Sparse) or (dataset.weights is None and kept is None):
         return tensor, None
-    given = placed(data[str(dataset.weights)], target.new) if dataset.weights or kept is None else kept
-    weights = spread_like(
-        replace(tensor, labels=target.new.labels if dataset.weights else tensor.labels), given
-    )
-    ordered = aligned(weights, target.fitted, target.new, target.mode) if dataset.weights else weights
+    if dataset.weights is None and kept is not None:
+        ordered: Tensor = spread_like(tensor, kept)
+    else:
+        given = placed(data[str(dataset.weights)], target.new)
+        ordered = aligned_weights(tensor, given, target.fitted, target.new, target.mode)
     tensor.values[ordered.values == 0] = np.nan
     return tensor, ordered
 

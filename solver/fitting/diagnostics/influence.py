@@ -35,7 +35,7 @@ def _influence(fitted: DatasetFactors, mode: int, negligible: float) -> ModeInfl
     if len(steering) > MOST_LISTED:
         listed = np.union1d(*(_largest(values, MOST_LISTED // 2) for values in (residuals, steering)))
     chosen = slice(None) if listed is None else listed
-    outliers = _outliers(fitted.misfits[mode])
+    outliers = outliers_among(fitted.misfits[mode])
     return ModeInfluence(
         mode=mode,
         size=len(steering),
@@ -46,19 +46,14 @@ def _influence(fitted: DatasetFactors, mode: int, negligible: float) -> ModeInfl
     )
 
 
-def log_spread(residuals: Floats) -> tuple[float, float]:
-    """The centre and standard deviation of positive residuals' logarithms, which outliers hardly move."""
-    logs = np.log(residuals)
-    centre = float(np.median(logs))
-    return centre, _MAD_TO_DEVIATION * float(np.median(np.abs(logs - centre)))
-
-
-def _outliers(misfits: Floats) -> Indices:
+def outliers_among(misfits: Floats) -> Indices:
     """Those that chance would hardly give once in the whole mode, and that are large enough to matter."""
     usable = misfits[misfits > 0]
     if len(usable) < FEWEST_FOR_OUTLIERS:
         return np.empty(0, dtype=np.int64)
-    centre, deviation = log_spread(usable)
+    logs = np.log(usable)
+    centre = np.median(logs)
+    deviation = _MAD_TO_DEVIATION * np.median(np.abs(logs - centre))
     margin = max(
         NormalDist().inv_cdf(1 - _FALSE_ALARMS / len(usable)) * deviation, np.log(_LEAST_OUTLIER_RATIO)
     )

@@ -1,6 +1,7 @@
 """Findings about the data: its scale, its samples, and its gaps."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -9,14 +10,16 @@ from solver.checks import pinned_datasets
 from solver.common.algebra import leverages
 from solver.common.arrays import Floats, Indices
 from solver.common.text import first_few, named
+from solver.data.tensors import Sparse
 from solver.data.wavelengths import are_stacked_landscapes
 from solver.fitting.diagnostics.diagnosis import Diagnosis
 from solver.fitting.diagnostics.residuals import Margins
-from solver.fitting.findings.leaving_out import without_samples
 from solver.fitting.findings.scatter import about_scatter
 from solver.fitting.problem import Problem
 from solver.results.diagnostics import ModeInfluence
+from solver.results.factorization import Factorization
 from solver.results.findings import Finding, Patch, about_edits, finding, setting
+from solver.results.leaving_out import without_samples
 from solver.results.reconstruction import matrix_of
 from solver.spec import ModeStep
 
@@ -41,7 +44,7 @@ def about_data(problem: Problem, diagnosis: Diagnosis) -> Iterator[Finding]:
             samples = {2}
         for mode in dataset.modes:
             if mode.mode in samples:
-                yield from _about_samples(problem, name, mode, len(dataset.shares))
+                yield from _about_samples(problem, result.factors, name, mode)
             elif not scatter:  # That makes some wavelengths tower, and scaling is not its cure.
                 factor, margins = matrix_of(fitted.factors[mode.mode]), diagnosis.margins[name][mode.mode]
                 yield from _about_variables(problem, Key(name, mode.mode), margins, factor)
@@ -106,15 +109,19 @@ def _about_weights(problem: Problem, name: str, weights: list[float | None]) -> 
         yield finding("samples_discounted", "note", name, message)
 
 
-def _about_samples(problem: Problem, name: str, mode: ModeInfluence, rank: int) -> Iterator[Finding]:
-    labels = problem.labels[name][mode.mode]
+def _about_samples(
+    problem: Problem, factors: Factorization, name: str, mode: ModeInfluence
+) -> Iterator[Finding]:
+    labels, rank = problem.labels[name][mode.mode], problem.spec.datasets[name].rank
+    is_sparse = isinstance(problem.tensor_of(name), Sparse)
+    without = partial(without_samples, problem.spec, factors.datasets, (name, mode.mode), is_sparse=is_sparse)
     robust = problem.spec.datasets[name].robust
     if mode.outliers and not (robust and robust.mode == mode.mode):
         message = (
             f"In mode {mode.mode} of '{name}', the model fits {named(mode.outliers, labels)} far worse than "
             "the rest. Check the data there, and refit without what is faulty, with a 'drop' edit."
         )
-        remedy = without_samples(problem, name, mode.mode, mode.outliers)
+        remedy = without(mode.outliers)
         yield finding("outliers", "warning", name, message, remedy)
     listed = zip(mode.indices or range(mode.size), mode.leverages, strict=True)
     data = problem.formulation.terms[name].data
@@ -128,7 +135,7 @@ def _about_samples(problem: Problem, name: str, mode: ModeInfluence, rank: int) 
             f"(leverage above {_DOMINANT_LEVERAGE}). Check the data there, and see whether the model holds "
             "without it."
         )
-        remedy = without_samples(problem, name, mode.mode, dominant)
+        remedy = without(dominant)
         yield finding("dominant_samples", "warning", name, message, remedy)
 
 

@@ -13,7 +13,6 @@ from solver.analysis.projection.request import Projection
 from solver.analysis.projection.scoring import Scoring
 from solver.data.description import describe
 from solver.data.inputs import as_tensor
-from solver.fitting.run import Run
 from solver.results.reconstruction import khatri_rao, reconstruct
 from tests.support.planted import cp_tensor, exact_coupling, parafac2_slices, without_best_fit
 
@@ -28,11 +27,7 @@ class Model:
         tensors = {name: as_tensor(values) for name, values in data.items()}
         request = Projection.parse({"datasets": {name: {"data": name, "mode": mode} for name in data}})
         plan = Plan(self.spec, self.factors, request, {name: describe(new) for name, new in tensors.items()})
-        scoring = Scoring(plan, tensors)
-        run = Run(scoring.problem, 0)
-        while run.stop_reason is None:
-            run.step()
-        return scoring.conclude(run.finish())
+        return Scoring(plan, tensors).run()
 
 
 def scores(source, mode=0, name="x"):

@@ -1,0 +1,1 @@
+"""Why one sample stands out: the variables and times that carry its misfit and its distance."""
