@@ -3,6 +3,7 @@ RUN python -m venv /opt/cmtf
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY app app
+COPY cmtf cmtf
 COPY examples examples
 COPY solver solver
 COPY worker worker

@@ -1,7 +1,7 @@
-"""The Python client: arrays or DataFrames in, NumPy factors out. Everything public is named here."""
+"""The client under its first name, for programs that were written against it. New ones import `cmtf`."""
 
 from app.client.client import Client
-from app.client.errors import (
+from cmtf.errors import (
     BadInput,
     ClientError,
     JobCanceled,
@@ -11,8 +11,8 @@ from app.client.errors import (
     StillRunning,
     Unreachable,
 )
-from app.client.factors import DatasetFactors, Factors
-from app.client.work import Job, Study
+from cmtf.factors import DatasetFactors, Factors
+from cmtf.remote.work import Job, Study
 
 __all__ = [
     "BadInput",

@@ -1,215 +1,34 @@
-"""The entry point of the client."""
+"""The client as it was first released, which answers with jobs and with the solver's tensors."""
 
-import contextlib
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import Any, Self
-
-from app.client.connection import Connection
-from app.client.encoding import decode, encode
-from app.client.errors import BadInput, ClientError, Refused, ServiceWarning
-from app.client.specs import Draft, Source
-from app.client.work import Job, PathLike, Study, path_of
-from solver.data import Tensor
-
-Document = Mapping[str, Any]
+from cmtf.errors import warn
+from cmtf.files import PathLike
+from cmtf.remote.service import Service
+from cmtf.remote.work import Job
+from cmtf.specs import Document
+from solver.common import Slices
+from solver.data import Ragged, Tensor, as_tensor
 
 
-class Client:
-    """A cmtf service. `url` and `api_key` default to CMTF_URL and CMTF_API_KEY.
+class Client(Service):
+    """`cmtf.Client`, with the same `url`, `api_key`, `patience`, `on_sending` and `on_stored`.
 
-    A request that fails for a passing reason is repeated for `patience` seconds. While data is uploaded,
-    `on_sending(name, bytes sent, bytes in all)` is called, and after it `on_stored(name, description)`.
+    Only `fit` and `values` differ.
     """
-
-    def __init__(
-        self,
-        url: str | None = None,
-        api_key: str | None = None,
-        *,
-        patience: float = 60,
-        on_sending: Callable[[str, int, int], None] | None = None,
-        on_stored: Callable[[str, dict[str, Any]], None] | None = None,
-    ) -> None:
-        self._connection = Connection(url, api_key, patience)
-        self._on_sending = on_sending or (lambda name, sent, total: None)
-        self._on_stored = on_stored or _warn_of_reading
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Close the connection. A `with` block does that at its end."""
-        self._connection.close()
-
-    @property
-    def url(self) -> str:
-        """The service's address."""
-        return self._connection.url
 
     def fit(self, spec: Document, data: Document | None = None, *, folder: PathLike = ".") -> Job:
         """`submit` a `spec` with its `data` and `folder`, wait, and pass warnings on as `ServiceWarning`s."""
         job = self.submit(spec, data, folder=folder).wait()
         for warning in job.result()["warnings"]:
-            warnings.warn(warning, ServiceWarning, stacklevel=2)
+            warn(warning)
         return job
-
-    def submit(self, spec: Document, data: Document | None = None, *, folder: PathLike = ".") -> Job:
-        """Upload the data and start a fit.
-
-        Data stands in the `spec`, or in `data` under the name of a dataset or of a file that the spec names.
-        Other files are read from `folder`.
-        """
-        return Job(self._connection, self._post("/v1/jobs", spec, data, folder))
-
-    def submit_study(self, study: Document, data: Document | None = None, *, folder: PathLike = ".") -> Study:
-        """Start a `study` such as {"spec": ..., "grid": {"rank": [1, 2, 3]}}.
-
-        `data` and `folder` are as for `submit`.
-        """
-        return Study(self._connection, self._post("/v1/studies", study, data, folder))
-
-    def project(
-        self,
-        job: Job | str,
-        data: Document,
-        *,
-        modes: Mapping[str, int] | None = None,
-        edits: Mapping[str, Sequence[Document]] | None = None,
-        repeat_edits: bool = True,
-        weights: Mapping[str, Any] | None = None,
-    ) -> Job:
-        """Score new samples with the model of a `job` (or its id), and wait for the scores.
-
-        `data` has them by dataset name. `modes` says where they lie, if not along the sample mode. They go
-        through the model's edits, unless `repeat_edits` is false. `edits` has their own, such as blanks, and
-        `weights` those of their entries.
-        """
-        path = path_of("jobs", job if isinstance(job, str) else job.id)
-        datasets: dict[str, Any] = {name: {"mode": (modes or {}).get(name)} for name in data}
-        for name in datasets if not repeat_edits else ():
-            datasets[name]["repeat_edits"] = False
-        for name, own in (edits or {}).items():
-            datasets.setdefault(name, {})["edits"] = own
-        for name, own in (weights or {}).items():
-            datasets.setdefault(name, {})["weights"] = own
-        state = self._post(f"{path}/projections", {"datasets": datasets}, data, ".")
-        return Job(self._connection, state).wait()
-
-    def job(self, id: str) -> Job:
-        """The job with this `id`."""
-        return Job(self._connection, self._connection.json("GET", path_of("jobs", id)))
-
-    def study(self, id: str) -> Study:
-        """The study with this `id`."""
-        return Study(self._connection, self._connection.json("GET", path_of("studies", id)))
-
-    def jobs(self, status: str | None = None) -> Iterator[Job]:
-        """Your jobs, or those with one `status`: newest first, fetched as far as they are read."""
-        return (Job(self._connection, state) for state in self._list("/v1/jobs", status))
-
-    def studies(self, status: str | None = None) -> Iterator[Study]:
-        """Your studies, or those with one `status`, newest first."""
-        return (Study(self._connection, state) for state in self._list("/v1/studies", status))
-
-    def upload(self, data: Any, labels: Sequence[Any] | None = None, **options: Any) -> dict[str, Any]:
-        """Store `data` for use in many specs, and say how it was read.
-
-        `labels` has a list of names, or None, for each mode. `options` are the reader's.
-        """
-        name = Path(data).name if isinstance(data, str | Path) else "data"
-        return self._upload(Source(name, data, options), labels)
-
-    def edit(
-        self, tensor: Document | str, edits: Sequence[Document], *, folder: PathLike = "."
-    ) -> dict[str, Any]:
-        """Store what `edits` make of a stored `tensor` (or its id), and describe it.
-
-        A blank or a table stands in its edit, or is a file in `folder`.
-        """
-        description = self._post(f"{_tensor_path(tensor)}/edits", {"edits": edits}, None, folder)
-        earlier = set(
-            self._connection.json("GET", _tensor_path(tensor))["warnings"] if description["warnings"] else ()
-        )
-        own = [warning for warning in description["warnings"] if warning not in earlier]
-        self._on_stored(description["filename"] or "data", description | {"warnings": own})
-        return description
 
     def values(self, tensor: Document | str) -> Tensor:
         """The data of a stored `tensor` (or its id), as a `solver.Dense`, `Ragged` or `Sparse`."""
-        return decode(self._connection.json("GET", f"{_tensor_path(tensor)}/values"))
-
-    def tensors(self) -> Iterator[dict[str, Any]]:
-        """The descriptions of your stored tensors, newest first."""
-        return self._list("/v1/tensors")
-
-    def delete_tensor(self, id: str) -> None:
-        """Remove the stored tensor with this `id`."""
-        self._connection.json("DELETE", path_of("tensors", id))
-
-    def _upload(self, source: Source, labels: Sequence[Any] | None = None) -> dict[str, Any]:
-        options = {key: value for key, value in source.options.items() if value is not None}
-        body = encode(source.data, labels, has_reader_options=bool(options))
-        filename = body.filename or (body.suffix and Path(source.name).stem + body.suffix)
-        description = self._connection.json(
-            "POST",
-            "/v1/tensors",
-            params={"filename": filename, **options} if filename else options,
-            headers={"Content-Type": body.media_type, "Content-Length": str(body.size)},
-            content=replace(body, on_sent=lambda sent: self._on_sending(source.name, sent, body.size)),
-        )
-        source.tensor_id = description["id"]
-        self._on_stored(source.name, description)
-        return description
-
-    def _post(self, path: str, document: Document, data: Document | None, folder: PathLike) -> dict[str, Any]:
-        draft = Draft(document, data or {}, Path(folder))
-        try:
-            for source in draft.sources:
-                with _naming(source):
-                    self._upload(source)
-            body = draft.to_body()
-            headers = {"Content-Type": body.media_type, "Content-Length": str(body.size)}
-            return self._connection.json("POST", path, content=body, headers=headers)
-        except (Refused, BadInput):
-            # Otherwise each attempt at getting a spec right would leave a copy of the data behind.
-            for tensor_id in filter(None, (source.tensor_id for source in draft.sources)):
-                with contextlib.suppress(ClientError):
-                    self.delete_tensor(tensor_id)
-            raise
-
-    def _list(self, path: str, status: str | None = None) -> Iterator[dict[str, Any]]:
-        params = {"status": status} if status else {}
-        while True:
-            page = self._connection.json("GET", path, params=params)
-            yield from page["items"]
-            if not page["next"]:
-                return
-            params["cursor"] = page["next"]
-
-
-def _tensor_path(tensor: Document | str) -> str:
-    return path_of("tensors", tensor if isinstance(tensor, str) else tensor["id"])
-
-
-@contextlib.contextmanager
-def _naming(source: Source) -> Iterator[None]:
-    """Say which of a spec's several files or arrays an error is about."""
-    try:
-        yield
-    except (BadInput, Refused) as error:
-        if source.name in str(error) or getattr(error, "status", 422) not in (413, 415, 422):
-            raise
-        if isinstance(error, BadInput):
-            raise BadInput(f"{source.name}: {error}") from None
-        raise Refused(error.problem, subject=source.name) from None
-
-
-def _warn_of_reading(name: str, description: dict[str, Any]) -> None:
-    for warning in description["warnings"]:
-        warnings.warn(f"{name}: {warning}", ServiceWarning, stacklevel=5)
+        data = self._values(tensor)
+        if not isinstance(data.values, list):
+            return as_tensor(data)
+        # Ragged slices stay so where an edit has left them all of one size.
+        slices, columns = data.values, data.labels[1]
+        mode = int(len({own.shape[1] for own in slices}) > 1 or isinstance(columns and columns[0], list))
+        packed = Slices.of(matrix.T if mode else matrix for matrix in slices)
+        return Ragged(packed, mode, data.labels, mode_names=data.mode_names, metadata=data.metadata)

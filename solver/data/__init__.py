@@ -4,11 +4,10 @@ from solver.data.chronology import AmbiguousDates, names_occasion, order_in_time
 from solver.data.description import Description, describe
 from solver.data.edits.annotating import Table, table_of
 from solver.data.edits.context import Workspace
-from solver.data.edits.library import columns_of
 from solver.data.edits.repeating import tasks_for_new_samples
 from solver.data.edits.running import Task, run_edits, tasks_for
 from solver.data.history import AppliedEdit
-from solver.data.inputs import as_tensor, index_labels, is_frame, is_list_of_matrices
+from solver.data.inputs import as_tensor
 from solver.data.preprocessing import AppliedStep
 from solver.data.previews import Preview, PreviewRequest, preview
 from solver.data.spelling import (
@@ -49,12 +48,8 @@ __all__ = [
     "Workspace",
     "annotations_of",
     "as_tensor",
-    "columns_of",
     "describe",
     "from_slices",
-    "index_labels",
-    "is_frame",
-    "is_list_of_matrices",
     "labels_of",
     "likeness",
     "lookalikes",

@@ -7,7 +7,6 @@ from solver.spec.datasets import Dataset, Roles
 from solver.spec.edits import Annotate, Edit, EditRequest
 from solver.spec.job import EarlierJob, Options, Spec
 from solver.spec.mode_names import mode_number, with_mode_numbers
-from solver.spec.selectors import plain_value, plain_values
 from solver.spec.sources import FileSource, ReaderOptions
 from solver.spec.steps import ModeStep
 
@@ -32,7 +31,5 @@ __all__ = [
     "Roles",
     "Spec",
     "mode_number",
-    "plain_value",
-    "plain_values",
     "with_mode_numbers",
 ]

@@ -1,25 +1,11 @@
 """How an edit names some indices of a mode, or a column of a mode's metadata."""
 
-from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from cmtf.inputs import plain_values
 from solver.spec.base import Mode, Part
-
-
-def plain_value(value: Any) -> Any:
-    """NumPy's and pandas' values as Python's own; a date as its text."""
-    if isinstance(value, date):
-        return value.isoformat().removesuffix("T00:00:00")
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return None if isinstance(value, float) and value != value else value
-
-
-def plain_values(value: Any) -> Any:
-    """A list of such values, also from a single one."""
-    value = plain_value(value)
-    return list(map(plain_value, value)) if isinstance(value, list | tuple | range) else [value]
 
 
 def label_text(value: Any) -> str:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cmtf.inputs import columns_of, is_frame
 from solver.common.errors import DataError, pointer
 from solver.data.description import describe
 from solver.data.edits.annotating import Table, table_of
 from solver.data.edits.context import Workspace, refusal
 from solver.data.edits.running import Task, run_edits, tasks_for
-from solver.data.inputs import as_tensor, index_labels, is_frame, without_data
+from solver.data.inputs import as_tensor, without_data
 from solver.data.tensors import Tensor
 from solver.spec import Spec
 from solver.spec.edits import Annotate, Edit, EditRequest
@@ -36,15 +37,9 @@ def with_edits_made(spec: Spec, data: Mapping[str, Any]) -> tuple[Spec, Mapping[
     return spec.model_copy(update={"datasets": datasets}), {**data, **made}
 
 
-def columns_of(table: Any) -> Table | None:
+def _columns(table: Any) -> Table | None:
     """A DataFrame, a dictionary of columns or a labelled matrix as a table. None for anything else."""
-    if isinstance(table, Mapping):
-        return {str(name): list(values) for name, values in table.items()}
-    if not is_frame(table):
-        return table_of(as_tensor(table))
-    index = index_labels(table.index)
-    columns = {str(name): own.astype(object).where(own.notna(), None).tolist() for name, own in table.items()}
-    return ({str(table.index.name or "id"): index} if index else {}) | columns
+    return columns_of(table) if is_frame(table) or isinstance(table, Mapping) else table_of(as_tensor(table))
 
 
 def _edited(data: Any, edits: Sequence[Edit], place: str, given: Mapping[str, Any]) -> Tensor:
@@ -69,7 +64,7 @@ def _with_inputs(task: Task, given: Mapping[str, Any], others: dict[str, Tensor]
             raise refusal("the solver reads no files; put the data here, or pass it under this name", field)
         try:
             if isinstance(own, Annotate):
-                return task._replace(edit=own.with_table(columns_of(given[name])))
+                return task._replace(edit=own.with_table(_columns(given[name])))
             others[name] = _checked(given[name])
         except DataError as error:
             raise refusal(str(error), field) from None

@@ -8,8 +8,8 @@ from scipy import sparse
 
 import solver
 from app.client import BadInput, Client
-from app.client.encoding import encode
 from app.readers import Limits, Upload, read
+from cmtf.encoding import encode
 from solver.data import as_tensor
 from solver.data.tensors import labels_of
 from solver.spec import ReaderOptions

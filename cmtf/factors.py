@@ -48,16 +48,16 @@ def read_factors(document: dict[str, Any]) -> Factors:
     datasets = {
         name: DatasetFactors(
             entry["scale"],
-            [_factor(rows) for rows in entry["factors"]],
+            [read_factor(rows) for rows in entry["factors"]],
             entry["labels"],
             entry.get("mode_names", []),
         )
         for name, entry in document["datasets"].items()
     }
-    return Factors(datasets, [_factor(coupling["shared"]) for coupling in document["couplings"]])
+    return Factors(datasets, [read_factor(coupling["shared"]) for coupling in document["couplings"]])
 
 
-def _factor(rows: list[Any]) -> Any:
-    if isinstance(rows[0][0], list):
+def read_factor(rows: Any) -> Any:
+    if np.ndim(rows[0]) == 2:
         return [np.array(matrix, dtype=np.float64) for matrix in rows]
     return np.array(rows, dtype=np.float64)

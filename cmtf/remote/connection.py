@@ -9,7 +9,7 @@ from typing import Any
 
 import httpx
 
-from app.client.errors import BadInput, Refused, Unreachable
+from cmtf.errors import BadInput, Refused, Unreachable, refusal
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 LONGEST_POLL = 30
@@ -56,7 +56,7 @@ class Connection:
                     self._has_answered = True
                     if response.is_success:
                         return read(response)
-                    failure = Refused(self._problem(response))
+                    failure = refusal(self._problem(response))
                     if response.status_code not in _PASSING:
                         raise failure
                     pause = max(pause, _retry_after(response))

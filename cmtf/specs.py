@@ -4,7 +4,8 @@ import glob
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -12,13 +13,23 @@ from typing import Any
 
 import numpy as np
 
-from app.client import bodies
-from app.client.bodies import Body
-from app.client.errors import BadInput
-from solver.data import Tensor, columns_of, is_frame, is_list_of_matrices
-from solver.spec import plain_value, plain_values
+from cmtf import bodies
+from cmtf.bodies import Body
+from cmtf.encoding import encode
+from cmtf.errors import BadInput, Refused, refusal
+from cmtf.inputs import (
+    columns_of,
+    is_frame,
+    is_grouped,
+    is_list_of_matrices,
+    is_tensor,
+    plain_value,
+    plain_values,
+)
 
-_TENSOR_ID = re.compile(r"ten_[0-9a-f]{24}")
+Document = Mapping[str, Any]
+
+TENSOR_ID = re.compile(r"ten_[0-9a-f]{24}")
 
 
 @dataclass(eq=False)
@@ -28,7 +39,27 @@ class Source:
     name: str
     data: Any
     options: dict[str, Any] = field(default_factory=dict)
+    labels: Sequence[Any] | None = None
     tensor_id: str | None = None
+
+    def encoded(self) -> tuple[Body, dict[str, Any]]:
+        """What a reader gets: the content, and the options with a `filename` as a hint at its format."""
+        options = {key: value for key, value in self.options.items() if value is not None}
+        body = encode(self.data, self.labels, has_reader_options=bool(options))
+        filename = body.filename or (body.suffix and Path(self.name).stem + body.suffix)
+        return body, {"filename": filename, **options} if filename else options
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Say which of a spec's several files or arrays an error is about."""
+        try:
+            yield
+        except (BadInput, Refused) as error:
+            if self.name in str(error) or getattr(error, "status", 422) not in (413, 415, 422):
+                raise
+            if isinstance(error, BadInput):
+                raise BadInput(f"{self.name}: {error}") from None
+            raise refusal(error.problem, subject=self.name) from None
 
 
 class Draft:
@@ -38,7 +69,8 @@ class Draft:
         self._data, self._folder = data, folder
         self._unused = set(data)
         self._sources: dict[tuple[Any, str], Source] = {}
-        self._tables: dict[Path, str] = {}  # They are no tensors, so they go along with the request.
+        self.tables: dict[Path, str] = {}
+        """Files of metadata, with their names in the document. They go along with the request."""
         self._document = self._visit(document, ())
         if self._unused:
             raise BadInput(
@@ -50,14 +82,19 @@ class Draft:
     def sources(self) -> list[Source]:
         return list(self._sources.values())
 
-    def to_body(self) -> Body:
+    def to_json(self) -> bytes:
         """Once the sources have their ids."""
-        text = json.dumps(self._document, default=lambda source: source.tensor_id).encode()
-        document = replace(bodies.of_bytes(text, ".json"), media_type="application/json")
-        tables = [("file", name, bodies.of_file(path)) for path, name in self._tables.items()]
+        return json.dumps(self._document, default=lambda source: source.tensor_id).encode()
+
+    def to_body(self) -> Body:
+        """The same with its tables."""
+        document = replace(bodies.of_bytes(self.to_json(), ".json"), media_type="application/json")
+        tables = [("file", name, bodies.of_file(path)) for path, name in self.tables.items()]
         return bodies.of_form([("spec", "spec.json", document), *tables]) if tables else document
 
     def _visit(self, node: Any, path: tuple[str, ...]) -> Any:
+        if isinstance(node, Source):
+            return self._sources.setdefault((id(node), ""), node)
         is_dataset = path[:-1] in (("datasets",), ("spec", "datasets"))
         is_data = path[-1:] == ("data",) and path[:-2] in (("datasets",), ("spec", "datasets"))
         if hasattr(node, "model_dump"):
@@ -97,12 +134,10 @@ class Draft:
                 columns_of(table),
                 edit["file"] if isinstance(edit["file"], str) else "a table",
             )
-        elif (
-            columns is None and isinstance(table, str | os.PathLike) and not _TENSOR_ID.fullmatch(str(table))
-        ):
+        elif columns is None and isinstance(table, str | os.PathLike) and not TENSOR_ID.fullmatch(str(table)):
             file = self._paths(os.fspath(table))[0]
-            name = f"{len(self._tables)}_{file.name}" if file.name in self._tables.values() else file.name
-            edit["file"] = self._tables.setdefault(file, name)
+            name = f"{len(self.tables)}_{file.name}" if file.name in self.tables.values() else file.name
+            edit["file"] = self.tables.setdefault(file, name)
         if is_frame(columns) or isinstance(columns, Mapping):
             columns = {str(name): plain_values(values) for name, values in columns.items()}
             edit["columns"] = {
@@ -139,6 +174,23 @@ class Draft:
         return [self._folder / match for match in matches]
 
 
+def projection_of(
+    data: Document,
+    modes: Document | None,
+    edits: Document | None,
+    repeat_edits: bool,
+    weights: Document | None,
+) -> dict[str, Any]:
+    """The request for a projection, from arguments that go by dataset name. A `Draft` adds the data."""
+    datasets: dict[str, Any] = {name: {"mode": (modes or {}).get(name)} for name in data}
+    for name in datasets if not repeat_edits else ():
+        datasets[name]["repeat_edits"] = False
+    for key, given in (("edits", edits), ("weights", weights)):
+        for name, own in (given or {}).items():
+            datasets.setdefault(name, {})[key] = own
+    return {"datasets": datasets}
+
+
 def _names_files(node: Mapping[str, Any]) -> bool:
     names = node["file"] if isinstance(node.get("file"), list) else [node.get("file")]
     return bool(names) and all(isinstance(name, str | os.PathLike) for name in names)
@@ -146,7 +198,7 @@ def _names_files(node: Mapping[str, Any]) -> bool:
 
 def _is_data(node: Any, expected: bool) -> bool:
     """Where a dataset's data is `expected`, lists and dictionaries of slices count too."""
-    if isinstance(node, os.PathLike | Tensor) or getattr(node, "ndim", 0) >= 2:
+    if isinstance(node, os.PathLike) or is_tensor(node) or is_grouped(node) or getattr(node, "ndim", 0) >= 2:
         return True
     if isinstance(node, Mapping):
         return expected and bool(node) and all(getattr(value, "ndim", 0) == 2 for value in node.values())

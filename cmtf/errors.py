@@ -1,6 +1,8 @@
 """What the client raises. Each message names the cause, and a remedy where there is one."""
 
 import json
+import warnings
+from inspect import currentframe
 from typing import Any
 
 
@@ -54,6 +56,15 @@ class Refused(ClientError):
         return f"{self._subject}: {explanation}" if self._subject else explanation
 
 
+class Invalid(Refused, ValueError):
+    """The refusal of a spec or of data that is wrong, be it by a service or by a local fit."""
+
+
+def refusal(problem: dict[str, Any], subject: str | None = None) -> Refused:
+    """The error for a `problem`, which concerns a `subject`."""
+    return (Invalid if problem["status"] == 422 else Refused)(problem, subject)
+
+
 class JobFailed(ClientError):
     """A job or a study ended without a result."""
 
@@ -67,4 +78,18 @@ class StillRunning(ClientError, TimeoutError):
 
 
 class ServiceWarning(UserWarning):
-    """The service has doubts about how a file was read, or about a fit."""
+    """A doubt about how a file was read, or about a fit, be it local or on a service."""
+
+
+def warn(message: str) -> None:
+    """Issue a `ServiceWarning` at the line of the user's that led here."""
+    frame, level = currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("cmtf.", "app.client")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ServiceWarning, stacklevel=level)
+
+
+def warn_of_reading(name: str, description: dict[str, Any]) -> None:
+    """Pass on the doubts in the `description` of the data called `name`."""
+    for warning in description["warnings"]:
+        warn(f"{name}: {warning}")

@@ -1,8 +1,6 @@
 """Jobs and studies: handles on work that goes on in the service."""
 
 import math
-import os
-import secrets
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,20 +8,27 @@ from typing import Any, ClassVar, Self
 from urllib.parse import quote
 
 import httpx
-import numpy as np
 
-from app.client.connection import LONGEST_POLL, Connection
-from app.client.errors import BadInput, JobCanceled, JobFailed, StillRunning
-from app.client.factors import Factors, read_factors
-from app.writers import FORMATS
-
-PathLike = str | os.PathLike[str]
+from cmtf.encoding import decode
+from cmtf.errors import BadInput, JobCanceled, JobFailed, StillRunning
+from cmtf.factors import Factors, read_factors
+from cmtf.files import PathLike, format_of, whole_or_absent
+from cmtf.remote.connection import LONGEST_POLL, Connection
 
 
 def path_of(collection: str, id: str) -> str:
     if not id.strip(".") or "/" in id:
         raise BadInput(f"'{id}' is not an id")
     return f"/v1/{collection}/{quote(id, safe='')}"
+
+
+def under(resource: str, dataset: str) -> str:
+    """A dataset's name may hold any character, and may be dots alone, which a URL would resolve."""
+    return f"{resource}/{quote(dataset, safe='').replace('.', '%2E')}"
+
+
+def _given(query: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in query.items() if value is not None}
 
 
 class _Work:
@@ -90,7 +95,22 @@ class _Work:
 
     def save_report(self, path: PathLike) -> Path:
         """Write the report, a single HTML file, to `path`."""
-        return self._save("report", Path(path))
+        return self.download("report", path)
+
+    def get(self, resource: str, **query: Any) -> Any:
+        """The JSON of any `resource` under it, such as "amounts/x", with these `query` parameters."""
+        return self._connection.json("GET", f"{self._path}/{resource}", params=_given(query))
+
+    def download(self, resource: str, path: PathLike, **query: Any) -> Path:
+        """Write a `resource`, as for `get` with its `query`, to `path`. It appears whole or not at all."""
+
+        def write(response: httpx.Response) -> None:
+            with partial.open("wb") as file:
+                file.writelines(response.iter_bytes())
+
+        with whole_or_absent(Path(path)) as partial:
+            self._connection.send("GET", f"{self._path}/{resource}", write, params=_given(query))
+        return Path(path)
 
     @property
     def _path(self) -> str:
@@ -100,54 +120,33 @@ class _Work:
     def _title(self) -> str:
         return f"{type(self).__name__.lower()} {self.id}"
 
-    def _save(self, resource: str, path: Path, **params: str) -> Path:
-        """The file appears whole or not at all."""
-        partial = path.with_name(f".{secrets.token_hex(6)}.partial")
-
-        def write(response: httpx.Response) -> None:
-            with partial.open("wb") as file:
-                file.writelines(response.iter_bytes())
-
-        try:
-            self._connection.send("GET", f"{self._path}/{resource}", write, params=params)
-            return partial.replace(path)
-        except OSError as error:
-            raise BadInput(f"cannot write {path}: {error.strerror}") from None
-        finally:
-            partial.unlink(missing_ok=True)
-
 
 class Job(_Work):
-    """A fit or a projection. Get one from a `Client`."""
+    """A fit, a projection or a validation. Get one from a `Client`."""
 
     _collection = "jobs"
 
     def result(self) -> dict[str, Any]:
         """The metrics: objective, fit of each dataset, diagnostics, warnings."""
-        return self._connection.json("GET", f"{self._path}/result")
+        return self.get("result")
 
     def factors(self) -> Factors:
         """Each dataset's factors as NumPy arrays."""
-        return read_factors(self._connection.json("GET", f"{self._path}/factors"))
+        return read_factors(self.get("factors"))
 
-    def save_factors(self, path: PathLike) -> Path:
-        """Write the factors as .npz, .mat, .xlsx, .json or .zip (of CSV files), as `path` ends."""
-        path = Path(path)
-        names = {f".{format.extension}": name for name, format in FORMATS.items()}
-        if path.suffix.lower() not in names:
-            raise BadInput(f"{path} must end in {', '.join(names)}; a .zip holds CSV files")
-        return self._save("factors", path, format=names[path.suffix.lower()])
+    def save_factors(self, path: PathLike, format: str | None = None) -> Path:
+        """Write the factors as .npz, .mat, .xlsx, .json, .zip (of CSV files), .msp or .h5ad, as `path` ends.
+
+        A `format`, such as "openfluor", takes precedence.
+        """
+        return self.download("factors", path, format=format or format_of(Path(path)))
 
     def reconstruction(self, dataset: str, kind: str = "fitted") -> Any:
         """A `dataset` in its own units; a list if it is ragged.
 
         Its `kind` is "fitted", the model everywhere, or "filled", the data with the model in its gaps.
         """
-        path = f"{self._path}/reconstructions/{quote(dataset, safe='')}"
-        document = self._connection.json("GET", path, params={"kind": kind})
-        if "slices" in document:
-            return [np.array(matrix, dtype=np.float64) for matrix in document["slices"]]
-        return np.array(document["values"], dtype=np.float64)
+        return decode(self.get(under("reconstructions", dataset), kind=kind)).values
 
 
 class Study(_Work):

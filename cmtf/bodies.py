@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.client.errors import BadInput
+from cmtf.errors import BadInput
 
 _CHUNK = 1 << 20
 _ESCAPES = str.maketrans({'"': "%22", "\\": "%5C", "\r": "%0D", "\n": "%0A"})

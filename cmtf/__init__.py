@@ -1,0 +1,1 @@
+"""Coupled matrix and tensor factorizations."""
