@@ -8,7 +8,11 @@ from app.api.plumbing.origins import OriginGuard
 from app.api.plumbing.problems import handle_problems, problems
 from app.api.plumbing.service import Service
 from app.api.routes import (
+    amounts,
+    bundles,
+    calibrations,
     contents,
+    contributions,
     jobs,
     operations,
     projections,
@@ -17,6 +21,7 @@ from app.api.routes import (
     results,
     studies,
     tensors,
+    validations,
 )
 from app.version import version
 
@@ -26,8 +31,13 @@ _V1: list[APIRouter] = [
     jobs.router,
     results.router,
     reports.router,
+    bundles.router,
     reconstructions.router,
+    amounts.router,
+    calibrations.router,
+    contributions.router,
     projections.router,
+    validations.router,
     studies.router,
 ]
 

@@ -1,5 +1,6 @@
 """Coupled matrix and tensor factorizations: arrays in, factors and metrics out."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from solver.common.arrays import Slices
@@ -10,6 +11,7 @@ from solver.results.factorization import Factorization, Result
 from solver.spec import Spec
 
 if TYPE_CHECKING:
+    from solver.analysis.validation.library import validate
     from solver.fitting.library import fit
 
 __all__ = [
@@ -25,13 +27,14 @@ __all__ = [
     "SpecError",
     "edit",
     "fit",
+    "validate",
 ]
+
+_WITH_NUMBA = {"fit": "solver.fitting.library", "validate": "solver.analysis.validation.library"}
 
 
 def __getattr__(name: str) -> Any:
-    """`fit` brings in Numba, which a process that only checks specs does without."""
-    if name == "fit":
-        from solver.fitting.library import fit
-
-        return fit
+    """These bring in Numba, which a process that only checks specs does without."""
+    if name in _WITH_NUMBA:
+        return getattr(import_module(_WITH_NUMBA[name]), name)
     raise AttributeError(f"module 'solver' has no attribute '{name}'")

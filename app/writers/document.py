@@ -56,7 +56,8 @@ def _dataset(dataset: DatasetFactors, keys: Keys | None) -> dict[str, Any]:
         "model": dataset.model,
         "scale": float(dataset.scale),
         **({} if dataset.link == "identity" else {"link": dataset.link}),
-        "factors": [_listed(factor) for factor in dataset.factors],
+        "factors": _listed(dataset.factors),
+        **{name: _listed(own) for name in ("lower", "upper", "halves") if (own := getattr(dataset, name))},
         "labels": dataset.labels,
         **_annotations(dataset, keys),
         "roles": dataset.roles._asdict() if dataset.roles else None,
@@ -103,4 +104,4 @@ def _step(step: AppliedStep) -> dict[str, Any]:
 
 
 def _listed(value: Any) -> Any:
-    return list(value) if isinstance(value, Slices) else value
+    return list(map(_listed, value)) if isinstance(value, Slices | list) else value

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.common import Floats, Slices
 from solver.data import Ragged, Sparse, Tensor, labels_of
-from solver.results import DatasetFactors, Factorization
+from solver.results import DatasetFactors, Factor, Factorization
 
 Value = str | int | float | None
 
@@ -51,7 +51,12 @@ def factor_sheets(factorization: Factorization) -> list[Sheet]:
     if modes:
         sheets.append(Sheet("", "modes", ["dataset", "mode", "name"], modes, len(modes)))
     for name, dataset in datasets.items():
-        sheets += [_factor_sheet(name, dataset, mode) for mode in range(len(dataset.factors))]
+        sheets += [
+            _factor_sheet(name, dataset, mode, factor, f"mode{mode}{suffix}")
+            for suffix, factors in _sets_of_factors(dataset).items()
+            for mode, factor in enumerate(factors)
+            if factor is not None
+        ]
         sheets += [
             _metadata_sheet(name, dataset, mode, own)
             for mode, own in enumerate(dataset.metadata or [])
@@ -110,13 +115,19 @@ def _names(labels: Any, size: int) -> Sequence[str | int]:
     return labels or range(size)
 
 
-def _factor_sheet(name: str, dataset: DatasetFactors, mode: int) -> Sheet:
-    factor, labels = dataset.factors[mode], dataset.labels[mode]
+def _sets_of_factors(dataset: DatasetFactors) -> dict[str, Sequence[Factor | None]]:
+    """The factors and those that a validation adds, by the ending of their tables' titles."""
+    halves = {f"_half{number}": own for number, own in enumerate(dataset.halves or [])}
+    return {"": dataset.factors, "_lower": dataset.lower or [], "_upper": dataset.upper or [], **halves}
+
+
+def _factor_sheet(name: str, dataset: DatasetFactors, mode: int, factor: Factor, topic: str = "") -> Sheet:
+    labels = dataset.labels[mode]
     if not isinstance(factor, Slices):
-        return _matrix_sheet(name, f"mode{mode}", factor, labels)
+        return _matrix_sheet(name, topic, factor, labels)
     header = ["slice", "label", *_components(factor.packed.shape[1])]
     rows = _slice_rows(factor, dataset.labels[dataset.roles.slice if dataset.roles else 2], labels)
-    return Sheet(name, f"mode{mode}", header, rows, len(factor.packed))
+    return Sheet(name, topic, header, rows, len(factor.packed))
 
 
 def _metadata_sheet(name: str, dataset: DatasetFactors, mode: int, columns: dict[str, list[Any]]) -> Sheet:
@@ -125,7 +136,7 @@ def _metadata_sheet(name: str, dataset: DatasetFactors, mode: int, columns: dict
     if not isinstance(first[0], list):
         rows = list(zip(_names(dataset.labels[mode], len(first)), *columns.values(), strict=True))
         return Sheet(name, f"metadata{mode}", ["label", *columns], rows, len(rows))
-    factor = _factor_sheet(name, dataset, mode)
+    factor = _factor_sheet(name, dataset, mode, dataset.factors[mode])
     flat = zip(factor.rows, *map(chain.from_iterable, columns.values()), strict=True)
     joined = ([*row[:2], *values] for row, *values in flat)
     return Sheet(name, f"metadata{mode}", ["slice", "label", *columns], joined, factor.length)

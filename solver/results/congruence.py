@@ -41,6 +41,11 @@ def factor_match(one: list[Floats], other: list[Floats]) -> float:
     return min(float(congruences[linear_sum_assignment(congruences, maximize=True)].mean()), 1.0)
 
 
+def pairing(one: list[Floats], other: list[Floats]) -> Indices:
+    """For each component of `one` model's `directions`, its partner among the `other`'s."""
+    return linear_sum_assignment(np.abs(_congruences(one, other)), maximize=True)[1]
+
+
 def most_opposed(model: list[Floats]) -> Pair | None:
     """The two components whose `directions` have the lowest congruence; None at rank 1."""
     congruences = _congruences(model, model)

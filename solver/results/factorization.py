@@ -1,6 +1,7 @@
 """Fitted factors, with all that is needed to rebuild the data in its own units."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +54,15 @@ class DatasetFactors(Annotations):
     def collapsed(self) -> NDArray[np.bool_]:
         """For each component, whether it makes nothing of the data."""
         return np.array(self.shares) < _COLLAPSED_SHARE
+
+
+def with_matrices(fitted: DatasetFactors, matrices: Iterable[Floats]) -> DatasetFactors:
+    """With other values in its factors. A varying mode's slices lie end to end in its matrix."""
+    factors = [
+        Slices(matrix, factor.offsets) if isinstance(factor, Slices) else matrix
+        for factor, matrix in zip(fitted.factors, matrices, strict=True)
+    ]
+    return replace(fitted, factors=factors)
 
 
 @dataclass(frozen=True, eq=False)

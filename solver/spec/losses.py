@@ -59,6 +59,10 @@ class BaseLoss(Part):
         """Residuals in the `model`'s units, with the say that each entry has in the fit."""
         return data - model
 
+    def variances(self, means: Floats) -> Floats:
+        """Of the noise that the loss assumes at these `means`, up to a common factor."""
+        return np.ones_like(means)
+
     def stand_in(self, data: Floats) -> Floats:
         """Values whose least-squares fit is a good start for a fit of these observed ones."""
         return data
@@ -224,6 +228,9 @@ class _BetaDivergence(BaseLoss):
         # At a zero of the data the curvature vanishes or has no bound, and either would stall the step.
         at_zero = max(beta - 1, 1e-3) * np.maximum(model, 0.1 * typical) ** (beta - 2)
         return expected * (model - data), np.where(data > 0, curvature, at_zero)
+
+    def variances(self, means: Floats) -> Floats:
+        return np.maximum(means, 1e-9 * means.mean()) ** (2 - self.exponent)
 
 
 class KullbackLeibler(_BetaDivergence):

@@ -6,6 +6,7 @@ from worker.kinds.base import Kind
 from worker.kinds.fit import Fit
 from worker.kinds.projection import Projection
 from worker.kinds.study import Repeat, Study
+from worker.kinds.validation import Validation
 from worker.store import Store
 from worker.store.records import Job
 
@@ -14,4 +15,5 @@ KINDS: dict[str, Callable[[Store, Job], Kind]] = {
     "projection": Projection,
     "repeat": Repeat,
     "study": Study,
+    "validation": Validation,
 }

@@ -54,3 +54,8 @@ def load_factors(store: Store, owner: str, job_id: str) -> Factorization:
 def as_output(result: Result) -> Output:
     """A result as the store keeps it."""
     return Output(result.metrics.model_dump(), to_arrays(result.factors))
+
+
+def as_result(output: Output) -> Result:
+    """The inverse of `as_output`."""
+    return Result(from_arrays(output.arrays), Metrics.model_validate(output.document))

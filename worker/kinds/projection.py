@@ -6,9 +6,9 @@ from solver.analysis import Plan
 from solver.analysis import Projection as Request
 from solver.analysis.projection.scoring import Scoring
 from solver.fitting import Problem
-from solver.results import Metrics, Result, from_arrays
+from solver.results import Result, from_arrays
 from solver.spec import Spec
-from worker.kinds.fit import Fit
+from worker.kinds.fit import Fit, as_result
 from worker.store import Store
 from worker.store.outputs import Output
 from worker.store.records import Job
@@ -28,7 +28,4 @@ class Projection(Fit):
         return self._scoring.problem
 
     def best(self, outputs: Mapping[int, Output]) -> Result:
-        start = outputs[0]
-        return self._scoring.conclude(
-            Result(from_arrays(start.arrays), Metrics.model_validate(start.document))
-        )
+        return self._scoring.conclude(as_result(outputs[0]))

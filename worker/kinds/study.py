@@ -14,10 +14,10 @@ from solver.analysis import (
 )
 from solver.common import SolverError
 from solver.fitting import Problem
-from solver.results import Metrics, Result, from_arrays
+from solver.results import Metrics, Result
 from solver.spec import Spec
 from worker.kinds.base import Arrays
-from worker.kinds.fit import Fit, load_tensors
+from worker.kinds.fit import Fit, as_result, load_tensors
 from worker.store import Store
 from worker.store.outputs import Output
 from worker.store.records import Job
@@ -82,7 +82,4 @@ class Study:
 
     def _repeat(self, job: Job) -> RepeatFit:
         fold = Fold.model_validate(job.details)
-        if job.status != "succeeded":
-            return RepeatFit(fold, None)
-        output = self._jobs.result(job)
-        return RepeatFit(fold, Result(from_arrays(output.arrays), Metrics.model_validate(output.document)))
+        return RepeatFit(fold, as_result(self._jobs.result(job)) if job.status == "succeeded" else None)

@@ -11,8 +11,9 @@ from app.api.plumbing.documents import NextCursor, json_response, moment
 from worker.store.records import Job, Status
 
 _RESOURCES = {
-    "fit": ("result", "factors", "report", "projections"),
+    "fit": ("result", "factors", "report", "projections", "validations"),
     "projection": ("result", "factors", "report"),
+    "validation": ("result", "factors", "report"),
     "repeat": ("result", "factors"),
 }
 """What lies under a job of each kind once it has succeeded."""
@@ -60,9 +61,10 @@ class WorkDocument(BaseModel):
 
 
 class JobDocument(WorkDocument):
-    """A fit, a projection, or one of a study's repeats."""
+    """A fit, a projection, a validation, or one of a study's repeats."""
 
     kind: str
+    method: str | None = Field(None, description="Of a validation; null for other kinds.")
     progress: JobProgress
     parent: str | None = Field(description="The job that this one is a part of.")
 
@@ -92,12 +94,14 @@ def job_document(job: Job) -> dict[str, Any]:
     """For `json_response`: its `spec` is JSON text that is passed on without being parsed."""
     path = f"/v1/jobs/{job.id}"
     resources = ("cancel", *_RESOURCES.get(job.kind, ("result",)))
+    fit = {"model": f"/v1/jobs/{job.details['model']}"} if job.kind in ("projection", "validation") else {}
     return work_fields(job) | {
         "kind": job.kind,
+        "method": job.details["request"]["method"] if job.kind == "validation" else None,
         "progress": _progress(job),
         "spec": orjson.Fragment(job.spec_json),
         "parent": job.parent_id,
-        "links": {"self": path} | {name: f"{path}/{name}" for name in resources},
+        "links": {"self": path} | {name: f"{path}/{name}" for name in resources} | fit,
     }
 
 

@@ -26,9 +26,9 @@ class JobQuery(PageQuery):
 
     status: list[Status] = Field([], description="Only jobs with one of these.")
     kind: list[Annotated[str, Field(pattern="^[a-z]{1,20}$")]] = Field(
-        ["fit", "projection"],
+        ["fit", "projection", "validation"],
         max_length=50,
-        description="Only jobs of these kinds; a study's validation fits are `repeat`.",
+        description="Only jobs of these kinds; a study's fits on parts of the data are `repeat`.",
     )
 
 

@@ -1,0 +1,1 @@
+"""Whether a fit holds when its samples change: split-half analysis, the bootstrap and the jackknife."""
