@@ -167,7 +167,7 @@ def calibrate(
     own, new = samples(axis, table, concentrations, left_out), []
     column = known if isinstance(known, str) else None
     if projected is not None:
-        further = amounts(name, projected, mode=_same_mode(found.mode, fitted, projected))
+        further = amounts(name, projected, spec, _same_mode(found.mode, fitted, projected))
         new_axis = axes_of_factors(projected)[further.mode]
         values = new_axis.columns.get(column or "", [None] * new_axis.size)
         new = samples(new_axis, np.array(getattr(further, quantity), float), numbers_in(values), None)

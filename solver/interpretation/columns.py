@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite, nan
+from itertools import islice
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ _CODE = re.compile(
     r"|[a-z](ID|Id)$"
 )
 """Names of columns whose numbers only tell things apart."""
+_ENOUGH_TO_TELL = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +34,24 @@ class Column:
 
 def numbers_in(values: Sequence[Any]) -> Floats:
     """NaN for all that is no number, such as "n.d." or "<0.5"."""
-    numbers = {value: _number(value) for value in set(values)}
-    return np.array([numbers[value] for value in values])
+    if set(map(type, values)) <= {int, float, type(None)}:
+        numbers = np.array(values, float)
+    else:
+        parsed = {value: _number(value) for value in set(values)}
+        numbers = np.array([parsed[value] for value in values])
+    return np.where(np.isfinite(numbers), numbers, nan)
 
 
 def read_column(name: str, values: Sequence[Any]) -> Column:
     """Raises `DataError`, with the reason, if it cannot be compared with anything."""
-    counts = Counter(value for value in values if value is not None and value != "" and value == value)
+    counts = Counter(values)
+    for missing in [None, "", *(value for value in counts if value != value)]:
+        del counts[missing]
     if len(counts) < 2:
         raise DataError("its values are all the same" if counts else "it has no values")
     if len(counts) > 2 and not _CODE.search(name):
         # A few words among many numbers are remarks on values that are missing.
-        if sum(isfinite(_number(value)) for value in counts) > 0.75 * len(counts):
+        if np.isfinite(numbers_in(list(islice(counts, _ENOUGH_TO_TELL)))).mean() > 0.75:
             return Column(numbers_in(values))
         if places := _places_in_time(list(counts)):
             return Column(np.array([places.get(value, nan) for value in values]), is_order_only=True)
@@ -64,15 +72,14 @@ def _places_in_time(values: list[Any]) -> dict[Any, int] | None:
         order = order_in_time(values, None)
     except DataError:
         raise DataError("its dates may have the day or the month first; write them as 2024-03-01") from None
-    return (order and {values[index]: place for place, index in enumerate(order)}) or None
+    return None if order is None else {values[index]: place for place, index in enumerate(order)}
 
 
 def _number(value: Any) -> float:
     try:
-        number = nan if isinstance(value, bool) or "_" in str(value) else float(value)
+        return nan if isinstance(value, bool) or "_" in str(value) else float(value)
     except (TypeError, ValueError, OverflowError):
         return nan
-    return number if isfinite(number) else nan
 
 
 def _text(value: Any) -> str:

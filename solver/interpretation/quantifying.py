@@ -16,7 +16,7 @@ from solver.common.arrays import Floats, Indices, offsets_of, with_nulls
 from solver.data.axes import Axis
 from solver.interpretation.modes import axes_of_factors, landscape_modes, names_mass, names_time
 from solver.interpretation.samples import has_scores, sample_mode
-from solver.interpretation.units import about_centring, in_data_units
+from solver.interpretation.units import about_centring, in_data_units, refuse_lost_steps
 from solver.results.factorization import DatasetFactors
 from solver.results.reconstruction import outer_factors
 from solver.spec import Spec
@@ -85,8 +85,9 @@ def amounts(
 ) -> Amounts:
     """Of dataset `name`, in its own units. `spec` and `mode` are for `sample_mode`.
 
-    Raises `DataError` if the model is one of logarithms.
+    Raises `DataError` if the model is one of logarithms, or its scaling cannot be undone.
     """
+    refuse_lost_steps(name, fitted, spec)
     mode, axes = sample_mode(name, fitted, spec, mode), axes_of_factors(fitted)
     scores, profiles = _parts(in_data_units(name, fitted), axes, mode)
     scores[~has_scores(fitted, mode)] = np.nan
@@ -101,7 +102,7 @@ def amounts(
         integral = product([own.sums(widths if each == along else None) for each, own in profiles.items()])
     positions = {each: own.positions(is_present) for each, own in profiles.items()}
     richest = np.nan_to_num(np.abs(height)).argmax(axis=0), np.arange(height.shape[1])
-    return Amounts(
+    return Amounts.model_construct(  # Checking millions of cells would take longer than all else.
         dataset=name,
         mode=mode,
         mode_name=axes[mode].name,

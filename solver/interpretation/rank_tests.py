@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 def ranks_of(matrix: Floats) -> Floats:
     """Within each column, from 1. Equal values share the mean of their ranks."""
-    ranks = np.empty(matrix.shape, order="F")
+    ranks = np.empty(matrix.shape)
     for column, values in enumerate(matrix.T):
         _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
         ranks[:, column] = (np.cumsum(counts) - (counts - 1) / 2)[places]
@@ -58,19 +58,16 @@ def kruskal_wallis(groups: Indices, ranks: Floats) -> Outcome:
 
     The effect is the AUC for two groups, and else η² = (H − k + 1) / (n − k), which is about 0 by chance.
     """
+    from scipy.sparse import csc_array
     from scipy.special import chdtrc
 
     sizes, size = np.bincount(groups), len(groups)
-
-    def means(matrix: Floats) -> Floats:
-        totals = np.zeros((len(sizes), matrix.shape[1]))
-        np.add.at(totals, groups, matrix)
-        return totals / sizes[:, None]
+    averaging = csc_array((1 / sizes[groups], groups, np.arange(size + 1)))
 
     def statistic(matrix: Floats) -> Floats:
-        return (size - 1) * (sizes @ means(_standardized(matrix)) ** 2)
+        return (size - 1) * (sizes @ (averaging @ _standardized(matrix)) ** 2)
 
-    h, mean_ranks, count = statistic(ranks), means(ranks), len(sizes)
+    h, mean_ranks, count = statistic(ranks), averaging @ ranks, len(sizes)
     if count == 2:
         effects = 0.5 + np.ptp(mean_ranks, axis=0) / size
     else:

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from solver.common.arrays import Slices
 from solver.common.errors import Fault, SpecError
-from solver.data.axes import Axis
 from solver.interpretation.modes import axes_of_factors, landscape_modes, names_measurement
 from solver.results.factorization import DatasetFactors
 from solver.spec import Spec, mode_number
@@ -25,8 +24,8 @@ def sample_mode(
     """The mode that holds the samples of dataset `name`. It is never a varying one.
 
     It is the first of: the `given` one (`SpecError` if that cannot be); the one that a projection scored; the
-    robust one; the one beside emission and excitation; one named like "sample"; the `spec`'s coupled mode,
-    the slice mode or 0, unless that is named like a measurement, such as "time".
+    robust one; one named like "sample"; the one beside emission and excitation; the `spec`'s coupled mode,
+    the slice mode or 0. Except for PARAFAC2, one named like a measurement, such as "time", is passed over.
     """
     axes = axes_of_factors(fitted)
     regular = [mode for mode, factor in enumerate(fitted.factors) if not isinstance(factor, Slices)]
@@ -43,18 +42,19 @@ def sample_mode(
         usual = mode_number(spec.sample_mode(name, fitted.roles), names, "/mode")
         if spec.datasets[name].robust and usual in regular:
             return usual
-    candidates = sorted(regular, key=lambda mode: mode != usual)
-    if (optical := landscape_modes(axes)) and len(axes) == 3:
-        candidates.sort(key=lambda mode: mode in optical)
-    return min(candidates, key=lambda mode: _unlikeness(axes[mode]))
+    optical = landscape_modes(axes) or ()
+    return min(
+        regular,
+        key=lambda mode: (
+            not _SAMPLES.fullmatch(names[mode] or ""),
+            mode in optical,
+            not fitted.roles and names_measurement(axes[mode]),
+            mode != usual,
+        ),
+    )
 
 
 def has_scores(fitted: DatasetFactors, mode: int) -> NDArray[np.bool_]:
     """False for an index that has no entries, and has not got scores from a coupling either."""
     scores = np.asarray(fitted.factors[mode])
     return scores.any(axis=1) | ~np.isnan(fitted.residuals.get(mode, np.zeros(len(scores))))
-
-
-def _unlikeness(axis: Axis) -> int:
-    """How much a mode's name speaks against its holding the samples."""
-    return -1 if _SAMPLES.fullmatch(axis.name or "") else int(names_measurement(axis))

@@ -31,7 +31,8 @@ def fluorescence_spectra(name: str, fitted: DatasetFactors) -> tuple[Spectra, Sp
         )
     if (modes := landscape_modes(axes)) is None:
         raise DataError(
-            f"'{name}' has no two modes that are labelled with emission and excitation wavelengths"
+            f"'{name}' has no two modes that are labelled with emission and excitation wavelengths; upload "
+            "it with them, for a .mat or .npz file by naming their variables in `label_variables`"
         )
     emission, excitation = (_spectra(name, fitted, axes[mode], mode) for mode in modes)
     return excitation, emission

@@ -7,6 +7,7 @@ import numpy as np
 from solver.common.arrays import Slices
 from solver.common.errors import DataError
 from solver.results.factorization import DatasetFactors
+from solver.spec import Spec
 
 
 def in_data_units(name: str, fitted: DatasetFactors) -> DatasetFactors:
@@ -35,6 +36,16 @@ def in_data_units(name: str, fitted: DatasetFactors) -> DatasetFactors:
                 factors[step.mode] = factor * divisor
     steps = [replace(step, divisor=None) for step in fitted.preprocessing if step.offset is not None]
     return replace(fitted, factors=factors, preprocessing=steps)
+
+
+def refuse_lost_steps(name: str, fitted: DatasetFactors, spec: Spec | None) -> None:
+    """A predicted dataset lacks the steps up to the last that needs each sample's own data."""
+    stated = spec.datasets[name].preprocess if spec and name in spec.datasets else []
+    if (lost := len(stated) - len(fitted.preprocessing)) > 0:
+        raise DataError(
+            f"'{name}' was predicted, and its '{stated[lost - 1].type}' step cannot be undone without the "
+            "new samples' own data, so it has no amounts; use its factors"
+        )
 
 
 def about_centring(name: str, fitted: DatasetFactors, sample_mode: int) -> list[str]:

@@ -103,6 +103,10 @@ def test_infants_filtered_and_log_ratio_transformed_separate_by_delivery(api, re
     )
     areas = mannwhitneyu(scores[vaginal], scores[~vaginal]).statistic / vaginal.sum() / (~vaginal).sum()
     assert np.maximum(areas, 1 - areas).max() >= 0.795, areas
+    found = next(own for own in api.result(job["id"])["associations"] if own["column"] == "Delivery_mode")
+    assert (found["component"], found["measure"]) == (np.abs(areas - 0.5).argmax(), "auc")
+    assert found["value"] == pytest.approx(np.maximum(areas, 1 - areas).max())
+    assert found["p_adjusted"] < 1e-10
 
 
 def test_two_tables_of_one_r_file_couple_on_their_common_subjects(api, reference_data):

@@ -85,6 +85,13 @@ def test_logarithms_have_no_amounts(fields, cause):
         amounts("x", model((3, 3), **fields))
 
 
+def test_a_prediction_that_lacks_its_samples_own_scale_has_no_amounts():
+    steps = [{"type": "scale", "mode": 0}]
+    spec = Spec.parse({"datasets": {"x": {"model": "matrix", "rank": 2, "preprocess": steps}}})
+    with pytest.raises(DataError, match="'scale' step cannot be undone"):
+        amounts("x", model((3, 3), preprocessing=[]), spec)
+
+
 @pytest.mark.parametrize(("mode", "told"), [(0, "difference from the mean sample"), (1, "not amounts")])
 def test_centring_is_told(mode, told):
     (warning,) = amounts("x", model((3, 3), preprocessing=[AppliedStep("center", mode, np.ones(1))])).warnings
@@ -102,6 +109,8 @@ def test_centring_is_told(mode, told):
         ({"mode_names": ["Retention time (s)", "m/z", None]}, 2),
         ({"mode_names": [None, "Patient ID", None]}, 1),
         ({"roles": Roles(0, 1, 2), "mode_names": ["subject", "voxel", "time"]}, 0),
+        ({"roles": Roles(0, 1, 2), "mode_names": [None, None, "time"]}, 2),
+        ({"labels": [EMISSION, EXCITATION, None], "mode_names": [None, None, "time"]}, 2),
         ({"residuals": {1: np.ones(3)}}, 1),
     ],
 )
