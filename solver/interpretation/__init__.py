@@ -3,6 +3,7 @@
 from solver.data.axes import Axis
 from solver.interpretation.associating import Association, Associations, associations
 from solver.interpretation.calibrating import CalibratedSample, Calibration, Known, Quantity, calibrate
+from solver.interpretation.columns import Column, read_column
 from solver.interpretation.modes import axes_of_factors, names_time
 from solver.interpretation.quantifying import Amounts, amounts
 from solver.interpretation.samples import sample_mode
@@ -15,6 +16,7 @@ __all__ = [
     "Axis",
     "CalibratedSample",
     "Calibration",
+    "Column",
     "Known",
     "Quantity",
     "Spectra",
@@ -25,5 +27,6 @@ __all__ = [
     "fluorescence_spectra",
     "mass_spectra",
     "names_time",
+    "read_column",
     "sample_mode",
 ]

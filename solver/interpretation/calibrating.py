@@ -1,11 +1,6 @@
-"""Concentrations from amounts, by the straight line through samples whose concentrations are known.
-
-The errors are those of classical calibration (Miller and Miller, Statistics and Chemometrics for Analytical
-Chemistry, chapter 5).
-"""
+"""Concentrations from amounts, by the straight line through samples whose concentrations are known."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +11,7 @@ from solver.common.errors import DataError, Fault, SpecError, pointer
 from solver.common.text import counted, first_few, nearest, quoted
 from solver.data.axes import Axis
 from solver.interpretation.columns import numbers_in
+from solver.interpretation.lines import Line
 from solver.interpretation.modes import axes_of_factors
 from solver.interpretation.quantifying import amounts
 from solver.results.factorization import DatasetFactors
@@ -26,8 +22,6 @@ Known = str | Mapping[str, float | None] | Sequence[float | None]
 """A column of the samples' metadata, concentrations by label, or one for each sample."""
 
 _FEWEST_STANDARDS = 3
-_FEWEST_TO_CHOOSE_AGAIN = 5
-"""Nearly any component lies on a line through two or three points."""
 _GOOD_CORRELATION = 0.95
 
 
@@ -66,51 +60,6 @@ class Calibration(BaseModel):
     warnings: list[str]
 
 
-@dataclass(frozen=True, eq=False)
-class _Lines:
-    """Least-squares lines of amounts on concentrations. The last axis counts the components."""
-
-    concentration: Floats
-    amount: Floats
-    """The means."""
-    sxx: Floats
-    sxy: Floats
-    syy: Floats
-
-    @classmethod
-    def through(cls, x: Floats, y: Floats) -> "_Lines":
-        dx, dy = x - x.mean(), y - y.mean(axis=0)
-        return cls(x.mean(), y.mean(axis=0), dx @ dx, dx @ dy, (dy**2).sum(axis=0))
-
-    def without_each(self, x: Floats, y: Floats) -> "_Lines":
-        """A row for each standard that is left out. NaN where the others are all of one concentration."""
-        dx, dy, rest = (x - self.concentration)[:, None], y - self.amount, len(x) - 1
-        sxx, sxy, syy = (
-            total - part * len(x) / rest
-            for total, part in ((self.sxx, dx**2), (self.sxy, dx * dy), (self.syy, dy**2))
-        )
-        sxx[sxx < 1e-12 * self.sxx] = np.nan
-        return _Lines(self.concentration - dx / rest, self.amount - dy / rest, sxx, sxy, syy)
-
-    @property
-    def slope(self) -> Floats:
-        return self.sxy / self.sxx
-
-    @property
-    def correlation(self) -> Floats:
-        return np.clip(
-            np.nan_to_num(self.sxy / np.sqrt(self.sxx) / np.sqrt(self.syy), posinf=0, neginf=0), -1, 1
-        )
-
-    @property
-    def straightest(self) -> Any:
-        """A falling line must be clearly better, since in a mixture one part falls as another rises."""
-        return np.maximum(self.correlation, -0.9 * self.correlation).argmax(axis=-1)
-
-    def concentrations(self, y: Floats) -> Floats:
-        return self.concentration + (y - self.amount) / self.slope
-
-
 @np.errstate(divide="ignore", invalid="ignore")
 def calibrate(
     name: str,
@@ -135,62 +84,54 @@ def calibrate(
     is_standard = ~np.isnan(concentrations + table[:, 0])
     x, y = concentrations[is_standard], table[is_standard]
     _check(x, y, component)
-    lines = _Lines.through(x, y)
-    chosen = int(lines.straightest if component is None else component)
-    slope, correlation = float(lines.slope[chosen]), float(lines.correlation[chosen])
-    if not (slope and np.ptp(y[:, chosen])):
-        raise DataError(f"the {quantity} of component {chosen} does not change with the concentration")
-    errors = lines.concentrations(y)[:, chosen] - x
-    deviation = np.sqrt(errors @ errors / (len(x) - 2))
-
-    def samples(axis: Axis, table: Floats, known: Floats, left_out: Floats | None) -> list[CalibratedSample]:
-        predicted = lines.concentrations(table)[:, chosen]
-        spread = deviation * np.sqrt(1 + 1 / len(x) + (predicted - x.mean()) ** 2 / lines.sxx)
-        outside = (predicted < x.min()) | (predicted > x.max())
-        columns: dict[str, Any] = {
-            "label": axis.labels or np.full(axis.size, None),
-            "amount": with_nulls(table[:, chosen]),
-            "known": with_nulls(known),
-            "predicted": with_nulls(predicted),
-            "standard_error": with_nulls(spread),
-            "cross_validated": [None] * axis.size if left_out is None else with_nulls(left_out),
-            "extrapolated": (outside if left_out is None else outside & ~is_standard).tolist(),
-        }
-        return [
-            CalibratedSample(index=index, projected=left_out is None, **dict(zip(columns, row, strict=True)))
-            for index, row in enumerate(zip(*columns.values(), strict=True))
-        ]
-
+    line, column = Line(x, y, component), known if isinstance(known, str) else None
     left_out = np.full(axis.size, np.nan)
-    is_chosen_again = component is None and len(x) >= _FEWEST_TO_CHOOSE_AGAIN
-    left_out[is_standard] = _cross_validated(lines.without_each(x, y), y, None if is_chosen_again else chosen)
-    own, new = samples(axis, table, concentrations, left_out), []
-    column = known if isinstance(known, str) else None
+    left_out[is_standard] = line.cross_validated
+    own, new = _samples(line, axis, table, concentrations, left_out), []
     if projected is not None:
         further = amounts(name, projected, spec, _same_mode(found.mode, fitted, projected))
         new_axis = axes_of_factors(projected)[further.mode]
-        values = new_axis.columns.get(column or "", [None] * new_axis.size)
-        new = samples(new_axis, np.array(getattr(further, quantity), float), numbers_in(values), None)
+        values = numbers_in(new_axis.columns.get(column or "", [None] * new_axis.size))
+        new = _samples(line, new_axis, np.array(getattr(further, quantity), float), values, None)
     misses = [one.predicted - one.known for one in new if one.predicted is not None and one.known is not None]
-    rmsecv = _root_mean_square(left_out[is_standard] - x)
     return Calibration(
         dataset=name,
         mode=found.mode,
         column=column,
-        component=chosen,
+        component=line.component,
         quantity=quantity,
-        slope=slope,
-        intercept=lines.amount[chosen] - slope * x.mean(),
-        correlation=correlation,
-        r_squared=correlation**2,
+        slope=line.slope,
+        intercept=line.intercept,
+        correlation=line.correlation,
+        r_squared=line.correlation**2,
         standards=len(x),
-        rmsec=np.sqrt(np.mean(errors**2)),
-        rmsecv=rmsecv,
+        rmsec=np.sqrt(np.mean(line.errors**2)),
+        rmsecv=_root_mean_square(line.cross_validated - x),
         rmsep=_root_mean_square(np.array(misses)),
-        detection_limit=3.3 * deviation,
+        detection_limit=3.3 * line.deviation,
         samples=own + new,
-        warnings=found.warnings + _remarks(axis, column) + _doubts(correlation, chosen, rmsecv),
+        warnings=found.warnings + _remarks(axis, column) + _doubts(line),
     )
+
+
+def _samples(
+    line: Line, axis: Axis, table: Floats, known: Floats, left_out: Floats | None
+) -> list[CalibratedSample]:
+    """`left_out` has the cross-validated predictions, and is None for a projection's samples."""
+    predicted, is_projected = line.concentrations(table), left_out is None
+    columns: dict[str, Any] = {
+        "label": axis.labels or np.full(axis.size, None),
+        "amount": with_nulls(table[:, line.component]),
+        "known": with_nulls(known),
+        "predicted": with_nulls(predicted),
+        "standard_error": with_nulls(line.standard_errors(predicted)),
+        "cross_validated": [None] * axis.size if left_out is None else with_nulls(left_out),
+        "extrapolated": (line.extrapolates(predicted) & (is_projected | np.isnan(known))).tolist(),
+    }
+    return [
+        CalibratedSample(index=index, projected=is_projected, **dict(zip(columns, row, strict=True)))
+        for index, row in enumerate(zip(*columns.values(), strict=True))
+    ]
 
 
 def _concentrations(name: str, known: Known, axis: Axis, mode: int) -> Floats:
@@ -228,11 +169,6 @@ def _check(x: Floats, y: Floats, component: int | None) -> None:
         raise DataError("the concentrations are too large or small to compute with; give them in other units")
 
 
-def _cross_validated(lines: _Lines, y: Floats, component: int | None) -> Floats:
-    """Without a `component`, each round chooses its own, so that the choice is paid for in the error."""
-    return lines.concentrations(y)[np.arange(len(y)), lines.straightest if component is None else component]
-
-
 def _same_mode(mode: int, fitted: DatasetFactors, projected: DatasetFactors) -> int:
     """A projection of ragged slices may have its modes in another order than its model."""
     if fitted.roles and projected.roles:
@@ -254,13 +190,13 @@ def _remarks(axis: Axis, column: str | None) -> list[str]:
     return [f"Samples whose concentration is {first_few(words)} count as unknown."] if words else []
 
 
-def _doubts(correlation: float, component: int, rmsecv: float | None) -> list[str]:
+def _doubts(line: Line) -> list[str]:
     doubts = []
-    if abs(correlation) < _GOOD_CORRELATION:
+    if abs(line.correlation) < _GOOD_CORRELATION:
         doubts.append(
-            f"Component {component} follows the concentrations only at r = {correlation:.2f}. The analyte "
-            "may have no component of its own, or the response may not be a straight line."
+            f"Component {line.component} follows the concentrations only at r = {line.correlation:.2f}. The "
+            "analyte may have no component of its own, or the response may not be a straight line."
         )
-    if rmsecv is None:
+    if not np.isfinite(line.cross_validated).all():
         doubts.append("The line rests on one standard, so it cannot be cross-validated; add another level.")
     return doubts
