@@ -1,7 +1,7 @@
 """A whole fit in one call, in this process."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 from threading import Lock
 from typing import Any
@@ -18,6 +18,8 @@ from solver.fitting.side_by_side import SideBySide
 from solver.results.factorization import Factorization, Result
 from solver.spec import EarlierJob, Spec
 
+ProgressListener = Callable[[int, int], object]
+
 
 def fit(
     spec: Spec | Mapping[str, Any],
@@ -25,6 +27,7 @@ def fit(
     earlier: Factorization | None = None,
     *,
     threads: int | None = None,
+    on_progress: ProgressListener | None = None,
 ) -> Result:
     """Fit a `spec`.
 
@@ -32,6 +35,7 @@ def fit(
     `Dense`, `Ragged` or `Sparse`. NaN marks a missing entry. It stands in the spec, or in `data` under the
     name of a dataset, or of an id or a file that the spec names. `earlier` is a result's factors to go
     on from. A large fit uses up to `threads`, by default one for each core; they do not change its result.
+    `on_progress` is called after each start, with the numbers of those that are done and of all.
     """
     data = dict(data or {})
     spec = Spec.parse(without_data(spec, data))
@@ -42,13 +46,18 @@ def fit(
     threads = usable_cores() if threads is None else threads
     if threads < 1:
         raise ValueError(f"threads is {threads}, but a fit needs at least 1")
-    with _one_blas_thread():
-        return solve(Problem(spec, data, earlier), threads)
+    with one_blas_thread():
+        return solve(Problem(spec, data, earlier), threads, on_progress)
 
 
-def solve(problem: Problem, threads: int = 1) -> Result:
+def solve(problem: Problem, threads: int = 1, on_progress: ProgressListener | None = None) -> Result:
     """Run the starts, as far as the time limit allows, and conclude."""
-    results = {own.metrics.best_start: own for own in SideBySide(problem, threads).results()}
+    results = {}
+    with closing(SideBySide(problem, threads).results()) as starts:
+        for start in starts:
+            results[start.metrics.best_start] = start
+            if on_progress:
+                on_progress(len(results), problem.spec.options.starts)
     with borrowing(lambda: threads - 1):
         return conclude(
             problem, [own.metrics for own in results.values()], lambda index: results[index].factors
@@ -76,4 +85,4 @@ class _BlasLimit:
                     self._limit.close()
 
 
-_libraries, _one_blas_thread = cache(ThreadpoolController), _BlasLimit()
+_libraries, one_blas_thread = cache(ThreadpoolController), _BlasLimit()

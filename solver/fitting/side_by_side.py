@@ -1,5 +1,6 @@
 """A job's starts in one process, side by side where that is faster."""
 
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 from time import monotonic
@@ -25,14 +26,15 @@ class SideBySide:
         self._running: set[int] = set()
         self._abandoned = Event()
 
-    def results(self) -> list[Result]:
+    def results(self) -> Generator[Result, None, None]:
         """In their order. Once the time is up, no further start begins."""
         indices, at_once = range(self._options.starts), self._at_once()
         if at_once == 1:
-            return list(filter(None, map(self._run, indices)))
+            yield from filter(None, map(self._run, indices))
+            return
         with ThreadPoolExecutor(at_once, "start") as pool:
             try:
-                return list(filter(None, pool.map(self._run, indices)))
+                yield from filter(None, pool.map(self._run, indices))
             finally:
                 self._abandoned.set()
 
