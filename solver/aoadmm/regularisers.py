@@ -45,13 +45,17 @@ class Shrinkage:
     def ridge(self, model: Sized, mode: int) -> Floats:
         """The ridge that touches it from above at the current factors, so that each update descends."""
         squares = model.column_squares()
-        return self.price * np.sqrt(squares.prod(axis=0)) / (2 * squares[mode] + 1e-290)
+        return self.price / 2 * _norms(squares) / (squares[mode] + 1e-290)
 
     def l1(self, mode: int) -> None:
         return None
 
     def value(self, model: Sized) -> float:
-        return self.price * float(np.sqrt(model.column_squares().prod(axis=0)).sum())
+        return self.price * sum(_norms(model.column_squares()).tolist())
+
+
+def _norms(column_squares: Floats) -> Floats:
+    return np.sqrt(np.multiply.reduce(column_squares))
 
 
 class Price(NamedTuple):

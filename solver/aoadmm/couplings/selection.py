@@ -1,7 +1,8 @@
 """Exact and partial couplings: each factor is some rows and columns of Δ."""
 
 from collections.abc import Sequence
-from math import inf
+from math import inf, prod
+from typing import cast
 
 import numpy as np
 
@@ -33,19 +34,19 @@ class Selection:
         whole = np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)
         self._is_whole = all(np.array_equal(place, whole) for place in self.places)
         """Whether every factor is Δ itself, which spares the indexing."""
-        self._counts = self.total([np.ones(place.shape) for place in self.places])
+        self._has_all_rows = all(len(own) == self.shape[1] for own in rows)
+        self._pair_places = np.concatenate([c[:, None] * self.shape[0] + c for c in columns], axis=None)
+        self._all_places = np.concatenate(self.places, axis=None)
+        self._counts = np.maximum(self.total([np.ones(place.shape) for place in self.places]), 1)
 
     def total(self, parts: Sequence[Floats]) -> Floats:
         """Add up arrays shaped like the factors, in the shape of Δ."""
         if self._is_whole:
-            return sum(parts[1:], parts[0].copy())
-        total = np.zeros(self.shape[0] * self.shape[1])
-        for place, part in zip(self.places, parts, strict=True):
-            total[place] += part
-        return total.reshape(self.shape)
+            return sum(parts[1:], parts[0]) if parts[1:] else parts[0].copy()
+        return _added_up(parts, self._all_places, self.shape)
 
     def mean(self, factors: Sequence[Floats]) -> Floats:
-        return self.total(factors) / np.maximum(self._counts, 1)
+        return self.total(factors) / self._counts
 
     def parts(self, shared: Floats) -> list[Floats]:
         return [shared.take(place) for place in self.places]
@@ -55,10 +56,11 @@ class Selection:
         if self._is_whole:
             return sum(grams[1:], grams[0])
         rank, length = self.shape
-        alike = all(gram.shape[2] == 1 for gram in grams) and all(len(rows) == length for rows in self.rows)
-        total = np.zeros((rank, rank, 1 if alike else length))
+        if self._has_all_rows and all(gram.shape[2] == 1 for gram in grams):
+            return _added_up(grams, self._pair_places, (rank, rank, 1))
+        total = np.zeros((rank, rank, length))
         for gram, rows, columns in zip(grams, self.rows, self.picks, strict=True):
-            total[columns[:, None, None], columns[:, None], [0] if alike else rows] += gram
+            total[columns[:, None, None], columns[:, None], rows] += gram
         return total
 
     def prox(self, factors: Sequence[Floats], weights: Sequence[float]) -> tuple[list[Floats], float]:
@@ -89,3 +91,8 @@ class Selection:
     def comparable(self, first: int, second: int, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
         _, in_first, in_second = np.intersect1d(self.rows[first], self.rows[second], return_indices=True)
         return factors[first][:, in_first], factors[second][:, in_second]
+
+
+def _added_up(arrays: Sequence[Floats], places: Indices, shape: tuple[int, ...]) -> Floats:
+    """`places` says where each entry of the `arrays`, end to end, goes in the flattened result."""
+    return cast(Floats, np.bincount(places, np.concatenate(arrays, axis=None), prod(shape))).reshape(shape)

@@ -46,6 +46,17 @@ def contract_fast(values: Floats, fast: Floats) -> Floats:
 
 
 @kernel(reorder_sums=True)
+def product_of_others(cross_products: Floats, mode: int, out: Floats) -> None:
+    """The Gram matrix of a Khatri-Rao product without one `mode`, from all modes' cross-products."""
+    for r in range(len(out)):
+        for s in range(len(out)):
+            out[r, s, 0] = 1.0
+            for other in range(len(cross_products)):
+                if other != mode:
+                    out[r, s, 0] *= cross_products[other, r, s]
+
+
+@kernel(reorder_sums=True)
 def pair_products(factor: Floats) -> Floats:
     """The entrywise product of each pair of components, in the order of a lower triangle."""
     rank, length = factor.shape

@@ -48,6 +48,18 @@ def polar_by_svd(targets: Floats, offsets: Indices, common: Floats, weak: Indice
     return sum_in_blocks(_polar_by_svd, len(weak), work, targets, offsets, common, weak, maps)
 
 
+@kernel(reorder_sums=True)
+def lengthen_rows(common: Floats, least: Floats) -> None:
+    """Scale each row that is shorter than its `least` norm up to that."""
+    for r in range(len(common)):
+        squares = 0.0
+        for value in common[r]:
+            squares += value * value
+        growth = least[r] / max(np.sqrt(squares), 1e-300)
+        for s in range(len(common) if growth > 1 else 0):
+            common[r, s] *= growth
+
+
 @cache
 def _rounds(rank: int) -> Indices:
     """Rounds × pairs × 2. Each pair of indices meets once, and none is twice in a round."""

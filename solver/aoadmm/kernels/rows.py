@@ -37,6 +37,26 @@ def descend_rows(grams: Floats, rhs: Floats, limits: Floats, values: Floats) -> 
 
 
 @kernel(reorder_sums=True)
+def sum_over_rows(grams: Floats, rhs: Floats, values: Floats) -> float:
+    """What those problems' objectives come to."""
+    (rank, length), total = values.shape, 0.0
+    for r in range(rank):
+        for i in range(length):
+            total -= 2 * rhs[r, i] * values[r, i]
+        for s in range(r + 1):
+            pair = 0.0
+            if grams.shape[2] == 1:
+                for i in range(length):
+                    pair += values[r, i] * values[s, i]
+                pair *= grams[r, s, 0]
+            else:
+                for i in range(length):
+                    pair += grams[r, s, i] * values[r, i] * values[s, i]
+            total += pair if s == r else 2 * pair
+    return total
+
+
+@kernel(reorder_sums=True)
 def _load(
     grams: Floats, rhs: Floats, values: Floats, start: int, count: int, gram: Floats, slope: Floats
 ) -> None:

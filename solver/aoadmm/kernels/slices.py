@@ -32,7 +32,7 @@ def dual_step(
     sums = in_blocks(
         _dual_step, len(offsets) - 1, MEMORY_PASS * point.size, values, feasible, offsets, rho, point
     )
-    return tuple(map(sum, zip(*sums, strict=True)))
+    return sums[0] if len(sums) == 1 else tuple(map(sum, zip(*sums, strict=True)))
 
 
 def slice_dots(left: Floats, right: Floats, offsets: Indices) -> Floats:

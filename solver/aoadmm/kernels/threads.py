@@ -58,6 +58,8 @@ def in_blocks(function: Callable[..., _Result], count: int, work: float, *argume
 
 def sum_in_blocks(function: Callable[..., _Result], count: int, work: float, *arguments: object) -> _Result:
     """The sum of those results."""
+    if work < 2 * _LEAST_WORK:
+        return function(0, count, *arguments)
     return reduce(iadd, in_blocks(function, count, work, *arguments))
 
 

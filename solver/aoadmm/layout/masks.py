@@ -7,12 +7,16 @@ from operator import iadd
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.aoadmm.kernels.gaps import LEAST_LEFT, sum_observed_columns, sum_observed_rows
+from solver.aoadmm.kernels.products import in_lanes
 from solver.aoadmm.kernels.slices import sum_by_index
-from solver.aoadmm.kernels.threads import in_blocks, sum_in_blocks
-from solver.aoadmm.layout.matrices import DenseMatrix, Matrix, row_chunks
-from solver.common.arrays import Floats, Indices
+from solver.aoadmm.kernels.threads import MEMORY_PASS, in_blocks, sum_in_blocks
+from solver.aoadmm.layout.matrices import WORK_A_ROW, DenseMatrix, Matrix, row_chunks
+from solver.common.arrays import Floats, Indices, offsets_of
 
-_MOST_AS_NUMBERS = 1 << 21
+_FEW_FLAGS, _MOST_AS_NUMBERS = 1 << 14, 1 << 21
+_MOST_LISTED = 0.25
+"""Of the entries. Up to here, a list of them takes less time and no more room than the flags."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +50,43 @@ class Mask:
             bits.view(f"V{bits.shape[1]}")[:, 0], return_index=True, return_inverse=True
         )
         flags, places = (self.values[firsts], index) if 2 * len(firsts) < len(index) else (self.values, None)
+        seen = np.count_nonzero(flags, axis=1)
+        listed = np.minimum(seen, flags.shape[1] - seen).sum()
+        if flags.size > _FEW_FLAGS and listed <= _MOST_LISTED * flags.size:
+            return _Gaps(flags), places
         is_small = flags.size <= _MOST_AS_NUMBERS
         return DenseMatrix(flags.astype(np.float64)) if is_small else _Flags(flags), places
+
+
+class _Gaps:
+    """A row that is mostly observed is a full one, less its missing entries."""
+
+    def __init__(self, flags: NDArray[np.bool_]) -> None:
+        self._flags, self._is_seen, self.shape = flags, flags.any(axis=0), flags.shape
+        seen = np.count_nonzero(flags, axis=1)
+        lists_gaps = 2 * seen > flags.shape[1]
+        columns = [
+            (flags[chunk] != lists_gaps[chunk, None]).nonzero()[1].astype(np.uint32)
+            for chunk in row_chunks(flags.shape)
+        ]
+        starts = offsets_of(np.where(lists_gaps, flags.shape[1] - seen, seen))
+        self._arrays = starts, np.concatenate(columns), lists_gaps
+        self.work = 2 * int(starts[-1]) + MEMORY_PASS * len(flags)
+
+    def contract_columns(self, factor: Floats) -> Floats:
+        out, table = np.empty((len(factor), self.shape[0])), in_lanes(factor)
+        in_blocks(sum_observed_columns, self.shape[0], self.work * len(factor), *self._arrays, table, out)
+        return out
+
+    def contract_rows(self, rows: Floats) -> Floats:
+        height, width = self.shape
+        work = min(self.work * len(rows), self.work // width * WORK_A_ROW // 8)
+        table = sum_in_blocks(sum_observed_rows, height, work, *self._arrays, rows, width)[:, : len(rows)]
+        out = np.multiply(table[:-1].T, self._is_seen, order="C")
+        is_rough = (np.abs(table[:-1]) < LEAST_LEFT * table[-1]).any(axis=1) & self._is_seen
+        if is_rough.any():
+            out[:, is_rough] = _Flags(self._flags[:, is_rough]).contract_rows(rows)
+        return out
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.aoadmm.kernels.products import (
-    contract_columns_dense,
-    contract_rows_dense,
-)
+from solver.aoadmm.kernels.lanes import WIDTH
+from solver.aoadmm.kernels.narrow import times_tall, times_wide
+from solver.aoadmm.kernels.products import contract_columns_dense, contract_rows_dense
 from solver.aoadmm.kernels.threads import in_blocks, sum_in_blocks
 from solver.common.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 1 << 15
 _NARROW = 64
-"""Shorter rows go to BLAS in chunks, which it multiplies without repacking them."""
+"""Shorter rows are summed in registers, or go to BLAS in chunks, which it multiplies without repacking."""
 _FEW_COMPONENTS = 9
 """Beyond this (twice this, for the columns) the arithmetic dominates, and BLAS is faster."""
 WORK_A_ROW = 1 << 15
@@ -77,18 +76,23 @@ class DenseMatrix:
         return self.values.size
 
     def contract_columns(self, factor: Floats) -> Floats:
-        factor, out = self.gain * factor, np.empty((len(factor), self.shape[0]))
-        if self.shape[1] >= _NARROW and len(factor) <= 2 * _FEW_COMPONENTS:
-            in_blocks(contract_columns_dense, self.shape[0], self._work(factor), self._read_only, factor, out)
+        (height, width), factor = self.values.shape, self.gain * factor
+        out = np.empty((len(factor), height))
+        if width >= WIDTH and len(factor) <= 2 * _FEW_COMPONENTS:
+            in_blocks(contract_columns_dense, height, self._work(factor), self._read_only, factor, out)
         else:
-            in_blocks(self._columns_by_blas, self.shape[0], self._work(factor), factor, out)
+            in_blocks(self._columns_by_blas, height, self._work(factor), factor, out)
         return out
 
     def contract_rows(self, rows: Floats) -> Floats:
-        if self.shape[1] >= _NARROW and len(rows) <= _FEW_COMPONENTS:
-            total = sum_in_blocks(contract_rows_dense, self.shape[0], self._work(rows), self._read_only, rows)
+        (height, width), work = self.values.shape, self._work(rows)
+        if width >= _NARROW and len(rows) <= _FEW_COMPONENTS:
+            total = sum_in_blocks(contract_rows_dense, height, work, self._read_only, rows)
+        elif WIDTH <= width < _NARROW and len(rows) <= 2 * _FEW_COMPONENTS and self.values.flags.c_contiguous:
+            rows = np.ascontiguousarray(rows)
+            total = sum_in_blocks(times_tall, height, work, rows, self._read_only)[:, :width]
         else:
-            total = sum_in_blocks(self._rows_by_blas, self.shape[0], self._work(rows), rows)
+            total = sum_in_blocks(self._rows_by_blas, height, work, rows)
         return self.gain * total
 
     def part(self, rows: slice | Indices) -> Floats:
@@ -104,7 +108,7 @@ class DenseMatrix:
         return by_row, by_column
 
     def _work(self, factor: Floats) -> int:
-        rows, columns = self.shape
+        rows, columns = self.values.shape
         return min(rows * columns * len(factor), rows * WORK_A_ROW)
 
     def _runs(self, first: int, stop: int) -> list[slice]:
@@ -144,16 +148,21 @@ class LowRankMatrix:
         return self.scores.size + self.basis.size
 
     def contract_columns(self, factor: Floats) -> Floats:
-        small, out = factor @ self.basis.T, np.empty((len(factor), self.shape[0]))
-
-        def fill(first: int, stop: int) -> None:
-            np.matmul(small, self.scores[:, first:stop], out=out[:, first:stop])
-
-        in_blocks(fill, self.shape[0], self.scores.size * len(factor))
+        small, length = factor.dot(self.basis.T), self.scores.shape[1]
+        out, work = np.empty((len(factor), length)), self.scores.size * len(factor)
+        if length >= WIDTH and len(factor) <= _FEW_COMPONENTS and self.scores.flags.c_contiguous:
+            in_blocks(times_wide, length // WIDTH, work, small, self.scores, out)
+        else:
+            in_blocks(self._columns_by_blas, length, work, small, out)
         return out
 
     def contract_rows(self, rows: Floats) -> Floats:
-        def add_up(first: int, stop: int) -> Floats:
-            return rows[:, first:stop] @ self.scores[:, first:stop].T
+        return sum_in_blocks(self._rows_by_blas, rows.shape[1], self.scores.size * len(rows), rows).dot(
+            self.basis
+        )
 
-        return sum_in_blocks(add_up, self.shape[0], self.scores.size * len(rows)) @ self.basis
+    def _columns_by_blas(self, first: int, stop: int, small: Floats, out: Floats) -> None:
+        np.matmul(small, self.scores[:, first:stop], out[:, first:stop])
+
+    def _rows_by_blas(self, first: int, stop: int, rows: Floats) -> Floats:
+        return rows[:, first:stop] @ self.scores[:, first:stop].T

@@ -75,7 +75,7 @@ class Unfolding:
         index = self.row_index[mode]
         return (values if index is None else values[index])[:, None]
 
-    @property
+    @cached_property
     def modes(self) -> range:
         return range(len(self.sizes))
 
@@ -251,7 +251,7 @@ class Unfolding:
 
 def unpack_pairs(pairs: Floats) -> Floats:
     """From one row for each pair of components to a stack of symmetric matrices."""
-    return pairs[_pair_places(isqrt(2 * len(pairs)))]
+    return pairs.take(_pair_places(isqrt(2 * len(pairs))), axis=0)
 
 
 @cache

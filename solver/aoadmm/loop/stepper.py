@@ -121,17 +121,15 @@ class Stepper:
         )
 
     def save(self) -> dict[str, Floats]:
-        arrays = {str(index): array.copy() for index, array in enumerate(self._state())}
-        return arrays | {"status": np.array(astuple(self.status), dtype=np.float64)}
+        arrays = {str(index): array.copy() for index, array in enumerate(self._iterate_state())}
+        return arrays | self._accelerator.save() | {"status": np.array(astuple(self.status), np.float64)}
 
     def restore(self, saved: Mapping[str, Floats]) -> None:
         iterations, steps, *figures = saved["status"].tolist()
         self.status = Status(int(iterations), int(steps), *figures)
-        for index, array in enumerate(self._state()):
+        for index, array in enumerate(self._iterate_state()):
             array[...] = saved[str(index)]
-
-    def _state(self) -> list[Floats]:
-        return [*self._iterate_state(), *self._accelerator.state()]
+        self._accelerator.restore(saved)
 
     def _iterate_state(self) -> list[Floats]:
         arrays = [*self._inputs, *(factor for model in self._models.values() for factor in model.factors)]

@@ -1,11 +1,10 @@
 """Matrix and CP models under the Frobenius loss."""
 
-from functools import reduce
-
 import numpy as np
 
 from solver.aoadmm.formulation import Term
-from solver.aoadmm.kernels.grids import pair_products
+from solver.aoadmm.kernels.grids import pair_products, product_of_others
+from solver.aoadmm.kernels.rows import sum_over_rows
 from solver.aoadmm.layout.unfolding import unpack_pairs
 from solver.aoadmm.models.base import Normals
 from solver.common.arrays import Floats
@@ -19,11 +18,13 @@ class Multilinear:
         self._data, self._weight = term.data, term.weight
         self._products: tuple[Floats, Floats | None] | None = None
         self._latest: tuple[int, Normals] | None = None
-        self._cross_products: dict[int, Floats] = {}
+        self._cross_products = np.empty((len(factors), term.rank, term.rank))
+        self._stale = set(term.data.modes)
+        """The modes whose cross-products are out of date."""
         self._pairs: dict[int, Floats] = {}
 
     def changed(self, mode: int) -> None:
-        self._cross_products.pop(mode, None)
+        self._stale.add(mode)
         self._pairs.pop(mode, None)
         if mode == self._data.column_mode:
             self._products = None
@@ -31,20 +32,18 @@ class Multilinear:
             self._latest = None
 
     def normals(self, mode: int) -> Normals:
-        normals = Normals(self._weight * self._grams(mode), self._weight * self._rhs(mode))
+        grams, rhs, weight = self._grams(mode), self._rhs(mode), self._weight
+        normals = Normals(grams, rhs) if weight == 1 else Normals(weight * grams, weight * rhs)
         self._latest = mode, normals
         return normals
 
     def loss(self) -> float:
         """From the latest normal equations, at no further pass over the data."""
         mode, normals = self._latest or (self._data.column_mode, self.normals(self._data.column_mode))
-        factor = self.factors[mode]
-        return self._weight * self._data.sum_of_squares + float(
-            np.vdot(normals.times(factor) - 2 * normals.rhs, factor)
-        )
+        return self._weight * self._data.sum_of_squares + sum_over_rows(*normals, self.factors[mode])
 
     def column_squares(self) -> Floats:
-        return np.array([self._cross_product(mode).diagonal() for mode in self._data.modes])
+        return self._all_cross_products().diagonal(axis1=1, axis2=2)
 
     def _column_products(self) -> tuple[Floats, Floats | None]:
         """The column factor's product with the data, and that of its pairs with the mask."""
@@ -78,18 +77,22 @@ class Multilinear:
         return self._pairs[mode]
 
     def _complete_grams(self, mode: int) -> Floats:
-        return self._complete_gram(mode)[:, :, None]
+        return self._cp_gram(mode)
 
-    def _complete_gram(self, mode: int) -> Floats:
-        return reduce(
-            np.multiply, [self._cross_product(other) for other in self._data.modes if other != mode]
-        )
+    def _cp_gram(self, mode: int) -> Floats:
+        """rank × rank × 1."""
+        gram = np.empty((*self._cross_products.shape[1:], 1))
+        product_of_others(self._all_cross_products(), mode, gram)
+        return gram
 
     def _cross_product(self, mode: int) -> Floats:
-        if mode not in self._cross_products:
-            factor = self._standing_for(mode)
-            self._cross_products[mode] = np.dot(factor, factor.T)
-        return self._cross_products[mode]
+        return self._all_cross_products()[mode]
+
+    def _all_cross_products(self) -> Floats:
+        while self._stale:
+            factor = self._standing_for(mode := self._stale.pop())
+            factor.dot(factor.T, self._cross_products[mode])
+        return self._cross_products
 
     def _standing_for(self, mode: int) -> Floats:
         """A matrix with the cross-product that this mode brings to the Gram matrices."""

@@ -53,7 +53,7 @@ class Parafac2(Slicewise):
         """Write the right-hand side of the varying mode, and return that of the absent rows."""
         contracted = self._filled_product()
         weights = self._weight * self.factors[self.roles.slice]
-        if not weights.all():
+        if np.count_nonzero(weights) < weights.size:
             # A zero weight would leave that direction of Pₖ arbitrary, and the weight could never recover.
             weights[weights == 0] = _NEARLY_ZERO * np.abs(weights).max()
         scale_slices(contracted, self.offsets, weights, out)
@@ -75,7 +75,7 @@ class Parafac2(Slicewise):
     def common_gram(self) -> Floats:
         """The sum of the slices' Gram matrices."""
         if self._data.slice_ceilings is None:
-            return self._weight * self._complete_gram(self.roles.varying)
+            return self._weight * self._cp_gram(self.roles.varying)[:, :, 0]
         weights = self.factors[self.roles.slice]
         return self._weight * np.einsum("rsk,rk,sk->rs", self._shared_grams(), weights, weights)
 
@@ -86,7 +86,7 @@ class Parafac2(Slicewise):
         weights.
         """
         product = np.ascontiguousarray(self._filled_product()) if product is None else product
-        grams, normal = slice_grams(product, self.offsets), self._complete_gram(self.roles.slice)
+        grams, normal = slice_grams(product, self.offsets), self._cp_gram(self.roles.slice)[:, :, 0]
         weights, is_long = self.factors[self.roles.slice], np.diff(self.offsets) >= len(normal)
         weights[:, is_long] = best_weights(candidates, grams, self.profiles.common, normal, sweeps)[
             :, is_long
@@ -121,11 +121,7 @@ class Parafac2(Slicewise):
         return product
 
     def _complete_grams(self, mode: int) -> Floats:
-        return (
-            super()._complete_grams(mode)
-            if len(self.profiles.owners)
-            else self._complete_gram(mode)[:, :, None]
-        )
+        return super()._complete_grams(mode) if len(self.profiles.owners) else self._cp_gram(mode)
 
     def _standing_for(self, mode: int) -> Floats:
         return self.profiles.common if mode == self.roles.varying else self.factors[mode]

@@ -6,7 +6,7 @@ are then those of a Pₖ with orthonormal rows.
 
 import numpy as np
 
-from solver.aoadmm.kernels.polar import polar_by_svd, polar_maps
+from solver.aoadmm.kernels.polar import lengthen_rows, polar_by_svd, polar_maps
 from solver.aoadmm.kernels.rows import solve_rows
 from solver.aoadmm.kernels.slices import slice_grams, transform_slices
 from solver.common.arrays import Floats, Indices, offsets_of
@@ -28,7 +28,7 @@ class Procrustes:
 
     def multiply(self, common: Floats, out: Floats) -> None:
         """Write every Pₖ M to `out`."""
-        maps = (common @ self._maps.reshape(len(common), -1)).reshape(self._maps.shape)
+        maps = common.dot(self._maps.reshape(len(common), -1)).reshape(self._maps.shape)
         transform_slices(maps, self._targets, self._offsets, out)
 
 
@@ -65,8 +65,8 @@ class Profiles:
         procrustes = Procrustes(padded, self._offsets, common)
         if gram is not None and not self._is_given:
             solve_rows(gram[:, :, None], procrustes.cross.T.copy(), common)
-            if least is not None and ((norms := np.sqrt((common * common).sum(axis=1))) < least).any():
-                common *= np.maximum(least / np.maximum(norms, 1e-300), 1.0)[:, None]
+            if least is not None:
+                lengthen_rows(common, least)
         whole = np.empty_like(padded) if len(self.owners) else out
         procrustes.multiply(common, whole)
         if len(self.owners):

@@ -1,6 +1,7 @@
 """What the outer loop needs from an update."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from solver.aoadmm.couplings.base import Key
@@ -19,19 +20,23 @@ class Variable:
     model: Model
     term: Term
 
-    @property
+    @cached_property
     def constraints(self) -> ModeConstraints:
         return self.term.constraints[self.key.mode]
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         return self.term.data.is_varying(self.key.mode)
 
-    @property
+    @cached_property
     def offsets(self) -> Indices:
         return self.term.data.offsets(self.key.mode)
 
-    @property
+    @cached_property
+    def slices(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
     def values(self) -> Floats:
         return self.model.factors[self.key.mode]
 

@@ -77,11 +77,24 @@ class RegularUpdate:
         return normals if sharing == 1 else normals.steepened(sharing, variable.values)
 
     def _solve(self, normals: dict[Key, Normals]) -> None:
+        rhs = {}
         for key, variable in self.variables.items():
-            ridge = variable.constraints.ridge
-            self._grams[key] = _shifted(normals[key].gram, ridge) if ridge else normals[key].gram
+            (gram, rhs[key]), ridge = normals[key], variable.constraints.ridge
             if (added := variable.added_ridge()) is not None:
-                self._grams[key] = _shifted(self._grams[key], added[:, None] / (len(variable.offsets) - 1))
+                gram = _shifted(gram, (added / variable.slices + ridge)[:, None])
+            elif ridge:
+                gram = _shifted(gram, ridge)
+            self._grams[key] = gram
+        if self.splittings:
+            self._run_admm(rhs)
+        else:
+            for stack in self._stacks:
+                stack.set_grams(self._grams)
+                stack.solve(rhs)
+        for key, variable in self.variables.items():
+            variable.model.changed(key.mode)
+
+    def _run_admm(self, rhs: dict[Key, Floats]) -> None:
         for splitting in self.splittings:
             if not splitting.is_tuned:
                 splitting.tune(self.curvatures())
@@ -93,10 +106,8 @@ class RegularUpdate:
             grams[split.key] = _shifted(grams[split.key], rho)
         for stack in self._stacks:
             stack.set_grams(grams)
-        for _ in range(_INNER_ITERATIONS if self.splittings else 1):
-            self._iterate({key: rhs.copy() for key, (_, rhs) in normals.items()})
-        for key, variable in self.variables.items():
-            variable.model.changed(key.mode)
+        for _ in range(_INNER_ITERATIONS):
+            self._iterate({key: own.copy() for key, own in rhs.items()})
 
     def _iterate(self, rhs: dict[Key, Floats]) -> None:
         for splitting in self.splittings:

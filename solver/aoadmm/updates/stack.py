@@ -18,6 +18,7 @@ class Stack:
     def __init__(self, variables: list[Variable], selection: Selection | None = None) -> None:
         self.variables, self._selection = variables, selection
         self._keys = [variable.key for variable in variables]
+        self._values = [variable.values for variable in variables]
         self._limits = self._total_limits()
         self._gram = np.empty((0, 0, 0))
 
@@ -38,12 +39,12 @@ class Stack:
 
     def solve(self, rhs: Mapping[Key, Floats]) -> None:
         if self._selection is None:
-            self._minimise(rhs[self._keys[0]], self.variables[0].values)
+            self._minimise(rhs[self._keys[0]], self._values[0])
             return
-        shared = self._selection.mean([variable.values for variable in self.variables])
+        shared = self._selection.mean(self._values)
         self._minimise(self._selection.total([rhs[key] for key in self._keys]), shared)
-        for variable, part in zip(self.variables, self._selection.parts(shared), strict=True):
-            variable.values[...] = part
+        for values, part in zip(self._values, self._selection.parts(shared), strict=True):
+            values[...] = part
 
     def _minimise(self, rhs: Floats, values: Floats) -> None:
         if self._limits is None:
@@ -52,8 +53,9 @@ class Stack:
             descend_rows(self._gram, rhs, self._limits, values)
 
     def _total_gram(self, grams: Mapping[Key, Floats]) -> Floats:
-        own = [grams[key] for key in self._keys]
-        return self._selection.total_gram(own) if self._selection else own[0]
+        if self._selection is None:
+            return grams[self._keys[0]]
+        return self._selection.total_gram([grams[key] for key in self._keys])
 
     def _total_limits(self) -> Floats | None:
         own = [_limits(variable) for variable in self.variables]

@@ -29,7 +29,7 @@ class VaryingUpdate:
         self._ridge, self._added_ridge = variable.constraints.ridge, variable.added_ridge
         # Of the rho, against the curvature. Non-convex constraints cycle unless held firmly.
         self._rho_share = 0.4 if variable.constraints.convex else 1.0
-        self._profiles = variable.model.profiles
+        self._profiles, self._slices = variable.model.profiles, variable.slices
         self._imputes = term.data.observed is not None
         penalised = variable.constraints.demands.has_penalty
         self._least_norms = (0.0 if penalised else _LEAST_SIZE) * np.linalg.norm(
@@ -71,16 +71,12 @@ class VaryingUpdate:
             self._slices * np.vdot(common, common) - np.vdot(absent, absent)
         )
 
-    @property
-    def _slices(self) -> int:
-        return len(self._model.offsets) - 1
-
     def _gram(self) -> Floats:
         gram = self._model.common_gram()
         rho = sum(splitting.splits[0].rho.sum(axis=1) for splitting in self.splittings)
-        gram.flat[:: len(gram) + 1] += self._ridge * self._slices + rho
-        if (added := self._added_ridge()) is not None:
-            gram.flat[:: len(gram) + 1] += added
+        added = self._added_ridge()
+        if self._ridge or self.splittings or added is not None:
+            gram.flat[:: len(gram) + 1] += self._ridge * self._slices + rho + (0 if added is None else added)
         return gram
 
     def _holding_absent_rows(self) -> Floats | float:

@@ -30,10 +30,13 @@ def kinds(shape, rng):
     yield sparse(thin, rng.permutation), thin
     yield Mask(flags), flags
     yield Mask(repeating), repeating
+    patchy = flags ^ (rng.random((shape[0], 1)) < 0.3)
+    patchy[1], patchy[:, -1] = False, False
+    yield Mask(patchy), patchy
     yield LowRankMatrix(scores, basis), scores.T @ basis
 
 
-@pytest.mark.parametrize("shape", [(3, 1), (37, 5), (45, 67), (9001, 131)])
+@pytest.mark.parametrize("shape", [(3, 1), (37, 5), (45, 67), (131, 13), (30_001, 21), (9001, 131)])
 @pytest.mark.parametrize("rank", [1, 7, 8, 17, 25])
 @pytest.mark.parametrize("most_as_numbers", [0, 10**9])
 def test_both_products_on_any_number_of_threads(shape, rank, most_as_numbers, monkeypatch):
@@ -47,6 +50,19 @@ def test_both_products_on_any_number_of_threads(shape, rank, most_as_numbers, mo
         with borrowing(lambda: 3):
             assert_array_equal(matrix.contract_columns(columns), alone[0])
             assert_array_equal(matrix.contract_rows(rows), alone[1])
+
+
+@pytest.mark.parametrize("hidden_size", [0.0, 1.0, 1e9, 1e18])
+def test_what_lies_under_missing_entries_costs_a_mask_no_digits(hidden_size):
+    rng = np.random.default_rng(0)
+    flags = rng.random((400, 90)) < 0.9
+    flags[:50, :7] = flags[200] = flags[:, 80] = False
+    rows, columns = (rng.random((3, size)) for size in flags.shape)
+    rows[0, :50], columns[0, :7] = hidden_size, hidden_size
+    rows[1, 50:], columns[1, 7:] = 0.0, 0.0
+    mask = Mask(flags)
+    assert_allclose(mask.contract_columns(columns), columns @ flags.T, rtol=1e-11)
+    assert_allclose(mask.contract_rows(rows), rows @ flags, rtol=1e-11)
 
 
 @pytest.mark.parametrize("order", [3, 4, 5])
