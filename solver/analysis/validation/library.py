@@ -12,7 +12,7 @@ from solver.data.edits.library import with_edits_made
 from solver.data.inputs import as_tensor, without_data
 from solver.data.tensors import Tensor
 from solver.fitting import Problem, borrowing
-from solver.fitting.library import _one_blas_thread
+from solver.fitting.library import one_blas_thread
 from solver.results.factorization import Factorization, Result
 from solver.results.reconstruction import matrix_of
 from solver.results.validations import Method
@@ -41,7 +41,7 @@ def validate(
     threads = usable_cores() if threads is None else threads
     if threads < 1:
         raise ValueError(f"threads is {threads}, but a validation needs at least 1")
-    with _one_blas_thread(), borrowing(lambda: threads - 1):
+    with one_blas_thread(), borrowing(lambda: threads - 1):
         spec, tensors = _as_fitted(spec, dict(data or {}), result.factors)
         plan = ValidationPlan(spec, result.factors, request)
         refitting, outcomes = Refitting(plan, tensors), []
