@@ -15,6 +15,7 @@ _PARAMETERS = {
     "job_id": "EXAMPLE_JOB_ID",
     "study_id": "EXAMPLE_STUDY_ID",
     "dataset": "mixtures",
+    "column": "dye",
 }
 _MIXTURES = [
     [0.41, 1.02, 0.69, 0.21, 0.01],
@@ -28,6 +29,7 @@ _MIXTURES = [
     [0.29, 0.85, 0.92, 0.83, 0.36],
     [0.05, 0.18, 0.29, 0.43, 0.21],
 ]
+_DYE = [1.0, 0.0, 0.5, 0.8, 0.2, 1.0, 0.5, None, None, 0.1]
 
 
 def _spec(data: Any) -> dict[str, Any]:
@@ -58,12 +60,19 @@ def add_examples(api: FastAPI) -> None:
 
 def _illustrate(schema: dict[str, Any]) -> None:
     upload = {"values": _MIXTURES, "labels": [None, ["400", "450", "500", "550", "600"]]}
-    documents, forms = _bodies(_TENSOR) | {"/v1/tensors": upload}, _bodies({"file": "mixtures.csv"})
+    documents = _bodies(_TENSOR) | {
+        "/v1/tensors": upload | {"metadata": [{"dye": _DYE}, None]},
+        "/v1/jobs/{job_id}/validations": {"method": "split_half"},
+        "/v1/jobs/{job_id}/calibrations/{dataset}": {"known": _DYE},
+    }
+    forms = _bodies({"file": "mixtures.csv"})
     for path, operations in schema["paths"].items():
         for operation in operations.values():
             for parameter in operation.get("parameters", []):
                 if parameter["name"] in _PARAMETERS:
                     parameter["example"] = _PARAMETERS[parameter["name"]]
+                elif parameter["name"] == "index" and "/contributions/" in path:
+                    parameter["example"] = 0
             content = operation.get("requestBody", {}).get("content")
             if content and path in documents:
                 content["application/json"]["example"] = documents[path]

@@ -1,0 +1,78 @@
+// One factor matrix, with a colour for each component.
+
+import { measurements } from "../data/modes.js";
+import { h } from "../ui/dom.js";
+import { percent, rounded, sequence, thinned } from "../ui/text.js";
+import { axisOf, peakOf } from "./axes.js";
+import { colourOf, figure, hovering, titled } from "./figure.js";
+
+const MOST_BARS = 160;
+const MOST_POINTS = 4000;
+const MOST_SLICES = 20;
+
+export const column = (matrix, component) => matrix.map((row) => row[component]);
+export const isProfiles = (factor) => Array.isArray(factor[0][0]);
+
+/**
+ * `mode` has the `factor` with its `title` and `labels`, whether these `areSamples`, and from a validation any
+ * `lower` and `upper` bounds or `halves`. `colours` has the number of each component's colour.
+ */
+export function factorFigure(title, mode, colours) {
+  const inputs = [mode.factor, colours.join()];
+  if (isProfiles(mode.factor)) {
+    const description = `The profiles of ${Math.min(MOST_SLICES, mode.factor.length)} slices, overlaid for each of ${colours.length} components.`;
+    return figure({ title, description, inputs, draw: () => profiles(mode, colours) });
+  }
+  const peaks = colours.map((_, component) => peakOf(column(mode.factor, component)));
+  const description = peaks.map((peak, component) => `Component ${component} is largest at ${mode.labels?.[peak] ?? peak}.`).join(" ");
+  return figure({ title, description, inputs, draw: () => loadings(mode, colours) });
+}
+
+/** Which colour is which component, with any `shares` of the data. */
+export function legend(colours, shares) {
+  const entry = (colour, component) => h("li", {}, h("i", { style: `background: ${colourOf(colour)}` }), `Component ${component} `, shares && h("span.quiet", {}, percent(shares[component], 1)));
+  return h("ul.legend", { "aria-label": shares ? "Each component’s share of the data" : "Components" }, colours.map(entry));
+}
+
+function loadings({ factor, lower, upper, halves = [], areSamples, labels, title }, colours) {
+  const indices = thinned(sequence(factor.length), MOST_POINTS);
+  const axis = axisOf({ indices, labels: labels && indices.map((index) => labels[index]) }, title, areSamples);
+  const x = axis.positions;
+  const drawn = (_, component) => {
+    const of = (matrix) => indices.map((index) => matrix[index][component]);
+    const [y, color] = [of(factor), colourOf(colours[component])];
+    const own = { x, y, line: { color }, ...hovering(y.map((value, place) => `${axis.names[place]}, component ${component}: ${rounded(value)}`)) };
+    const beside = { x, hoverinfo: "skip", mode: axis.isOrdered ? "lines" : "markers", marker: { color, size: 3 } };
+    const halvesDrawn = halves.filter(Boolean).map((half) => ({ ...beside, y: of(half), opacity: 0.45, line: { color, width: 1 } }));
+    if (axis.isOrdered) {
+      const edge = { ...beside, line: { width: 0 } };
+      const band = lower ? [{ ...edge, y: of(lower) }, { ...edge, y: of(upper), fill: "tonexty", fillcolor: `${color}33` }] : [];
+      return [...band, ...halvesDrawn, { ...own, mode: x.length > 12 ? "lines" : "lines+markers" }];
+    }
+    const reach = (bound) => of(bound).map((value, place) => (value === null ? null : Math.abs(value - y[place])));
+    const errors = lower && { error_y: { array: reach(upper), arrayminus: reach(lower), symmetric: false, thickness: 1, width: 2, color: "#1f2933" } };
+    const form = x.length * colours.length <= MOST_BARS && !halvesDrawn.length ? { type: "bar", marker: { color } } : { mode: "markers", marker: { color, size: 5 } };
+    return [...halvesDrawn, { ...own, ...form, ...errors }];
+  };
+  return { traces: colours.flatMap(drawn), layout: { xaxis: axis.layout, yaxis: titled(areSamples ? "Score" : "Loading") } };
+}
+
+function profiles({ factor, labels, sliceLabels, title }, colours) {
+  const slices = thinned(sequence(factor.length), MOST_SLICES);
+  const numbers = slices.map((slice) => labels && measurements(Array.isArray(labels[0]) ? labels[slice] : labels));
+  // Rows that are numbered through all slices would be laid end to end.
+  const overlap = numbers.every(Boolean) && numbers.some((own, place) => place && own[0] < numbers[place - 1].at(-1) && numbers[place - 1][0] < own.at(-1));
+  const points = slices.flatMap((slice, place) => [...thinned(sequence(factor[slice].length), 400).map((row) => ({ slice, row, x: overlap ? numbers[place][row] : row })), null]);
+  const line = (_, component) => {
+    const color = colourOf(colours[component]);
+    return {
+      x: points.map((point) => point && point.x),
+      y: points.map((point) => point && factor[point.slice][point.row][component]),
+      mode: "lines",
+      opacity: 0.6,
+      line: { color, width: 1 },
+      ...hovering(points.map((point) => (point ? `${sliceLabels?.[point.slice] ?? `Slice ${point.slice}`}, component ${component}, at ${point.x}` : ""))),
+    };
+  };
+  return { traces: colours.map(line), layout: { xaxis: titled(title), yaxis: titled("Profile") } };
+}
