@@ -104,7 +104,7 @@ FAMILIES: dict[str, Callable[[Generator], Planted]] = {
 }
 
 
-def validated(planted: Planted, method: str, rank: int = RANK, **settings: Any) -> solver.Result:
+def validated(planted: Planted, method: Any, rank: int = RANK, **settings: Any) -> solver.Result:
     """A fit with default options, and its validation."""
     datasets = {name: own | {"rank": rank} for name, own in planted.spec["datasets"].items()}
     spec = planted.spec | {"datasets": datasets}

@@ -13,7 +13,7 @@ class ValidatedComponent(BaseModel):
     congruence: list[float | None] = Field(
         description="Tucker congruence, by mode; null for the samples' own modes. For `split_half`, the "
         "lowest in any comparison of two halves, or of a half with the fit. Otherwise, what 95% of the "
-        "refits reach with the fit."
+        "refits reach with the fit; a jackknife's differences are scaled up as for its intervals."
     )
     validated: bool = Field(description="Whether the congruence reaches the threshold in every mode.")
     comparisons: list[list[float | None]] | None = Field(

@@ -45,7 +45,8 @@ def _on_samples(plan: ValidationPlan, name: str, dataset: ValidatedDataset) -> I
             f"The loadings of '{name}' hang on {counted(len(leading), 'sample')} ({which}), with "
             f"{sum(own.share for own in leading):.0f}% of all the movement that leaving one out causes."
         )
-        yield finding("influential_samples", "warning", name, message)
+        holds = all(own.validated for own in dataset.components)
+        yield finding("influential_samples", "note" if holds else "warning", name, message)
     if dataset.samples < _FEW_SAMPLES:
         effect = "a half may well lack a real component" if dataset.splits else "its intervals are rough"
         message = (

@@ -22,8 +22,8 @@ from solver.spec.constraints import demands_of
 LEVEL = 0.95
 _TIMES_THE_MEDIAN, _TIMES_THE_MEAN = 10, 3
 """A sample's influence stands out if it passes both."""
-_NOTICEABLE = 1e-4
-"""A squared movement of unit columns; 1% of their length."""
+_NOTICEABLE = 0.02**2
+"""And if the loadings turn by this sum of squared angles."""
 
 
 class Mean:

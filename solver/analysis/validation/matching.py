@@ -32,7 +32,7 @@ def matched(plan: ValidationPlan, name: str, refit: DatasetFactors, indices: Ind
     for mode, (matrix, target, rows) in enumerate(zip(matrices, targets, known, strict=True)):
         is_relative = mode == samples and plan.is_centred(name) and len(plan.own_modes(name)) == 1
         places = (
-            rows_of(whole.factors[mode], indices) if mode in plan.own_modes(name) else np.arange(len(rows))
+            rows_of(whole.factors[mode], indices) if mode in plan.own_modes(name) else np.arange(len(matrix))
         )
         results.append(np.full_like(matrix_of(whole.factors[mode]), np.nan))
         if rows.any():

@@ -83,7 +83,7 @@ def _scale_to_residuals(
     freedom = max(1 - _parameters(fitted) / counts.sum(), _LEAST_FREEDOM)
     own = squares / np.maximum(freedom * samples.total(lambda own, _: own), _TINY)
     trust = freedom * counts / (freedom * counts + _PRIOR_ENTRIES)
-    dispersions = trust * own + (1 - trust) * np.median(own[counts > 0])
+    dispersions = own**trust * np.median(own[counts > 0]) ** (1 - trust)
     for where, indices in parts:
         variances[where] *= dispersions[indices]
 
