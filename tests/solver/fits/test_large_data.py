@@ -138,3 +138,12 @@ def test_starts_run_side_by_side_with_one_blas_thread_which_is_then_restored(red
         assert blas_threads() == before
     assert len({thread for thread, _ in seen}) == 2
     assert [limits for _, limits in seen] == [{1}] * 4
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_progress_is_told_after_each_start_in_the_callers_thread(count, reduced):
+    told = []
+    solver.fit(
+        *job("cp", starts=3), threads=count, on_progress=lambda *own: told.append((*own, current_thread()))
+    )
+    assert told == [(done, 3, current_thread()) for done in (1, 2, 3)]

@@ -5,7 +5,8 @@ import pytest
 from scipy.linalg import polar
 from scipy.optimize import lsq_linear
 
-from solver.aoadmm.kernels.rows import descend_rows, solve_rows
+from solver.aoadmm.kernels.rows import descend_rows, solve_rows, sum_over_rows
+from solver.aoadmm.loop.anderson import Accelerator
 from solver.aoadmm.models.profiles import Procrustes
 from solver.common.arrays import offsets_of
 
@@ -65,3 +66,23 @@ def test_a_slice_of_zeros_still_gets_orthonormal_columns():
     product = np.empty((3, 5))
     Procrustes(np.zeros((3, 5)), offsets_of([5]), np.eye(3)).multiply(np.eye(3), product)
     np.testing.assert_allclose(product @ product.T, np.eye(3), atol=1e-12)
+
+
+@pytest.mark.parametrize("grams", [1, 70])
+def test_the_rows_objective_is_their_squared_error_less_a_constant(grams):
+    designs, targets, gram, rhs = row_problems(5, 70, grams)
+    values = np.random.default_rng(0).standard_normal(rhs.shape)
+    errors = np.einsum("knr,rk->kn", designs, values) - targets
+    assert sum_over_rows(gram, rhs, values) == pytest.approx((errors**2).sum() - (targets**2).sum())
+
+
+def test_extrapolation_solves_a_linear_iteration_in_about_as_many_steps_as_it_has_unknowns():
+    rng = np.random.default_rng(0)
+    basis, shift = np.linalg.qr(rng.standard_normal((7, 7))).Q, rng.standard_normal(7)
+    contraction, point = basis * np.linspace(0.3, 0.99, 7) @ basis.T, np.ones(7)
+    accelerator = Accelerator([point[:3], point[3:]])
+    for _ in range(14):
+        accelerator.extrapolate()
+        point[...] = contraction @ point + shift
+        accelerator.record()
+    assert point == pytest.approx(np.linalg.solve(np.eye(7) - contraction, shift), abs=1e-4)
