@@ -31,7 +31,7 @@ class Store:
         self.scratch = Scratch(settings.data_dir / "scratch")
         self.storage = storage = Storage(_open_blobs(settings, self.scratch), database)
         self.keys = Keys(database)
-        self.tensors = Tensors(database, storage, quota)
+        self.tensors = Tensors(database, storage, self.scratch, quota)
         self.jobs = Jobs(database, storage, quota, self.tensors)
         self.steps = Steps(database, storage, self.scratch, settings.lease_seconds)
         self.recovery = Recovery(database, storage)

@@ -18,13 +18,13 @@ class Scratch:
     """On the local disk, and shared by the processes of one data folder."""
 
     def __init__(self, root: Path) -> None:
-        self._root = root
+        self.root = root
         root.mkdir(parents=True, exist_ok=True)
 
     @contextmanager
     def folder(self) -> Iterator[Path]:
         with reporting_full_disk():
-            path = Path(tempfile.mkdtemp(dir=self._root))
+            path = Path(tempfile.mkdtemp(dir=self.root))
             with _locked(path):
                 try:
                     yield path
@@ -33,7 +33,7 @@ class Scratch:
 
     def remove_abandoned(self) -> None:
         """A folder in use is locked, and the system drops the lock when its holder dies."""
-        for path in self._root.iterdir():
+        for path in self.root.iterdir():
             with suppress(BlockingIOError, FileNotFoundError):
                 if time.time() - path.stat().st_mtime > _SECONDS_TO_TAKE_THE_LOCK:
                     with _locked(path):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from solver.common import Slices, offsets_of
 from solver.data import Dense, Description, Ragged, Sparse, Tensor, annotations_of, describe
+from worker.store.coordinates import packed, unpacked
 from worker.store.ids import new_id
 
 _DESCRIPTION = "description.json"
@@ -25,10 +26,12 @@ class TensorFiles:
     """One tensor's files, wherever `path_of` finds them by name."""
 
     path_of: Callable[[str], Path]
+    scratch: Path
+    """A local folder for temporary files."""
 
     def local(self) -> "TensorFiles":
         """The same files, fetched by now, in a form that can be handed to another process."""
-        return TensorFiles(self._paths().__getitem__)
+        return TensorFiles(self._paths().__getitem__, self.scratch)
 
     def digest(self) -> str:
         """The same for tensors with the same values and labels."""
@@ -48,7 +51,7 @@ class TensorFiles:
         if description.nonzeros is not None:
             slice_lengths = None if lengths is None else np.array(lengths, dtype=np.int64)
             return Sparse(
-                self._array("coordinates"),
+                unpacked(self._array("coordinates"), description, self.scratch),
                 values,
                 tuple(description.shape),
                 slice_lengths,
@@ -83,7 +86,7 @@ class StagedTensor:
 
     @property
     def files(self) -> TensorFiles:
-        return TensorFiles(self.folder.joinpath)
+        return TensorFiles(self.folder.joinpath, self.folder)
 
 
 def stage(tensor: Tensor, parent: Path, notes: dict[str, Any]) -> StagedTensor:
@@ -96,7 +99,7 @@ def stage(tensor: Tensor, parent: Path, notes: dict[str, Any]) -> StagedTensor:
     (folder / _DESCRIPTION).write_text(text, encoding="utf-8")
     _write(tensor.values, folder / "values.npy")
     if isinstance(tensor, Sparse):
-        _write(tensor.coordinates, folder / "coordinates.npy")
+        _write(packed(tensor.coordinates, description), folder / "coordinates.npy")
     size = sum(path.stat().st_size for path in folder.iterdir())
     return StagedTensor(id, folder, description.model_dump(exclude={*LONG_FIELDS, "history"}) | notes, size)
 

@@ -15,6 +15,7 @@ from worker.store.needs import refuse_if_needed
 from worker.store.owners import Quota, charge
 from worker.store.paging import Page, cursor_after, newest
 from worker.store.records import Idempotency, StoredTensor
+from worker.store.scratch import Scratch
 from worker.store.storage import Storage
 from worker.store.tables import tensors
 from worker.store.tensor_files import StagedTensor, TensorFiles
@@ -23,9 +24,10 @@ from worker.store.tensor_files import StagedTensor, TensorFiles
 class Tensors:
     """Another owner's tensor is not found."""
 
-    def __init__(self, database: Database, storage: Storage, quota: Quota) -> None:
+    def __init__(self, database: Database, storage: Storage, scratch: Scratch, quota: Quota) -> None:
         self._database = database
         self._storage = storage
+        self._scratch = scratch
         self._quota = quota
 
     def add(self, owner: str, tensor: StagedTensor, idempotency: Idempotency | None = None) -> StoredTensor:
@@ -95,7 +97,7 @@ class Tensors:
                         raise NotFound("tensor", id) from None
                 raise
 
-        return TensorFiles(path_of)
+        return TensorFiles(path_of, self._scratch.root)
 
     def list(self, owner: str, limit: int, cursor: str | None = None) -> Page[StoredTensor]:
         with self._database.connect() as connection:

@@ -33,6 +33,26 @@ def test_every_form_of_tensor_comes_back_as_it_went_in(store):
         assert isinstance(loaded.values.base, np.memmap)
 
 
+@pytest.mark.parametrize(
+    ("shape", "bytes_an_entry"),
+    [
+        ((900, 700), 12),
+        ((2**16, 2**8, 2**8), 12),
+        ((2**16, 2**8, 257), 16),
+        ((3, 2**40), 16),
+        ((2**30,) * 3, 32),
+    ],
+)
+def test_sparse_entries_take_little_room_and_keep_their_places(store, shape, bytes_an_entry):
+    rng = np.random.default_rng(0)
+    places = np.array([rng.integers(size, size=300_000) for size in shape])
+    places[:, 0], places[:, 1] = 0, np.array(shape) - 1
+    id = add_tensor(store, Sparse(places, rng.random(300_000), shape))
+    assert store.tensors.get("ann", id).bytes // 300_000 == bytes_an_entry
+    assert np.array_equal(store.tensors.files(id).load().coordinates, places)
+    assert not list(store.scratch.root.iterdir())
+
+
 def test_pages_hold_each_job_once_even_when_all_are_of_one_moment(store):
     children = [NewJob("fit", {}, 1, name="\0") for _ in range(4)]
     ids = {submit(store, children=children), *(child.id for child in children)}
