@@ -2,6 +2,8 @@
 
 import json
 import warnings
+from collections.abc import Callable
+from functools import partial
 from inspect import currentframe
 from typing import Any
 
@@ -45,11 +47,14 @@ class Refused(ClientError):
         return self.problem.get("choices") or []
 
     def __str__(self) -> str:
+        return self.explain(partial(json.dumps, ensure_ascii=False))
+
+    def explain(self, spell: Callable[[dict[str, Any]], str]) -> str:
+        """Its message, in which `spell` writes out the options of each choice."""
         faults = [f"{error['pointer']}: {error['detail']}".removeprefix(": ") for error in self.errors]
         explanation = "\n".join(faults) or self.problem.get("detail") or f"HTTP status {self.status}"
         explanation += "".join(
-            f"\n  {choice['label']}: {json.dumps(choice['options'], ensure_ascii=False)}"
-            for choice in self.choices[:10]
+            f"\n  {choice['label']}: {spell(choice['options'])}" for choice in self.choices[:10]
         )
         if self.status == 401:
             return f"{explanation}\nGive the API key in CMTF_API_KEY, or as Client(api_key=...)."
@@ -84,7 +89,9 @@ class ServiceWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `ServiceWarning` at the line of the user's that led here."""
     frame, level = currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("cmtf.", "app.client")):
+    while frame and frame.f_globals.get("__name__", "").startswith(
+        ("cmtf.", "_cmtf_", "app.client", "app.local", "contextlib")
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ServiceWarning, stacklevel=level)
 

@@ -10,6 +10,9 @@ from cmtf.errors import BadInput
 
 PathLike = str | os.PathLike[str]
 
+BUNDLE = ".cmtf"
+"""The ending of a whole fit."""
+
 FORMAT_OF = {
     ".json": "json",
     ".npz": "npz",

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from cmtf.errors import BadInput
 
+SWAPPED = "the spec comes first and the data second, as in fit(spec, data); they are swapped"
+
 _Labels = list[Any] | None
 
 
@@ -54,6 +56,13 @@ def unpack(data: Any, labels: Sequence[Any] | None = None, as_doubles: bool = Tr
         values = _numbers(data, as_doubles)
         found = Data(values, _own_labels(data, values.ndim), _mode_names(data))
     return found if labels is None else replace(found, labels=overlaid(found.labels, labels))
+
+
+def is_spec(given: Any) -> bool:
+    """Whether it is a spec or a study, as a dictionary or as the solver's model of one."""
+    if isinstance(given, Mapping):
+        return any(isinstance(given.get(name), Mapping | list) for name in ("datasets", "spec"))
+    return hasattr(type(given), "model_dump")
 
 
 def is_tensor(data: Any) -> bool:

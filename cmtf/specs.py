@@ -18,10 +18,12 @@ from cmtf.bodies import Body
 from cmtf.encoding import encode
 from cmtf.errors import BadInput, Refused, refusal
 from cmtf.inputs import (
+    SWAPPED,
     columns_of,
     is_frame,
     is_grouped,
     is_list_of_matrices,
+    is_spec,
     is_tensor,
     plain_value,
     plain_values,
@@ -65,9 +67,12 @@ class Source:
 class Draft:
     """A spec, a study or a projection whose `sources` are yet to be uploaded."""
 
-    def __init__(self, document: Mapping[str, Any], data: Mapping[str, Any], folder: Path) -> None:
-        self._data, self._folder = data, folder
-        self._unused = set(data)
+    def __init__(self, document: Mapping[str, Any], data: Mapping[str, Any] | None, folder: Path) -> None:
+        check_order(document, data)
+        if not isinstance(data, Mapping | None):
+            raise BadInput("`data` goes by dataset name, as in {'visits': data}")
+        self._data, self._folder = data or {}, folder
+        self._unused = set(self._data)
         self._sources: dict[tuple[Any, str], Source] = {}
         self.tables: dict[Path, str] = {}
         """Files of metadata, with their names in the document. They go along with the request."""
@@ -172,6 +177,12 @@ class Draft:
         if not matches:
             raise BadInput(f"the spec names the file '{name}', but there is no {path.absolute()}")
         return [self._folder / match for match in matches]
+
+
+def check_order(spec: Any, data: Any) -> None:
+    """Refuse a spec in the place of its data."""
+    if is_spec(data) and not is_spec(spec):
+        raise BadInput(SWAPPED)
 
 
 def projection_of(

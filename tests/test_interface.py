@@ -6,15 +6,16 @@ import pytest
 from pydantic import BaseModel
 
 import app.client
+import cmtf
 import solver
 
-PUBLIC = [getattr(package, name) for package in (solver, app.client) for name in package.__all__]
-MADE_BY_THE_CLIENT = app.client.Job, app.client.Study
+PUBLIC = [getattr(package, name) for package in (solver, app.client, cmtf) for name in package.__all__]
+MADE_BY_THE_CLIENT = cmtf.Job, cmtf.Study, cmtf.Fit
 
 
 def members_of(kind):
     for owner in kind.__mro__:
-        if owner.__module__.startswith(("solver", "app")):
+        if owner.__module__.startswith(("solver", "app", "cmtf")):
             for name, member in vars(owner).items():
                 if not name.startswith("_") and (inspect.isroutine(member) or isinstance(member, property)):
                     yield getattr(kind, name)

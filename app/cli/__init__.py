@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import fitting, jobs, keys, server
+from app.cli import fitting, inspecting, jobs, keys, sequels, server
 
 cli = typer.Typer(
     help="Fit coupled matrix and tensor factorizations (PARAFAC2, CP, matrix), and run the service.",
@@ -13,9 +13,15 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-cli.command(rich_help_panel="Fit models")(fitting.example)
-cli.command(rich_help_panel="Fit models")(fitting.fit)
-cli.command(rich_help_panel="Fit models")(fitting.study)
+for command in (
+    fitting.example,
+    inspecting.inspect,
+    fitting.fit,
+    fitting.study,
+    sequels.validate,
+    sequels.project,
+):
+    cli.command(rich_help_panel="Fit models")(command)
 cli.add_typer(jobs.cli, name="jobs", rich_help_panel="Fit models")
 cli.command(rich_help_panel="Run the service")(server.serve)
 cli.command(rich_help_panel="Run the service")(server.api)

@@ -4,33 +4,49 @@ import re
 import shlex
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from app.cli.options import Formats, Json, NoWait, OutBesideSpec, SpecFile, Url
+from app.cli.flags import MODEL, RANK, READING, with_flags
+from app.cli.options import Formats, Json, NoWait, OutBesideSpec, SpecOrData, Url
+from cmtf.errors import BadInput
 
 
+@with_flags(MODEL | RANK | READING)
 def fit(
-    spec: SpecFile,
+    keywords: dict[str, Any],
+    files: SpecOrData,
     out: OutBesideSpec = None,
     formats: Formats = None,
+    local: Annotated[bool, typer.Option("--local", help="Fit here, without a service.")] = False,
     no_wait: NoWait = False,
     url: Url = None,
     as_json: Json = False,
 ) -> None:
-    """Upload a spec's files, fit it, and save the factors and the report."""
+    """Fit a data file or a spec, and save the factors and the report."""
     from app.cli.saving import new_folder_beside
     from app.cli.session import connected
-    from app.cli.spec_files import read_spec
+    from app.cli.spec_files import request_of
 
+    if local and (url or no_wait):
+        raise typer.BadParameter(
+            "it needs no service, so --url and --no-wait do not apply", param_hint="--local"
+        )
     with connected(url, as_json) as session:
-        job = session.client.submit(read_spec(spec), folder=spec.parent)
-        session.begin(job, out or new_folder_beside(spec), formats, wait=not no_wait)
+        spec, folder, session.takes_flags = request_of(files, keywords)
+        out = out or new_folder_beside(files[0])
+        if local:
+            job = session.local().fit(spec, {}, folder, session.counting("Fitting", "starts"))
+            session.conclude(job, out, formats)
+        else:
+            session.begin(session.client.submit(spec, folder=folder), out, formats, wait=not no_wait)
 
 
+@with_flags(MODEL | READING)
 def study(
-    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="A spec, or a study with its own grid.")],
+    keywords: dict[str, Any],
+    files: SpecOrData,
     rank: Annotated[str | None, typer.Option(metavar="LIST", help="Ranks to try: 1-5 or 2,4,8.")] = None,
     strength: Annotated[
         str | None, typer.Option(metavar="LIST", help="Strengths to try for every penalty: 0.01,0.1,1.")
@@ -44,20 +60,19 @@ def study(
     """Compare ranks or strengths, recommend one, and save the evidence and that fit."""
     from app.cli.saving import new_folder_beside
     from app.cli.session import connected
-    from app.cli.spec_files import read_spec
-    from app.client import BadInput
+    from app.cli.spec_files import request_of
 
     given = {"rank": rank, "strength": strength}
     grid = {key: _numbers(text, f"--{key}") for key, text in given.items() if text is not None}
     with connected(url, as_json) as session:
-        document = read_spec(spec)
+        document, folder, session.takes_flags = request_of(files, keywords, grid.get("rank", [None])[0])
         request = document if "spec" in document else {"spec": document}
         if isinstance(request.setdefault("grid", {}), dict):
             request["grid"] |= grid
         if not request["grid"]:
             raise BadInput("say what to compare, for example with --rank 1-5")
-        started = session.client.submit_study(request, folder=spec.parent)
-        session.begin(started, out or new_folder_beside(spec, "study"), formats, wait=not no_wait)
+        started = session.client.submit_study(request, folder=folder)
+        session.begin(started, out or new_folder_beside(files[0], "study"), formats, wait=not no_wait)
 
 
 def example(

@@ -6,25 +6,33 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from app.client import BadInput, Job, Study
-from app.writers import FORMATS
+from app.cli.options import WHOLE
+from app.writers import FACTOR_FORMATS
+from cmtf import BadInput, Job, Study
+from cmtf.engines import Finished
+from cmtf.files import BUNDLE
+
+SAVED_FIT = f"fit{BUNDLE}"
 
 
 def new_folder_beside(spec: Path, kind: str = "results") -> Path:
     """Never the folder of an earlier run, whose results would be lost."""
+    spec = spec if spec.name.strip(".") else spec.resolve()
     names = (f"{spec.stem}-{kind}{f'-{number}' if number > 1 else ''}" for number in count(1))
     return next(spec.with_name(name) for name in names if not spec.with_name(name).exists())
 
 
-def save(work: Job | Study, folder: Path, formats: Sequence[str]) -> Iterator[Path]:
+def save(work: Finished | Study, folder: Path, formats: Sequence[str]) -> Iterator[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if isinstance(work, Study):
             yield _write_json(folder / "study.json", work.state)
             yield work.save_report(folder / "study.html")
             work = work.recommended_job()
-        for format in dict.fromkeys(formats):
-            yield work.save_factors(folder / f"factors.{FORMATS[format].extension}")
+        if WHOLE in formats or not isinstance(work, Job):  # No service keeps a local job.
+            yield work.save_bundle(folder / SAVED_FIT)
+        for format in (str(own) for own in dict.fromkeys(formats) if own != WHOLE):
+            yield work.save_factors(folder / f"factors.{FACTOR_FORMATS[format].extension}", format)
         yield _write_json(folder / "result.json", work.result())
         yield work.save_report(folder / "report.html")
     except OSError as error:

@@ -5,25 +5,21 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from app.cli import summaries
-from app.cli.saving import save
+from app.cli.flags import as_flags
+from app.cli.saving import SAVED_FIT, save
 from app.cli.terminal import Terminal, plain
-from app.client import (
-    BadInput,
-    Client,
-    ClientError,
-    Job,
-    JobCanceled,
-    JobFailed,
-    Refused,
-    StillRunning,
-    Study,
-)
+from cmtf import BadInput, Client, ClientError, Job, JobCanceled, JobFailed, Refused, StillRunning, Study
+from cmtf.engines import Finished, OnProgress, Sequel
+from cmtf.specs import Document
+
+if TYPE_CHECKING:
+    from app.local import Local
 
 FAILED, BAD_INPUT, UNAVAILABLE, NOT_ALLOWED, CANCELED, TIMED_OUT, INTERRUPTED = 1, 2, 3, 4, 5, 6, 130
 
@@ -37,6 +33,8 @@ class Session:
         self.client = Client(url, on_sending=self._sending, on_stored=self._stored)
         self.work: Job | Study | None = None
         """What the user may want to come back to."""
+        self.takes_flags = False
+        """Whether reader options are given as flags, and not in a spec."""
         self._address = ["--url", url] if url else []
         self._saving: list[str] = []
         self._progress = progress
@@ -44,6 +42,50 @@ class Session:
 
     def find(self, id: str) -> Job | Study:
         return self.client.study(id) if id.startswith("stu_") else self.client.job(id)
+
+    def find_fit(self, name: str, is_saved: bool) -> Finished:
+        """One in a file or a folder, or else the job with this id, once that has succeeded."""
+        path = Path(name, SAVED_FIT) if Path(name).is_dir() else Path(name)
+        if name.startswith("job_") and not (is_saved or path.exists()):
+            return self.client.job(name).wait(on_progress=_Watcher(self))
+        if not path.exists():
+            raise BadInput(
+                f"there is no {path}; give a job's id, or what `cmtf fit` saved with --local or --format cmtf"
+            )
+        return self.local().load(path)
+
+    def local(self) -> "Local":
+        """The engine of this process."""
+        self.display("Reading", 0, None, "")
+        from app.local import Local
+
+        return Local(self._stored)
+
+    def counting(self, activity: str, unit: str) -> OnProgress:
+        """Shows the progress of a local job."""
+        return lambda done, total: self.display(activity, done, total + 0.01, f"{done}/{total} {unit}")
+
+    def follow(
+        self,
+        fit: Any,
+        sequel: Sequel,
+        request: Document,
+        data: Document,
+        folder: Path,
+        formats: Sequence[str] | None,
+        wait: bool,
+    ) -> None:
+        """Run a projection or a validation where its fit is."""
+        if isinstance(fit, Job):
+            self.begin(self.client.submit_under(fit, sequel, request, data), folder, formats, wait)
+        elif wait:
+            job = self.local().follow(fit, sequel, request, data, self.counting("Refitting", "steps"))
+            self.conclude(job, folder, formats)
+        else:
+            raise BadInput("a saved fit is worked on here, so --no-wait does not apply")
+
+    def stop_progress(self) -> None:
+        self._progress.stop()
 
     def begin(self, work: Job | Study, folder: Path, formats: Sequence[str] | None, wait: bool) -> None:
         """Take care of work that was just submitted."""
@@ -69,14 +111,15 @@ class Session:
         self.conclude(work.wait(timeout, _Watcher(self)), folder, formats)
 
     def conclude(
-        self, work: Job | Study, folder: Path | None = None, formats: Sequence[str] | None = None
+        self, work: Finished | Study, folder: Path | None = None, formats: Sequence[str] | None = None
     ) -> None:
         document: dict[str, Any] = {_noun(work): work.state}
         self._progress.stop()
-        summaries.show_state(self.terminal, work)
-        if work.status == "succeeded" and isinstance(work, Study):
+        if isinstance(work, Job | Study):
+            summaries.show_state(self.terminal, work)
+        if work.state["status"] == "succeeded" and isinstance(work, Study):
             summaries.show_study(self.terminal, work)
-        elif work.status == "succeeded" and isinstance(work, Job):
+        elif work.state["status"] == "succeeded" and not isinstance(work, Study):
             document["result"] = work.result()
             summaries.show_result(self.terminal, work, document["result"])
         if folder:
@@ -156,6 +199,8 @@ def connected(url: str | None, as_json: bool) -> Iterator[Session]:
 
 def _explain(terminal: Terminal, error: BaseException, session: Session | None) -> None:
     message = "Interrupted." if isinstance(error, KeyboardInterrupt) else str(error)
+    if isinstance(error, Refused) and session and session.takes_flags:
+        message = error.explain(as_flags)
     terminal.remark(message if isinstance(error, KeyboardInterrupt) else f"Error: {message}", "red")
     document: dict[str, Any] = {"error": error.problem if isinstance(error, Refused) else {"detail": message}}
     if session and (work := session.work):
@@ -183,5 +228,5 @@ def _exit_code(error: BaseException) -> int:
     return codes.get(type(error), UNAVAILABLE)
 
 
-def _noun(work: Job | Study) -> str:
+def _noun(work: Finished | Study) -> str:
     return "study" if isinstance(work, Study) else "job"

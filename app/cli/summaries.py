@@ -5,19 +5,22 @@ from datetime import datetime
 from typing import Any
 
 from app.cli.terminal import Terminal, plain, table
-from app.client import Job, Study
+from cmtf import Job, Study
+from cmtf.engines import Finished
 
 _STYLES = {"succeeded": "green", "failed": "red", "canceled": "yellow", "running": "cyan", "queued": "dim"}
+_MOST_OUTLIERS = 20
 _SEVERITIES = {"note": ("Note", "dim"), "warning": ("Warning", "yellow"), "unsound": ("Warning", "red")}
 
 
-def tensor_line(name: str, tensor: dict[str, Any]) -> str:
+def sizes_of(tensor: dict[str, Any]) -> list[str]:
     lengths = tensor["slice_lengths"]
-    sizes = [
-        f"{min(lengths):,}–{max(lengths):,}" if size is None else f"{size:,}" for size in tensor["shape"]
-    ]
+    return [f"{min(lengths):,}–{max(lengths):,}" if size is None else f"{size:,}" for size in tensor["shape"]]
+
+
+def tensor_line(name: str, tensor: dict[str, Any]) -> str:
     missing = f", {tensor['missing']:,} missing" if tensor["missing"] else ""
-    return f"Read {name} as {' × '.join(sizes)}{missing}"
+    return f"Read {name} as {' × '.join(sizes_of(tensor))}{missing}"
 
 
 def steps_of(work: Job | Study) -> tuple[int, int, str]:
@@ -59,9 +62,11 @@ def show_state(terminal: Terminal, work: Job | Study) -> None:
         terminal.say(work.state["error"]["detail"], "red")
 
 
-def show_result(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
+def show_result(terminal: Terminal, job: Finished, result: dict[str, Any]) -> None:
     if result["projection"]:
-        _show_projection(terminal, result["projection"])
+        _show_projection(terminal, job, result["projection"])
+    elif result.get("validation"):
+        _show_validation(terminal, job, result["validation"])
     else:
         _show_fit(terminal, job, result)
     _show_warnings(terminal, result)
@@ -95,7 +100,7 @@ def show_study(terminal: Terminal, study: Study) -> None:
     _show_warnings(terminal, chosen["evidence"])
 
 
-def _show_fit(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
+def _show_fit(terminal: Terminal, job: Finished, result: dict[str, Any]) -> None:
     diagnostics = result["diagnostics"]
     rows = [
         (
@@ -120,11 +125,31 @@ def _show_fit(terminal: Terminal, job: Job, result: dict[str, Any]) -> None:
             )
 
 
-def _show_projection(terminal: Terminal, projection: dict[str, Any]) -> None:
+def _show_validation(terminal: Terminal, job: Finished, validation: dict[str, Any]) -> None:
+    rows = [
+        (
+            name,
+            number,
+            "  ".join(_figure(value, ".3f") for value in component["congruence"]),
+            plain("yes", "green") if component["validated"] else plain("no", "red"),
+        )
+        for name, dataset in validation["datasets"].items()
+        for number, component in enumerate(dataset["components"])
+    ]
+    terminal.out.print("", table(["Dataset", "Component", "Congruence by mode", "Validated"], rows), "")
+    verdict = job.summary()["verdict"]
+    terminal.say(" ".join([f"{verdict['headline']}.", *verdict["facts"]]))
+
+
+def _show_projection(terminal: Terminal, job: Finished, projection: dict[str, Any]) -> None:
     for name, scored in projection["datasets"].items():
         terminal.say(
             f"{name}: {len(scored['outliers'])} of {len(scored['residuals'])} new samples stand out."
         )
+        if outliers := scored["outliers"]:
+            labels = job.factors()[name].labels[scored["mode"]]
+            names = [labels[index] if labels else f"index {index}" for index in outliers[:_MOST_OUTLIERS]]
+            terminal.say(f"  {', '.join(names)}{', …' * (len(outliers) > _MOST_OUTLIERS)}", "yellow")
     for name in projection["predicted"]:
         terminal.say(f"{name}: predicted.")
 

@@ -5,6 +5,7 @@ import random
 import time
 import uuid
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import httpx
@@ -28,7 +29,8 @@ class Connection:
         self.url = str(address).rstrip("/")
         self._patience = patience
         self._has_answered = False
-        self._http = httpx.Client(
+        self._open = partial(
+            httpx.Client,
             base_url=address,
             headers={"Authorization": f"Bearer {key}"} if key else {},
             # Reading a large upload, or writing a large export, takes the service minutes.
@@ -36,6 +38,7 @@ class Connection:
             # A proxy from the environment cannot reach this machine's loopback address.
             trust_env=address.host not in _LOOPBACK,
         )
+        self._http = self._open()
 
     def close(self) -> None:
         self._http.close()
@@ -45,6 +48,8 @@ class Connection:
 
     def send(self, method: str, path: str, read: Callable[[httpx.Response], Any], **request: Any) -> Any:
         """What `read` makes of the answer. Every attempt at one POST carries the same idempotency key."""
+        if self._http.is_closed:  # A fit outlives the `with` block of its client.
+            self._http = self._open()
         if method == "POST":
             request["headers"] = {"Idempotency-Key": str(uuid.uuid4()), **request.get("headers", {})}
         first_failure, backoff = None, 0.1

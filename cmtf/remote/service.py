@@ -16,11 +16,7 @@ from cmtf.specs import Document, Draft, Source, projection_of
 
 
 class Service:
-    """A cmtf service. `url` and `api_key` default to CMTF_URL and CMTF_API_KEY.
-
-    A request that fails for a passing reason is repeated for `patience` seconds. While data is uploaded,
-    `on_sending(name, bytes sent, bytes in all)` is called, and after it `on_stored(name, description)`.
-    """
+    """What `cmtf.Client` and `app.client.Client` have in common."""
 
     def __init__(
         self,
@@ -87,7 +83,7 @@ class Service:
     def submit_under(
         self, job: Job | str, resource: str, request: Document, data: Document | None = None
     ) -> Job:
-        """Start what follows from a `job` (or its id): its `resource` is "projections" or "validations".
+        """Start what follows from a `job` (or its id), whose `resource` is "projections" or "validations".
 
         The `request` is that route's, and `data` is as for `submit`.
         """
@@ -158,7 +154,7 @@ class Service:
         return description
 
     def _post(self, path: str, document: Document, data: Document | None, folder: PathLike) -> dict[str, Any]:
-        draft = Draft(document, data or {}, Path(folder))
+        draft = Draft(document, data, Path(folder))
         try:
             for source in draft.sources:
                 with source.named_in_errors():

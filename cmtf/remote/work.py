@@ -10,7 +10,7 @@ from urllib.parse import quote
 import httpx
 
 from cmtf.encoding import decode
-from cmtf.errors import BadInput, JobCanceled, JobFailed, StillRunning
+from cmtf.errors import BadInput, JobCanceled, JobFailed, Refused, StillRunning
 from cmtf.factors import Factors, read_factors
 from cmtf.files import PathLike, format_of, whole_or_absent
 from cmtf.remote.connection import LONGEST_POLL, Connection
@@ -134,12 +134,52 @@ class Job(_Work):
         """Each dataset's factors as NumPy arrays."""
         return read_factors(self.get("factors"))
 
-    def save_factors(self, path: PathLike, format: str | None = None) -> Path:
+    def summary(self) -> dict[str, Any]:
+        """The verdict at the top of its report."""
+        return self.get("summary")
+
+    def reader_options(self, dataset: str) -> dict[str, Any]:
+        """Those that a `dataset`'s file was sent with; none if its tensor has been deleted."""
+        id = self.state["spec"]["datasets"].get(dataset, {}).get("data")
+        try:
+            return self._connection.json("GET", path_of("tensors", id)).get("options", {}) if id else {}
+        except Refused as error:
+            if error.status not in (404, 410):
+                raise
+            return {}
+
+    def amounts(self, dataset: str, mode: int | str | None = None) -> dict[str, Any]:
+        """The height, area and position of each component in each of a `dataset`'s samples, along `mode`."""
+        return self.get(under("amounts", dataset), mode=mode)
+
+    def calibration(self, dataset: str, known: Any, **choices: Any) -> dict[str, Any]:
+        """The line through a `dataset`'s `known` concentrations: a metadata column's name, or values.
+
+        The `choices` are component, quantity and mode.
+        """
+        if isinstance(known, str):
+            return self.get(under("calibrations", dataset), column=known, **choices)
+        path = f"{self._path}/{under('calibrations', dataset)}"
+        return self._connection.json("POST", path, params=_given(choices), json={"known": known})
+
+    def contributions(self, dataset: str, **sample: Any) -> dict[str, Any]:
+        """What makes one `sample` of a `dataset` stand out. Give its index or label, and perhaps its mode."""
+        return self.get(under("contributions", dataset), **sample)
+
+    def save_factors(self, path: PathLike, format: str | None = None, dataset: str | None = None) -> Path:
         """Write the factors as .npz, .mat, .xlsx, .json, .zip (of CSV files), .msp or .h5ad, as `path` ends.
 
-        A `format`, such as "openfluor", takes precedence.
+        A `format`, such as "openfluor", takes precedence. That and the last two hold one `dataset`.
         """
-        return self.download("factors", path, format=format or format_of(Path(path)))
+        return self.download("factors", path, format=format or format_of(Path(path)), dataset=dataset)
+
+    def save_report(self, path: PathLike, group: str | None = None) -> Path:
+        """Write the report, one HTML file, to `path`. The metadata column `group` colours the scores."""
+        return self.download("report", path, group=group)
+
+    def save_bundle(self, path: PathLike) -> Path:
+        """Write the model and its data to `path`, for `cmtf.load`."""
+        return self.download("bundle", path)
 
     def reconstruction(self, dataset: str, kind: str = "fitted") -> Any:
         """A `dataset` in its own units; a list if it is ragged.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cmtf.errors import BadInput
-from cmtf.inputs import Data, is_grouped, is_list_of_matrices, is_tensor, overlaid, unpack
+from cmtf.inputs import SWAPPED, Data, is_grouped, is_list_of_matrices, is_spec, is_tensor, overlaid, unpack
 from solver.common.arrays import Slices
 from solver.common.errors import DataError, pointer
 from solver.data.tensors import Dense, Sparse, Tensor, from_slices, labels_of
@@ -31,6 +31,8 @@ def as_tensor(data: Any, labels: Sequence[Any] | None = None) -> Tensor:
 
 def without_data(node: Any, data: dict[str, Any], path: tuple[str | int, ...] = ()) -> Any:
     """Plain JSON, in which each array has given way to the key under which it now is in `data`."""
+    if not path and isinstance(data.get("datasets"), Mapping) and not is_spec(node):
+        raise DataError(SWAPPED)
     if isinstance(node, Mapping) and node.keys() == {"file"} and str(node["file"]) in data:
         return str(node["file"])
     is_slices = isinstance(node, list | tuple) or (isinstance(node, Mapping) and "file" not in node)

@@ -20,7 +20,7 @@ from solver.data import Task, Workspace, run_edits
 from worker.store.tensor_files import StagedTensor, TensorFiles, stage
 
 _MOST_IN_MEMORY = 1 << 22
-_OF_THE_UPLOAD = ("filename", "format", "understood", "skipped_rows", "skipped_columns")
+_OF_THE_UPLOAD = ("filename", "format", "understood", "options", "skipped_rows", "skipped_columns")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _edit_and_stage(
     tensors = {own: each.load() for own, each in files.items()}
     edited = run_edits(tensors[id], tasks, tensors, workspace)
     warnings = [warning for applied in edited.history[-len(tasks) :] for warning in applied.warnings]
-    notes = {name: summary[name] for name in _OF_THE_UPLOAD} | {
+    notes = {name: summary[name] for name in _OF_THE_UPLOAD if name in summary} | {
         "warnings": summary["warnings"] + warnings,
         # The edits themselves can be long, so they stay in the description's history.
         "source": {"tensor": id, "edits": len(tasks)},

@@ -9,7 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from app.cli import cli
-from tests.support.front import cp_spec, endless_spec, planted, silent_address
+from cmtf import load
+from tests.support.front import batches, cp_spec, endless_spec, planted, silent_address
 from tests.support.service import checked, environment, eventually
 
 CUBE = {"file": "cube.npy"}
@@ -138,3 +139,45 @@ def test_example_never_overwrites_an_edited_spec(cmtf, tmp_path):
     (tmp_path / "runs" / "spec.json").write_text("edited")
     assert "would be overwritten" in cmtf("example chromatography runs", code=2).stderr
     assert (tmp_path / "runs" / "spec.json").read_text() == "edited"
+
+
+def test_inspect_shows_how_a_file_is_read_and_offers_flags_for_an_ambiguous_one(cmtf, tmp_path):
+    batches().to_csv(tmp_path / "runs.csv", index=False)
+    shown = cmtf("inspect runs.csv --slice-by batch --exclude x0").stdout
+    assert "b0, b1, b2, …, b11" in shown and "x1, x2" in shown
+    assert "cmtf fit runs.csv --slice-by batch --exclude x0 --model parafac2" in shown
+    assert json.loads(cmtf("inspect project/cube.npy --json").stdout)["tensor"]["shape"] == [12, 9, 8]
+    np.savez(tmp_path / "two.npz", first=planted(), second=planted())
+    assert "--variable second" in cmtf("inspect two.npz", code=2).stderr
+    assert "absent.csv" in cmtf("inspect absent.csv", code=2).stderr
+
+
+@pytest.mark.parametrize("where", ["--local", ""])
+def test_a_data_file_is_fitted_validated_and_used_without_a_spec(cmtf, tmp_path, where):
+    table = batches()
+    table.to_csv(tmp_path / "runs.csv", index=False)
+    table.loc[table["batch"] == "b3", "x2"] += 3
+    table.to_csv(tmp_path / "new.csv", index=False)
+    line = (
+        f"fit runs.csv --model parafac2 --slice-by batch --rank 2 --starts 2 --set max_iterations=900 {where}"
+    )
+    document = json.loads(cmtf(f"{line} --json").stdout)
+    assert document["result"]["datasets"]["runs"]["fit"] > 99
+    assert document["job"]["spec"]["options"]["max_iterations"] == 900
+    assert "runs-results/report.html" in document["files"]
+
+    fit = "runs-results" if where else document["job"]["id"]
+    assert "b3" in cmtf(f"project {fit} new.csv").stdout
+    assert np.load(tmp_path / "new-scores" / "factors.npz")["datasets/runs/factors/2"].shape == (12, 2)
+    assert "Congruence by mode" in cmtf(f"validate {fit} --method jackknife -o checked").stdout
+    assert "datasets/runs/lower/1" in np.load(tmp_path / "checked" / "factors.npz")
+
+
+def test_flags_take_precedence_over_a_spec_and_what_is_lacking_is_named(cmtf, write, tmp_path):
+    write(cp_spec(CUBE))
+    cmtf("fit project/model.json --rank 1 --nonnegative -f cmtf -o out")
+    assert load(tmp_path / "out" / "fit.cmtf").factors()[0].shape == (12, 1)
+    assert "give --model" in cmtf("fit project/cube.npy --rank 2", code=2).stderr
+    assert "--model and --rank" in cmtf("fit project/cube.npy", code=2).stderr
+    assert "did you mean 'tolerance'" in cmtf("fit project/model.json --set tolerence=1", code=2).stderr
+    assert "--format cmtf" in cmtf("validate project", code=2).stderr

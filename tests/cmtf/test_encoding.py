@@ -139,3 +139,33 @@ def test_the_library_and_the_client_make_the_same_of_any_input(server, kind, is_
     assert (here.labels, here.mode_names) == (there.labels, document["mode_names"])
     for own, other in zip(here.factors, there.factors, strict=True):
         np.testing.assert_allclose(np.vstack(list(own)), np.vstack(list(other)), atol=1e-6)
+
+
+VISITS = pd.DataFrame({"who": [7, 9, 7, 9, 9], "x": np.arange(5.0), "y": np.arange(5.0) ** 2})
+
+
+@pytest.mark.parametrize(
+    "slices",
+    [
+        VISITS.groupby("who"),
+        list(VISITS.groupby("who")),
+        {key: own[["x", "y"]] for key, own in VISITS.groupby("who")},
+    ],
+    ids=["groupby", "pairs", "dictionary"],
+)
+def test_row_numbers_that_run_on_from_group_to_group_are_no_labels(received, slices):
+    for tensor in (received(slices), as_tensor(slices)):
+        assert tensor.labels == [None, ["x", "y"], ["7", "9"]]
+        assert tensor.slices[1].tolist() == [[1, 1], [3, 9], [4, 16]]
+
+
+def test_a_named_index_labels_the_rows_of_each_group():
+    tensor = as_tensor(VISITS.rename_axis("day").groupby("who"))
+    assert (tensor.labels[0], tensor.mode_names) == ([["0", "2"], ["1", "3", "4"]], ["day", None, "who"])
+
+
+def test_the_solvers_tensors_arrive_with_their_metadata(received):
+    metadata = [{"a/b": ["x", None], "dose": [1.5, None]}, None]
+    tensor = received(solver.Dense(np.eye(2), mode_names=["sample", None], metadata=metadata))
+    assert tensor.mode_names == ["sample", None]
+    assert tensor.metadata == [{"a_b": ["x", None], "dose": [1.5, None]}, None]
