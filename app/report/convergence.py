@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from app.report.canvas import ALERT, GREY, INK, MOST_VECTOR_MARKS, Plot, finish, panels, plain_logarithmic
-from app.report.marks import as_picture
+from app.report.canvas import ALERT, GREY, INK, Key, Panel, Plot, panels
+from app.report.marks import dots
 from app.report.scales import evenly
+from solver.common import counted
 from solver.results import Metrics, StartMetrics
 
 _MOST_CURVES = 100
@@ -18,29 +17,31 @@ _FLOOR = 1e-10
 def plot_convergence(metrics: Metrics, feasibility_tolerance: float) -> Plot:
     """Each start's course, and where it ended."""
     has_gaps = any(point.gap > 0 for start in metrics.starts for point in start.history)
-    figure, grid = panels(2 + has_gaps, 2 + has_gaps, 2.5)
+    grid = panels(2 + has_gaps, 180)
     others = [start for start in metrics.starts if start.index != metrics.best_start]
     best = [start for start in metrics.starts if start.index == metrics.best_start]
     for start in [*(others[index] for index in evenly(len(others), _MOST_CURVES)), *best]:
         chosen = start.index == metrics.best_start
-        style: dict[str, Any] = {"color": INK if chosen else GREY, "linewidth": 1.6 if chosen else 0.7}
+        style: dict[str, Any] = {"color": INK if chosen else GREY, "linewidth": 2 if chosen else 0.9}
         style["marker"] = "." if len(start.history) < 3 else ""
         iterations = [point.iteration for point in start.history]
-        grid[0].plot(iterations, _excess([point.objective for point in start.history], metrics), **style)
+        grid[0].axes.plot(iterations, _excess([point.objective for point in start.history], metrics), **style)
         if has_gaps:
-            grid[1].plot(iterations, [max(point.gap, 1e-16) for point in start.history], **style)
+            grid[1].axes.plot(iterations, [max(point.gap, 1e-16) for point in start.history], **style)
     _logarithmic(grid[0], "Distance from the best objective", "Iteration")
+    grid[0].gist = f"The start that was kept ended after {counted(metrics.iterations, 'iteration')}."
     if has_gaps:
-        grid[1].axhline(feasibility_tolerance, color=GREY, linestyle=":", linewidth=1)
-        _logarithmic(grid[1], "Feasibility gap (dotted: tolerance)", "Iteration")
+        grid[1].gist = f"The start that was kept ended with a gap of {metrics.feasibility.largest:.1g}."
+        grid[1].axes.axhline(feasibility_tolerance, color=GREY, linestyle=":", linewidth=1)
+        _logarithmic(grid[1], "Feasibility gap", "Iteration")
     _ends(grid[-1], metrics.starts, metrics)
-    caption = (
-        "The dark line is the start that was kept. Distances are relative to its objective, "
-        f"and drawn no lower than {_FLOOR:g}."
-    )
+    caption = f"Distances are relative to the kept start's objective, and drawn no lower than {_FLOOR:g}."
+    keys = [Key("The start that was kept", INK), Key("Other starts", GREY)][: 1 + bool(others)]
+    if any(start.stop_reason != "converged" for start in metrics.starts):
+        keys.append(Key("Stopped early", ALERT))
     if len(others) > _MOST_CURVES:
         caption += f" Curves are drawn for {_MOST_CURVES + 1} of the {len(metrics.starts):,} starts."
-    return finish(figure, caption)
+    return Plot(grid, caption, keys + [Key("Tolerance", GREY, "dotted")] * has_gaps)
 
 
 def _excess(objectives: list[float], metrics: Metrics) -> np.ndarray:
@@ -49,26 +50,20 @@ def _excess(objectives: list[float], metrics: Metrics) -> np.ndarray:
     return np.maximum(np.abs(np.array(objectives) - metrics.objective) / yardstick, _FLOOR)
 
 
-def _ends(axes: Axes, starts: list[StartMetrics], metrics: Metrics) -> None:
-    kinds = {
-        "converged": (GREY, "o", [start for start in starts if start.stop_reason == "converged"]),
-        "stopped early": (ALERT, "x", [start for start in starts if start.stop_reason != "converged"]),
-    }
-    for label, (colour, marker, group) in kinds.items():
-        if group:
-            excess = _excess([start.objective for start in group], metrics)
-            indices = [start.index for start in group]
-            (marks,) = axes.plot(indices, excess, marker, color=colour, markersize=4.5, label=label)
-            as_picture(marks, len(group) > MOST_VECTOR_MARKS)
-    axes.plot([metrics.best_start], [_FLOOR], "o", color=INK, markersize=9, fillstyle="none", label="kept")
-    axes.set(yscale="log", ylim=(_FLOOR / 5, max(5 * axes.dataLim.y1, 1)))
-    _logarithmic(axes, "Where each start ended", "Start")
-    axes.legend(loc="best", handletextpad=0.2, fontsize=8)
+def _ends(panel: Panel, starts: list[StartMetrics], metrics: Metrics) -> None:
+    excess = _excess([start.objective for start in starts], metrics)
+    points = np.column_stack([[start.index for start in starts], excess])
+    converged = np.array([start.stop_reason == "converged" for start in starts])
+    dots(panel, np.array([[metrics.best_start, _FLOOR]]), INK, size=12)
+    dots(panel, points[converged & (points[:, 0] != metrics.best_start)], GREY, among=len(starts))
+    dots(panel, points[~converged], ALERT, among=len(starts))
+    _logarithmic(panel, "Where each start ended", "Start")
+    panel.gist = (
+        f"{converged.sum():,} of {len(starts):,} converged. The farthest is {excess.max():.1g} from the best."
+    )
+    panel.axes.set_ylim(_FLOOR / 5, max(5 * excess.max(), 1))
 
 
-def _logarithmic(axes: Axes, title: str, across: str) -> None:
-    axes.set_yscale("log")
-    plain_logarithmic(axes.yaxis)
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
-    axes.set_title(title, y=1.0)
-    axes.set_xlabel(across)
+def _logarithmic(panel: Panel, title: str, across: str) -> None:
+    panel.axes.set_yscale("log")
+    panel.title, panel.x.title, panel.x.is_whole = title, across, True

@@ -1,27 +1,38 @@
 """The part of a job's report that is about one dataset."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from app.report.canvas import Plot
 from app.report.components import Component
 from app.report.factors import plot_factor
-from app.report.modes import Mode, modes_of, name_of, role_of, title_of
+from app.report.flagged import plot_contributions
+from app.report.groups import grouping_of
+from app.report.modes import Mode, modes_of, name_of, role_of, title_of, validated
 from app.report.profiles import plot_profiles
 from app.report.residuals import plot_new_samples, plot_residuals
-from app.report.scores import plot_scores
-from solver.common import Slices
-from solver.results import Factorization, Metrics
+from app.report.scores import plot_by_group, plot_scores
+from app.report.sharing import Place, joined, partial_repeat, twins_of
+from solver.analysis import Contributions, ContributionsRequest
+from solver.common import Slices, first_few
+from solver.interpretation import Associations, associations, sample_mode
+from solver.results import Factorization, Metrics, Scored
 from solver.spec import Spec
 
+Explain = Callable[[str, ContributionsRequest], Contributions | None]
+"""Gives the contributions of one sample of a dataset, if they can be had."""
+
 _ROLES = {"shared": "shared by all slices", "varying": "varying from slice to slice", "slice": "the slices"}
+_MOST_EXPLAINED = 4
+_PICTURE_SIZE = 200
 
 
 @dataclass(frozen=True)
 class Block:
-    """A heading with figures, or with a note in their place."""
+    """A heading with a note, with figures, or with both."""
 
     heading: str
     plots: Sequence[Plot] = ()
@@ -37,80 +48,132 @@ class Fitted:
     factors: Factorization
     components: dict[str | int, list[Component]]
     most_drawn: int
+    group: str | None = None
+    explain: Explain | None = None
+    _modes: dict[str, dict[int, Mode]] = field(default_factory=dict)
+
+    @cached_property
+    def associations(self) -> Associations:
+        return associations(self.factors)
 
     def modes(self, name: str) -> dict[int, Mode]:
         """A dataset's modes by number, but for a varying one."""
-        return modes_of(self.factors.datasets[name], self.spec.datasets[name])
+        if name not in self._modes:
+            self._modes[name] = modes_of(self.factors.datasets[name], self.spec.datasets[name])
+        return self._modes[name]
 
     def drawn(self, owner: str | int) -> list[Component]:
         """The components of a dataset or a coupling that there is room for."""
         return self.components[owner][: self.most_drawn]
 
+    def samples(self, name: str) -> int:
+        """The mode that holds a dataset's samples."""
+        return sample_mode(name, self.factors.datasets[name], self.spec)
+
+    def words_for(self, place: Place) -> str:
+        """Such as "Emission of eem"."""
+        return f"{name_of(self.factors.datasets[place[0]], place[1])} of {place[0]}"
+
 
 def blocks_of_fit(fit: Fitted, name: str) -> Iterator[Block]:
-    """Each mode of a fitted dataset, and then its residuals."""
-    dataset, modes, components = fit.factors.datasets[name], fit.modes(name), fit.drawn(name)
-    # Samples in the order of their groups or their days can pass for a curve, and still have scores.
-    samples = dataset.roles.slice if dataset.roles else 0
-    for number, factor in enumerate(dataset.factors):
-        role = role_of(dataset, number)
-        heading = f"{title_of(dataset, number)}{f', {_ROLES[role]}' if role else ''}"
-        if isinstance(factor, Slices):
-            assert dataset.roles is not None
-            slices = modes[dataset.roles.slice].scale
-            plot = plot_profiles(
-                factor, dataset.labels[number], title_of(dataset, number), slices, components
-            )
-            yield Block(heading, [plot])
-        elif twin := _drawn_before(fit, name, number):
-            other = name_of(fit.factors.datasets[twin[0]], twin[1])
-            yield Block(heading, note=f"The same as {other} of {twin[0]}, to which it is coupled.")
-        else:
-            yield Block(heading, _plots(modes[number], components, number == samples))
-    if fit.metrics.diagnostics and dataset.residuals:
-        influences = fit.metrics.diagnostics.datasets[name].modes
-        yield Block("Residuals", [plot_residuals(modes, dataset.residuals, influences)])
+    """Each mode of a fitted dataset. Unless it is a validation, then its residuals and its outliers."""
+    dataset = fit.factors.datasets[name]
+    yield from (_of_mode(fit, name, number) for number in range(len(dataset.factors)))
+    if fit.metrics.diagnostics and dataset.residuals and not fit.metrics.validation:
+        influences, samples = fit.metrics.diagnostics.datasets[name].modes, fit.samples(name)
+        yield Block("Residuals", [plot_residuals(fit.modes(name), dataset.residuals, influences)])
+        outliers = next(own.outliers for own in influences if own.mode == samples)
+        yield from _explained(fit, name, samples, dict.fromkeys(outliers, False))
 
 
 def blocks_of_projection(fit: Fitted, name: str) -> Iterator[Block]:
     """The new samples of a dataset, or a note that it was predicted."""
     assert fit.metrics.projection is not None
     if scored := fit.metrics.projection.datasets.get(name):
-        mode = fit.modes(name)[scored.mode]
+        mode, roles = fit.modes(name)[scored.mode], fit.factors.datasets[name].roles
         yield Block("New samples against the training samples", [plot_new_samples(mode, scored)])
-        yield Block(f"Scores in {mode.name}", _plots(mode, fit.drawn(name), holds_samples=True))
-        dataset = fit.factors.datasets[name]
-        if dataset.roles and dataset.roles.slice == scored.mode:
-            varying = dataset.roles.varying
-            factor = dataset.factors[varying]
-            assert isinstance(factor, Slices)
-            plot = plot_profiles(
-                factor, dataset.labels[varying], title_of(dataset, varying), mode.scale, fit.drawn(name)
-            )
-            yield Block("Profiles of the new slices", [plot])
+        yield from _explained(fit, name, scored.mode, _worst_first(scored))
+        yield Block(f"Scores in {mode.name}", _plots(fit, mode, [(name, scored.mode)], fit.drawn(name)))
+        if roles and roles.slice == scored.mode:
+            yield Block("Profiles of the new slices", _profiles(fit, name, fit.drawn(name)))
     else:
         yield Block("Predicted", note="This dataset was not given. Its reconstruction holds the prediction.")
 
 
-def _plots(mode: Mode, components: list[Component], holds_samples: bool) -> list[Plot]:
-    plots = [plot_factor(mode.factor, mode.scale, components, mode.continuous)]
-    if (holds_samples or not mode.continuous) and len(components) > 1 and len(mode.factor) > 2:
-        plots.append(plot_scores(mode.factor, mode.scale, components, mode.groups))
+def _of_mode(fit: Fitted, name: str, number: int) -> Block:
+    dataset, place, components = fit.factors.datasets[name], (name, number), fit.drawn(name)
+    role, note = role_of(dataset, number), ""
+    heading = f"{title_of(dataset, number)}{f', {_ROLES[role]}' if role else ''}"
+    twins = next((own for own in twins_of(fit.spec, fit.factors) if place in own), [place])
+    if twins[0] != place and (role != "varying" or partial_repeat(fit.spec, fit.factors, place)):
+        return Block(heading, note=f"The same as {fit.words_for(twins[0])}, to which it is coupled.")
+    if repeat := partial_repeat(fit.spec, fit.factors, place):
+        components = [own for own in components if own.index not in repeat.columns]
+        pairs = [f"component {own} is its {other}" for own, other in repeat.columns.items()]
+        note = f"Coupled in part to {fit.words_for(repeat.first)}, and drawn there: {first_few(pairs)}."
+    if not components or role == "varying":
+        return Block(heading, _profiles(fit, name, components) if components else (), note)
+    mode = fit.modes(name)[number]
+    if len(twins) > 1:
+        mode = joined([fit.modes(own)[at] for own, at in twins], _is_by_label(fit, twins))
+        rows = f" All {len(mode.factor):,} rows of them are drawn." * (
+            len(mode.factor) > len(dataset.factors[number])
+        )
+        note = f"Coupled to {' and '.join(map(fit.words_for, twins[1:]))}.{rows}"
+    return Block(heading, _plots(fit, mode, twins, components), note)
+
+
+def _is_by_label(fit: Fitted, twins: list[Place]) -> bool:
+    return all(fit.factors.datasets[name].labels[mode] for name, mode in twins) and any(
+        shared.labels is not None and (coupling.members[0].dataset, coupling.members[0].mode) in twins
+        for coupling, shared in zip(fit.spec.couplings, fit.factors.couplings, strict=True)
+    )
+
+
+def _plots(fit: Fitted, mode: Mode, places: list[Place], components: list[Component]) -> list[Plot]:
+    plots = [plot_factor(mode, components)]
+    tested = [own for own in fit.associations.associations if (own.dataset, own.mode) in places]
+    grouping = grouping_of(mode, tested, fit.group)
+    # Samples in the order of their groups or their days can pass for a curve, and still have scores.
+    has_scores = any(fit.samples(name) == number for name, number in places)
+    if grouping and (has_scores or grouping.column == fit.group):
+        plots.append(plot_by_group(mode, components, grouping))
+    if (has_scores or not mode.continuous) and len(components) > 1 and len(mode.factor) > 2:
+        plots.append(plot_scores(mode, components, grouping))
     return plots
 
 
-def _drawn_before(fit: Fitted, name: str, mode: int) -> tuple[str, int] | None:
-    """An earlier mode with this very factor, if a coupling makes one."""
-    order = list(fit.spec.datasets)
-    own = fit.factors.datasets[name]
-    for coupling in fit.spec.couplings:
-        members = [(member.dataset, member.mode) for member in coupling.members]
-        first = min(members, key=lambda member: (order.index(member[0]), member[1]))
-        if not coupling.equates or (name, mode) not in members or first == (name, mode):
-            continue
-        other = fit.factors.datasets[first[0]]
-        a, b = np.asarray(own.factors[mode]), np.asarray(other.factors[first[1]])
-        same_rows = a.shape == b.shape and own.labels[mode] in (None, other.labels[first[1]])
-        if same_rows and np.linalg.norm(a - b) <= 1e-3 * np.linalg.norm(a):
-            return first
-    return None
+def _profiles(fit: Fitted, name: str, components: list[Component]) -> list[Plot]:
+    """All of them, and from a validation those of one slice with their intervals or halves."""
+    dataset = fit.factors.datasets[name]
+    assert dataset.roles is not None
+    _, varying, slices = dataset.roles
+    factor, labels, title = dataset.factors[varying], dataset.labels[varying], title_of(dataset, varying)
+    assert isinstance(factor, Slices)
+    scale = fit.modes(name)[slices].scale
+    plots = [plot_profiles(factor, labels, title, scale, components)]
+    if any(found := validated(dataset, varying)):
+        index = int(np.argsort(factor.lengths, kind="stable")[len(factor) // 2])
+        interval, halves = ([own[index] for own in each] for each in found)
+        names = labels and (labels[index] if isinstance(labels[0], list) else labels)
+        one = replace(Mode.plain(factor[index], names, title), interval=interval, halves=halves)  # type: ignore[arg-type]
+        caption = f"The profiles of one slice of typical length, {scale.name(index)}."
+        plots.append(replace(plot_factor(one, components), caption=caption))
+    return plots
+
+
+def _worst_first(scored: Scored) -> dict[int, bool]:
+    """The samples beyond a limit, each with whether only its distance is."""
+    limit = (scored.misfit_limit if scored.misfits else scored.residual_limit) or np.inf
+    misfits = np.array(scored.misfits or scored.residuals, dtype=float) / limit
+    distances = np.sqrt(np.array(scored.distances) / (scored.distance_limit or np.inf))
+    order = sorted(scored.outliers, key=lambda index: -np.fmax(misfits[index], distances[index]))
+    return {index: not misfits[index] > 1 for index in order}
+
+
+def _explained(fit: Fitted, name: str, mode: int, flagged: dict[int, bool]) -> Iterator[Block]:
+    for index, by_distance in list(flagged.items())[:_MOST_EXPLAINED]:
+        request = ContributionsRequest(mode=mode, index=index, size=_PICTURE_SIZE)
+        if found := fit.explain and fit.explain(name, request):
+            heading = f"Why sample {fit.modes(name)[mode].scale.name(index)} stands out"
+            yield Block(heading, [plot_contributions(found, by_distance)], found.summary)

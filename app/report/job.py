@@ -1,4 +1,4 @@
-"""The report of a fit or a projection."""
+"""The report of a fit, a projection or a validation."""
 
 from collections.abc import Iterator, Mapping
 from math import inf
@@ -7,13 +7,16 @@ from typing import Any
 from app.report.canvas import Plot
 from app.report.components import MOST_DRAWN, Component, components_of
 from app.report.convergence import plot_convergence
-from app.report.datasets import Fitted, blocks_of_fit, blocks_of_projection
+from app.report.datasets import Explain, Fitted, blocks_of_fit, blocks_of_projection
 from app.report.factors import plot_factor
-from app.report.modes import name_of, sizes_of
+from app.report.groups import SIGNIFICANT
+from app.report.modes import Mode, name_of, sizes_of, title_of
 from app.report.pages import render
-from app.report.scales import Scale, is_continuous
+from app.report.residuals import plot_movers
+from app.report.scores import MEASURES
 from app.report.verdict import judge
-from solver.results import DatasetFactors, Result
+from solver.common import Fault, Slices, SpecError, quoted, suggestion
+from solver.results import DatasetFactors, Factorization, Result
 from solver.spec import Dataset, ModeStep, Spec
 
 _MOST_BYTES = 5_000_000
@@ -21,16 +24,41 @@ _MOST_BYTES = 5_000_000
 _MODELS = {"matrix": "Matrix", "cp": "CP", "parafac2": "PARAFAC2"}
 
 
-def job_report(job: Mapping[str, Any], spec: Spec, result: Result, uploads: Mapping[str, Any]) -> str:
-    """`job`, and by dataset name the `uploads` that still exist, are as the API shows them."""
+def job_report(
+    job: Mapping[str, Any],
+    spec: Spec,
+    result: Result,
+    uploads: Mapping[str, Any],
+    group: str | None = None,
+    explain: Explain | None = None,
+) -> str:
+    """`job`, and by dataset name the `uploads` that still exist, are as the API shows them.
+
+    `group` is the column of metadata that colours scores; a `SpecError` says if there is none such.
+    """
+    _check_group(group, result.factors)
     most_drawn = min(MOST_DRAWN, max(dataset.rank for dataset in spec.datasets.values()))
     while True:
-        page = _page(
-            job, Fitted(spec, result.metrics, result.factors, components_of(spec), most_drawn), uploads
-        )
+        fit = Fitted(spec, result.metrics, result.factors, components_of(spec), most_drawn, group, explain)
+        page = _page(job, fit, uploads)
         if len(page.encode()) < _MOST_BYTES or most_drawn == 1:
             return page
         most_drawn //= 2
+
+
+def _check_group(group: str | None, factors: Factorization) -> None:
+    known = [
+        column
+        for fitted in factors.datasets.values()
+        for factor, columns in zip(fitted.factors, fitted.metadata or [], strict=False)
+        if not isinstance(factor, Slices)
+        for column in columns or {}
+    ]
+    if group is not None and group not in known:
+        hint = suggestion(group, dict.fromkeys(known)) if known else "add some with an 'annotate' edit"
+        raise SpecError(
+            [Fault("/group", f"the data has no column of metadata called {quoted(group)}; {hint}")]
+        )
 
 
 def _page(job: Mapping[str, Any], fit: Fitted, uploads: Mapping[str, Any]) -> str:
@@ -45,6 +73,10 @@ def _page(job: Mapping[str, Any], fit: Fitted, uploads: Mapping[str, Any]) -> st
             _dataset(fit, name) | {"upload": uploads.get(name)} for name in spec.datasets if name in fitted
         ],
         "most_drawn": fit.most_drawn,
+        "associations": fit.associations,
+        "significant": [own for own in fit.associations.associations if own.p_adjusted < SIGNIFICANT],
+        "measures": MEASURES,
+        "components": {name: fit.components[name] for name in spec.datasets},
     }
     if metrics.projection:
         return render("projection.html", **context)
@@ -55,7 +87,7 @@ def _page(job: Mapping[str, Any], fit: Fitted, uploads: Mapping[str, Any]) -> st
         full_share=max([100, *(share for each in fitted.values() for share in each.shares)]),
         mode_name=lambda member: name_of(fit.factors.datasets[member.dataset], member.mode),
         deltas=[_delta(fit, number) for number in range(len(spec.couplings))],
-        convergence=plot_convergence(metrics, tolerance),
+        convergence=None if metrics.validation else plot_convergence(metrics, tolerance),
     )
 
 
@@ -73,6 +105,19 @@ def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
         "diagnostics": diagnostics and diagnostics.datasets[name],
         "modes": fit.modes(name),
         "blocks": list(blocks(fit, name)),
+    } | _of_validation(fit, name)
+
+
+def _of_validation(fit: Fitted, name: str) -> dict[str, Any]:
+    if not (found := fit.metrics.validation and fit.metrics.validation.datasets.get(name)):
+        return {}
+    fitted, by_mode = (
+        fit.factors.datasets[name],
+        zip(*(own.congruence for own in found.components), strict=True),
+    )
+    return {
+        "compared": {mode: title_of(fitted, mode) for mode, own in enumerate(by_mode) if set(own) != {None}},
+        "movers": found.influence and plot_movers(found.influence),
     }
 
 
@@ -124,6 +169,4 @@ def _delta(fit: Fitted, number: int) -> Plot | None:
     shared = fit.factors.couplings[number]
     known = {component.index: component for component in fit.components.get(number, [])}
     columns = [known.get(index, Component(index, None)) for index in range(shared.shared.shape[1])]
-    continuous = is_continuous(shared.shared, shared.labels)
-    scale = Scale.of(shared.labels, len(shared.shared), "Row of Δ", continuous)
-    return plot_factor(shared.shared, scale, columns[: fit.most_drawn], continuous)
+    return plot_factor(Mode.plain(shared.shared, shared.labels, "Row of Δ"), columns[: fit.most_drawn])

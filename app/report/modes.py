@@ -1,27 +1,37 @@
 """The modes of a fitted dataset, as a reader should see them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from app.report.canvas import shortened
 from app.report.scales import Scale, is_continuous
-from app.report.scores import MOST_GROUPS, Groups
 from solver.common import Floats, Slices
-from solver.data import ModeMetadata, annotations_of
+from solver.data import annotations_of
 from solver.results import DatasetFactors, shape_of
 from solver.spec import Dataset
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """Any mode but a varying one."""
+    """A factor matrix, and what is known of its rows."""
 
-    number: int
     name: str
     """Such as "Emission", or else "mode 1"."""
     factor: Floats
     scale: Scale
     continuous: bool
-    groups: Groups | None
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+    """Its metadata."""
+    interval: Sequence[Floats] = ()
+    """From a validation, the lower and the upper bounds."""
+    halves: Sequence[Floats] = ()
+
+    @classmethod
+    def plain(cls, factor: Floats, labels: Sequence[str] | None, title: str) -> "Mode":
+        """Of a matrix that is no dataset's own factor."""
+        continuous = is_continuous(factor, labels)
+        return cls(title, factor, Scale.of(labels, len(factor), title, continuous), continuous)
 
 
 def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
@@ -40,9 +50,19 @@ def modes_of(fitted: DatasetFactors, dataset: Dataset) -> dict[int, Mode]:
         continuous = ordered or is_continuous(factor, labels, 0.92 if slices else 0.7)
         title = title_of(fitted, number, "Slice" if slices else None)
         scale = Scale.of(labels, len(factor), title, continuous)
-        groups = _groups(annotations_of(fitted)["metadata"][number])
-        modes[number] = Mode(number, name_of(fitted, number), factor, scale, continuous, groups)
+        columns = annotations_of(fitted)["metadata"][number] or {}
+        modes[number] = Mode(
+            name_of(fitted, number), factor, scale, continuous, columns, *validated(fitted, number)
+        )
     return modes
+
+
+def validated(fitted: DatasetFactors, mode: int) -> tuple[list[Any], list[Any]]:
+    """The bounds and the halves that a validation has for one factor."""
+    return (
+        [bounds[mode] for bounds in (fitted.lower, fitted.upper) if bounds],
+        [half[mode] for half in fitted.halves or [] if half[mode] is not None],
+    )
 
 
 def title_of(fitted: DatasetFactors, mode: int, unnamed: str | None = None) -> str:
@@ -53,17 +73,6 @@ def title_of(fitted: DatasetFactors, mode: int, unnamed: str | None = None) -> s
 def name_of(fitted: DatasetFactors, mode: int) -> str:
     """A mode's name, for the middle of a sentence."""
     return title_of(fitted, mode, f"mode {mode}")
-
-
-def _groups(columns: ModeMetadata) -> Groups | None:
-    """The first column of metadata whose text sorts the indices into a few groups."""
-    for name, values in (columns or {}).items():
-        kinds = set(values) - {None}
-        if 2 <= len(kinds) <= min(MOST_GROUPS, len(values) - 1) and all(
-            isinstance(kind, str | bool) for kind in kinds
-        ):
-            return Groups(name, values)
-    return None
 
 
 def role_of(fitted: DatasetFactors, mode: int) -> str | None:

@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime
+from math import floor
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -24,6 +25,11 @@ def _figure(value: float | None, style: str = ".4g", unit: str = "") -> str:
 def _consistency(value: float | None) -> str:
     """How far below zero says nothing more."""
     return "< 0" if value is not None and value < 0 else _figure(value, ".0f")
+
+
+def _congruence(value: float | None) -> str:
+    """Rounded down, lest one that just fails seem to pass."""
+    return _figure(value and floor(1000 * value + 1e-9) / 1000, ".3f")
 
 
 def _moment(timestamp: str) -> str:
@@ -51,10 +57,12 @@ def _indented(node: Any, margin: str) -> str:
 
 
 _TEMPLATES = Environment(
-    loader=PackageLoader("app.report"),
+    loader=PackageLoader(str(__package__)),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(figure=_figure, consistency=_consistency, moment=_moment, spec_text=_spec_text)
+_TEMPLATES.filters.update(
+    figure=_figure, congruence=_congruence, consistency=_consistency, moment=_moment, spec_text=_spec_text
+)

@@ -1,15 +1,13 @@
 """How the indices of a mode lie along an axis: at their numbers, such as wavelengths, or by name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.axis import Axis, YAxis
-from matplotlib.ticker import MaxNLocator
 
-from app.report.canvas import shortened
-from solver.common import Floats
+from app.report.canvas import Side, shortened
+from solver.common import Floats, first_few
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]\S{0,7})?\s*")
 _FEWEST_FOR_A_CURVE = 8
@@ -44,26 +42,26 @@ class Scale:
         """An index's label, cut short, or its number."""
         return shortened(self.labels[index]) if self.labels else str(index)
 
-    def mark(self, axis: Axis, room: int = 100) -> None:
-        """Put ticks on an axis that has room for so many characters, or lines if it is upright."""
-        axis.set_label_text(self.title)
-        if self.numeric:
-            return
-        upright = isinstance(axis, YAxis)
-        if not self.labels:
-            digits = 2 if upright else len(f"{len(self.positions):,}") + 3
-            ticks = MaxNLocator(
-                min(12, max(2, room // digits)), steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
-            )
-            places = ticks.tick_values(0, len(self.positions) - 1)
-            axis.set_ticks([place for place in np.round(places) if 0 <= place < len(self.positions)])
-            axis.set_major_formatter("{x:,.0f}")
-            return
-        size = len(self.labels)
-        widest = max(len(self.name(index)) for index in range(0, size, size // 200 + 1))
-        fitting = max(2, room if upright else room // (widest + 2))
-        shown = range(0, size, -(-size // fitting))
-        axis.set_ticks(list(shown), [self.name(index) for index in shown])
+    def listed(self, indices: Iterable[int]) -> str:
+        """The first few of their names."""
+        return first_few([self.name(index) for index in indices])
+
+    def extremes(self, values: Floats) -> str:
+        """A sentence on where values along it are highest and lowest."""
+        if np.isnan(values).all():
+            return "No values."
+        ends = int(np.nanargmax(values)), int(np.nanargmin(values))
+        high, low = (f"{self.name(index)} ({values[index]:.3g})" for index in ends)
+        return f"Highest at {high}, lowest at {low}."
+
+    def mark(self, side: Side, most: int | None = None) -> None:
+        """Put its title and ticks on a side of a panel: as many names as fit, or at `most` so many."""
+        side.title, side.is_whole = self.title, not self.numeric
+        if self.labels and not self.numeric:
+            size = len(self.labels)
+            widest = max(len(self.name(index)) for index in range(0, size, size // 200 + 1))
+            shown = range(0, size, -(-size // (most or side.room(widest))))
+            side.named = {index: self.name(index) for index in shown}
 
 
 def quantities(labels: Sequence[str]) -> tuple[Floats, str | None] | None:

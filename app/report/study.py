@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from app.report.canvas import INK, NEUTRAL, Plot, finish, panels, plain_logarithmic, shortened
+from app.report.canvas import NEUTRAL, Key, Panel, Plot, panels, shortened
+from app.report.components import PALETTE
+from app.report.marks import dots
 from app.report.pages import render
 from app.report.scales import evenly
 from app.report.verdict import Verdict
@@ -19,8 +20,7 @@ _MEASURES = {
     "core_consistency": "Core consistency, 100 is best",
     "fit": "Fit (%)",
 }
-_MARKERS = "osD^vP<>X*"
-_CHOSEN = "#e3f5e9"
+_CHOSEN = "#d3efdc"
 
 
 class Point(NamedTuple):
@@ -72,47 +72,61 @@ def _plot_evidence(grid: Mapping[str, list[float]], points: list[Point], chosen:
         others = {key: value for key, value in point.values.items() if key != across}
         series.setdefault(point_text(others), []).append(point)
     measures = [name for name in _MEASURES if np.isfinite(_measured(points, name)).any()]
-    figure, panel_grid = panels(len(measures), min(2, len(measures)), 2.3)
-    for axes, measure in zip(panel_grid, measures, strict=True):
-        _draw_series(axes, series, measure)
-        place = steps.index(chosen.values[across])
-        axes.axvspan(place - 0.3, place + 0.3, color=_CHOSEN, linewidth=0, zorder=0)
-        axes.plot(place, _measured([chosen], measure), "o", color=INK, markersize=11, fillstyle="none")
-        ticks = evenly(len(steps), 10)
-        axes.set_xticks(ticks, [f"{steps[tick]:g}" for tick in ticks])
-        axes.set_xlabel(shortened(across.removeprefix("/datasets/"), 60))
-        axes.set_title(_MEASURES[measure], y=1.0)
-    if 1 < len(series) <= len(_MARKERS):
-        figure.legend(*panel_grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return finish(figure, "The ring marks the recommended point. Small dots are the single repeats.")
+    keys = [
+        Key(shortened(name, 45), PALETTE[number % len(PALETTE)] if len(series) > 1 else NEUTRAL)
+        for number, name in enumerate(series)
+    ]
+    drawn, place = panels(len(measures), 160, 2), steps.index(chosen.values[across])
+    for panel, measure in zip(drawn, measures, strict=True):
+        for key, own in zip(keys, series.values(), strict=True):
+            _draw_series(panel, own, measure, key.colour)
+            if chosen in own:
+                dots(panel, np.array([[place, _drawn([chosen], measure)[0]]]), key.colour, size=13)
+        panel.axes.axvspan(place - 0.3, place + 0.3, color=_CHOSEN, linewidth=0, zorder=0)
+        _set_limits(panel, measure)
+        panel.gist = _gist(points, chosen, measure)
+        panel.x.named = {tick: f"{steps[tick]:g}" for tick in evenly(len(steps), 10).tolist()}
+        panel.title, panel.x.title = _MEASURES[measure], shortened(across.removeprefix("/datasets/"), 45)
+    caption = "The large dot on green is the recommended point. Small dots are the single repeats."
+    return Plot(drawn, caption, keys if 1 < len(keys) <= len(PALETTE) else [])
 
 
-def _draw_series(axes: Axes, series: dict[str, list[Point]], measure: str) -> None:
-    for number, (name, points) in enumerate(series.items()):
-        colour = NEUTRAL if len(series) == 1 else str(0.65 * number / len(series))
-        marker = _MARKERS[number % len(_MARKERS)]
-        # A consistency far below zero says no more than zero does, and would flatten the rest.
-        values = np.maximum(_measured(points, measure), 0 if measure == "core_consistency" else -np.inf)
-        axes.plot(
-            values, marker=marker, markersize=4.5, color=colour, linewidth=1.2, label=shortened(name, 45)
-        )
-        if measure == "heldout_error":
-            repeats = [
-                (place, error)
-                for place, point in enumerate(points)
-                for error in (point.evidence.heldout_errors if point.evidence else [])
-                if error is not None
-            ]
-            axes.plot(*zip(*repeats, strict=True), ".", color=colour, markersize=3, alpha=0.6)
+def _gist(points: list[Point], chosen: Point, measure: str) -> str:
+    values, (own,) = _measured(points, measure), _measured([chosen], measure)
+    at_chosen = f" It is {own:.4g} at the recommended {chosen.name}." if np.isfinite(own) else ""
+    return f"From {np.nanmin(values):.4g} to {np.nanmax(values):.4g}.{at_chosen}"
+
+
+def _draw_series(panel: Panel, points: list[Point], measure: str, colour: str) -> None:
+    values = _drawn(points, measure)
+    panel.axes.plot(values, color=colour, linewidth=1.6)
+    dots(panel, np.column_stack([np.arange(len(values)), values]), colour, size=7)
+    if measure == "heldout_error":
+        repeats = [
+            (place, error)
+            for place, point in enumerate(points)
+            for error in (point.evidence.heldout_errors if point.evidence else [])
+            if error is not None
+        ]
+        dots(panel, np.reshape(repeats, (-1, 2)), colour, size=3)
+
+
+def _drawn(points: list[Point], measure: str) -> np.ndarray:
+    """A consistency far below zero says no more than zero does, and would flatten the rest."""
+    return np.maximum(_measured(points, measure), 0 if measure == "core_consistency" else -np.inf)
+
+
+def _set_limits(panel: Panel, measure: str) -> None:
+    axes = panel.axes
+    axes.margins(y=0.08)
     low, high = axes.dataLim.intervaly
     if measure == "heldout_error" and low > 0 and high > 20 * low:
         axes.set_yscale("log")
-        plain_logarithmic(axes.yaxis)
     elif measure == "replicability":
         axes.set_ylim(min(0.5, low - 0.05), 1.03)
     elif measure == "core_consistency":
         axes.set_ylim(-6, 106)
-        axes.set_yticks([0, 25, 50, 75, 100], ["≤ 0", "25", "50", "75", "100"])
+        panel.y.named = {0: "≤ 0", 25: "25", 50: "50", 75: "75", 100: "100"}
 
 
 def _measured(points: list[Point], measure: str) -> np.ndarray:

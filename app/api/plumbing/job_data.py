@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from app.api.plumbing.models import fit_behind
 from app.api.plumbing.problems import Problem
 from app.api.plumbing.service import Visit
 from solver.analysis import Contributions, ContributionsRequest, contributions
@@ -27,15 +28,9 @@ class JobData:
     @classmethod
     def of(cls, caller: Visit, job: Job, name: str) -> "JobData":
         """Raises a 409 if any of it has been deleted."""
-        dataset, jobs = job.spec["datasets"][name], caller.store.jobs
-        weights, fit = dataset.get("weights"), None
-        if job.kind == "projection":
-            try:
-                fit = jobs.result_path(jobs.get(caller.owner, job.details["model"]))
-            except NotFound:
-                raise Problem(
-                    409, f"the fit of this projection ({job.details['model']}) has been deleted"
-                ) from None
+        dataset = job.spec["datasets"][name]
+        weights = dataset.get("weights")
+        fit = caller.store.jobs.result_path(fit_behind(caller, job)) if job.kind == "projection" else None
         return cls(
             name,
             _files(caller, dataset["data"], f"the data of '{name}'"),
@@ -50,7 +45,7 @@ class JobData:
     ) -> Contributions:
         """`spec` and `factors` are the job's own."""
         model = from_arrays(read_output(self.fit).arrays) if self.fit else None
-        weights = self.weights and self.weights.load()
+        weights = self.weights.load() if self.weights else None
         return contributions(
             spec, self.name, factors, self.data.load(), request, model, weights, most_entries
         )

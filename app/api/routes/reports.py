@@ -2,14 +2,15 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import orjson
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
+from app.api.plumbing.job_data import JobData
 from app.api.plumbing.job_documents import job_document
 from app.api.plumbing.problems import Problem, problems
 from app.api.plumbing.recent_pages import page
@@ -17,6 +18,7 @@ from app.api.plumbing.service import Caller, Visit
 from app.api.routes.results import Succeeded
 from app.api.routes.studies import find_study, study_document
 from app.report.verdict import Verdict, judge
+from solver.analysis import Contributions, ContributionsRequest, SampleTooLarge
 from solver.interpretation import sample_mode
 from solver.results import Metrics, Result, from_arrays
 from solver.spec import Spec
@@ -26,13 +28,20 @@ from worker.store.records import Job
 
 router = APIRouter(responses=problems(404, 409))
 
+_MOST_EXPLAINED_ENTRIES = 2_000_000
+_Group = Annotated[
+    str | None,
+    Query(description="The column of metadata that colours scores. Default: the one that they follow most."),
+]
+
 
 @router.get("/jobs/{job_id}/report", response_class=HTMLResponse, tags=["Results"])
-async def get_report(caller: Caller, succeeded: Succeeded) -> Response:
+async def get_report(caller: Caller, succeeded: Succeeded, group: _Group = None) -> Response:
     """The verdict, factors, residuals and convergence, as one HTML file that works offline."""
     job = orjson.dumps(job_document(_reported(succeeded.job)))
     uploads = await run_in_threadpool(_uploads, caller, succeeded.job)
-    return await page(caller, _write_job_report, job, uploads, succeeded.path)
+    data = await run_in_threadpool(_data_of_flagged, caller, succeeded.job, succeeded.path)
+    return await page(caller, _write_job_report, job, uploads, data, succeeded.path, group)
 
 
 class DatasetSummary(BaseModel):
@@ -100,11 +109,38 @@ def _uploads(caller: Visit, job: Job) -> dict[str, Any]:
     return uploads
 
 
-def _write_job_report(target: Path, job_json: bytes, uploads: dict[str, Any], result_path: Path) -> None:
+def _data_of_flagged(caller: Visit, job: Job, result: Path) -> dict[str, JobData]:
+    """For each dataset in which anything stands out, unless it has been deleted."""
+    document, found = read_output(result).document, {}
+    for name, own in (
+        (document.get("projection") or document.get("diagnostics") or {}).get("datasets", {}).items()
+    ):
+        if job.kind != "validation" and any(mode["outliers"] for mode in own.get("modes", [own])):
+            with suppress(Problem, Lost):
+                found[name] = JobData.of(caller, job, name)
+    return found
+
+
+def _write_job_report(
+    target: Path,
+    job_json: bytes,
+    uploads: dict[str, Any],
+    data: dict[str, JobData],
+    path: Path,
+    group: str | None,
+) -> None:
     from app.report.job import job_report
 
-    job, result = orjson.loads(job_json), _result(result_path)
-    target.write_text(job_report(job, Spec.parse(job["spec"]), result, uploads), encoding="utf-8")
+    job, result = orjson.loads(job_json), _result(path)
+    spec = Spec.parse(job["spec"])
+
+    def explain(name: str, request: ContributionsRequest) -> Contributions | None:
+        if name in data:
+            with suppress(SampleTooLarge):
+                return data[name].contributions(spec, result.factors, request, _MOST_EXPLAINED_ENTRIES)
+        return None
+
+    target.write_text(job_report(job, spec, result, uploads, group, explain), encoding="utf-8")
 
 
 def _write_study_report(target: Path, study_json: bytes, fit: Path | None) -> None:
