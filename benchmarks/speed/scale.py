@@ -95,7 +95,7 @@ def _measure(name: str) -> list[str]:
         peak = memory_now("VmHWM")
         ours = iteration_seconds(spec, data, iterations=10)
         floor = floor_seconds(matrix, max(dataset["rank"] for dataset in spec["datasets"].values()))
-    size = 20 * matrix.nnz if sparse.issparse(matrix) else matrix.nbytes
+    size = 12 * matrix.nnz if sparse.issparse(matrix) else matrix.nbytes
     megabytes = [f"{count / 1e6:,.0f} MB" for count in (size, peak, peak - before)]
     return [name, *megabytes, f"{1e3 * ours:,.1f} ms", f"{1e3 * floor:,.1f} ms", f"{ours / floor:.1f}×"]
 

@@ -22,7 +22,7 @@ def fill(api):
     labelled = {"values": [[1, None], [3, 4], [5, 7], [2, 2]], "labels": [list("abcd"), ["x", "y"]]}
     labelled["mode_names"] = ["sample", None]
     sparse = {"coordinates": [[0, 0, 0], [2, 1, 1]], "values": [1, 2]}
-    table, _ = tensors = [
+    table, counts = tensors = [
         checked(api.post("/v1/tensors", json=body), 201)["id"] for body in (labelled, sparse)
     ]
     edits = [
@@ -51,15 +51,19 @@ def fill(api):
     )["id"]
     request = {"spec": quick(dense, starts=1), "grid": {"rank": [1, 2]}, "validation": {"repeats": 3}}
     study = checked(api.post("/v1/studies", json=request), 202)["id"]
-    assert api.wait(projection)["status"] == api.wait(study)["status"] == "succeeded"
+    validations = [
+        checked(api.post(f"/v1/jobs/{plain}/validations", json={"method": method}), 202)["id"]
+        for method in ("split_half", "jackknife")
+    ]
+    assert {api.wait(id)["status"] for id in (projection, study, *validations)} == {"succeeded"}
     canceled = api.cancel(api.submit(endless(dense)))["id"]
     return [
         *(f"/v1/tensors/{id}" for id in (*tensors, edited, slices, dense)),
-        f"/v1/tensors/{edited}/values",
+        *(f"/v1/tensors/{id}/values" for id in (edited, counts)),
         f"/v1/jobs/{prepared}/reconstructions/x",
         *(
             f"/v1/jobs/{id}{part}"
-            for id in (coupled, prepared, projection)
+            for id in (coupled, prepared, projection, *validations)
             for part in ("", "/result", "/factors")
         ),
         *(f"/v1/jobs/{id}/reconstructions/{name}" for id, name in ((coupled, "slices"), (coupled, "table"))),
