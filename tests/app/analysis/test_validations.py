@@ -107,6 +107,18 @@ def test_every_format_has_the_intervals_and_the_halves(api, bootstrap, split_hal
     )
 
 
+def test_stored_sparse_data_and_weights_are_resampled(api):
+    values = cube(shape=(8, 5, 4)).round()
+    nonzeros = {"coordinates": np.argwhere(values).tolist(), "values": values[values > 0].tolist()}
+    sparse = checked(api.post("/v1/tensors", json=nonzeros), 201)["id"]
+    found = []
+    for data, weights in ((sparse, None), (api.upload(values), api.upload(np.ones_like(values)))):
+        dataset = {"data": data, "weights": weights, "model": "cp", "rank": 1}
+        fit = api.fit({"datasets": {"x": dataset}, "options": {"starts": 1}})
+        found.append(np.vstack(api.factors(validate(api, fit, "jackknife"))["datasets"]["x"]["upper"]))
+    assert np.allclose(*found, atol=1e-3)
+
+
 def test_a_fit_lists_its_own_validations_page_by_page(api, tensor):
     one, other = api.fit(quick(tensor)), api.fit(quick(tensor))
     made = [(fit, validate(api, fit, "split_half", starts=1)) for fit in (one, other, one, other)]

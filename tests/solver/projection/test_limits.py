@@ -55,7 +55,7 @@ def test_held_out_residuals_are_those_of_real_refits(shape, fields):
         for index, sample in enumerate(values)
     ]
     fitted = model(values).factors.datasets["x"]
-    assert (refitted > 1.04 * fitted.residuals[0]).mean() > 0.7
+    assert (refitted / fitted.residuals[0]).mean() > 1.05
     ratios = fitted.residuals[0] * np.sqrt(held_out_ratios(fitted, 0)) / refitted
     assert ratios.mean() == pytest.approx(1, abs=0.01)
     assert_allclose(ratios, 1, atol=0.05)
