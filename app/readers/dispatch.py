@@ -38,7 +38,8 @@ def read(files: Sequence[Upload], options: ReaderOptions, limits: Limits, scratc
     if options.ragged_mode is not None and tensor.shape[options.ragged_mode] is not None:
         tensor = trim_slices(tensor, options.ragged_mode)
     warnings = reading.warnings + ([] if options.keys else _lookalike_labels(tensor))
-    return replace(reading, tensor=_with_mode_names(tensor, options.mode_names), warnings=warnings)
+    tensor, given = _with_mode_names(tensor, options.mode_names), options.model_dump(exclude_defaults=True)
+    return replace(reading, tensor=tensor, warnings=warnings, options=given)
 
 
 def read_sheet(file: Upload, options: ReaderOptions, limits: Limits, scratch: Path) -> Table | None:

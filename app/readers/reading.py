@@ -39,6 +39,8 @@ class Reading:
     skipped_columns: list[str] = field(default_factory=list)
     understood: dict[str, str | bool] = field(default_factory=dict)
     """The reader options that were used, whether given or detected."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """All that were given. They read another file of the same layout."""
 
 
 class Context:

@@ -4,6 +4,7 @@ import socket
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 
 
 def planted(shape=(6, 7, 5), rank=2, noise=0.01, seed=0):
@@ -11,6 +12,17 @@ def planted(shape=(6, 7, 5), rank=2, noise=0.01, seed=0):
     random = np.random.default_rng(seed)
     clean = np.einsum("ir,jr,kr->ijk", *(random.random((size, rank)) for size in shape))
     return clean + noise * random.standard_normal(shape)
+
+
+def batches():
+    """A table of twelve batches of their own lengths, which follow a PARAFAC2 model of rank 2."""
+    random = np.random.default_rng(0)
+    loadings, tables = random.random((6, 2)), []
+    for number in range(12):
+        profiles, _ = np.linalg.qr(random.standard_normal((10 + number % 3 * 5, 2)))
+        values = profiles * random.uniform(1, 5, 2) @ loadings.T + random.normal(0, 0.01, (len(profiles), 6))
+        tables.append(pd.DataFrame(values).add_prefix("x").assign(batch=f"b{number}"))
+    return pd.concat(tables, ignore_index=True)
 
 
 def cp_spec(data, name=None, rank=2, **options):

@@ -49,6 +49,7 @@ class TensorSummary(Description):
     filename: str | None = Field(description="Of the upload, or of its first file.")
     format: str
     understood: dict[str, Any] = Field(description="The reader options that were used, given or detected.")
+    options: dict[str, Any] = Field({}, description="All that were given with the upload.")
     skipped_rows: list[int] = Field(description="Rows of a table, from 1, that are neither data nor header.")
     skipped_columns: list[str]
     warnings: list[str]

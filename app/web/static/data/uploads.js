@@ -17,13 +17,6 @@ export const readings = new Map();
 let queue = [];
 let undecided = null;
 
-/** The options that read further files of the same kind. Of another tab's upload, only a batch table's can be told. */
-export function optionsLike({ id, shape, mode_names: names, understood, skipped_columns: exclude }) {
-  const isBatchTable = "header" in understood && shape.length === 3 && names[2] && !names[1];
-  const { variable, sheet, ...options } = JSON.parse(sessionStorage.getItem(`cmtf-options-${id}`)) ?? (isBatchTable ? { slice_by: names[2], exclude } : {});
-  return options;
-}
-
 function take(files) {
   [queue, undecided] = [[], files.length > 1 ? files : null];
   if (undecided) focusOn("#question");
@@ -51,7 +44,6 @@ async function send(reading) {
       redraw();
     });
     readings.set(tensor.id, { files, options });
-    sessionStorage.setItem(`cmtf-options-${tensor.id}`, JSON.stringify(options));
     remember(v1`tensors/${tensor.id}`, tensor);
     // If the old one cannot go, it stays in the list.
     if (replaces) await deleteTensor(replaces).catch(() => {});

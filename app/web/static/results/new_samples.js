@@ -1,7 +1,6 @@
 // The New samples tab of a fit: the request that scores them.
 
 import { originOf } from "../data/tensors.js";
-import { optionsLike } from "../data/uploads.js";
 import { faultsOf } from "../model/faults.js";
 import { field, fieldsOf, partsOf } from "../model/fields.js";
 import { Form } from "../model/form.js";
@@ -38,12 +37,14 @@ export function newSamplesTab(fit) {
 function datasetFields(name, at, upload) {
   const schema = schemaNamed("NewSamples");
   const { data, edits, ...others } = schema.properties;
+  // New files have the layout of the old, but their variables and sheets may have other names.
+  const { variable, sheet, ...readerOptions } = upload?.options ?? {};
   const place = at.about(modesAfter({ data: at.value?.data }));
   const more = () => [partsOf("an edit", edits, place.at("edits"), { isOrdered: true }), fieldsOf(schema, place, { only: Object.keys(others), prominent: Object.keys(others) })];
   return h(
     "div.part",
     { key: name, id: place.id },
-    h("div.fields", {}, field(`New data for ${name}`, data, place.at("data"), { readerOptions: upload ? optionsLike(upload) : {} })),
+    h("div.fields", {}, field(`New data for ${name}`, data, place.at("data"), { readerOptions })),
     fold(place.id, "Their own blanks, and other settings", more),
   );
 }
