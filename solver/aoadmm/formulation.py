@@ -70,7 +70,7 @@ class Term:
     def _missing_it(self, values: Floats) -> Floats:
         if not self.loss.traits.nonnegative_factors:
             return self.loss.terms(values, np.zeros_like(values))
-        positive = np.where(values > 0, values, 1.0)
+        positive = np.where(values > 1e-100, values, 1.0)  # Negative powers of less would overflow.
         return self.loss.derivatives(positive, positive, 1.0)[1] * values * values / 2
 
 

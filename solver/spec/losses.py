@@ -11,6 +11,8 @@ from solver.common.arrays import Floats
 from solver.spec.base import Part, any_kind_of
 
 Link = Literal["identity", "logit"]
+LEAST_RATIO = 1e-300
+"""Of data to model. The far tail of a peak would otherwise round to a ratio of 0, whose logarithm is −∞."""
 _UNCLIPPED_PART = 0.85
 
 
@@ -211,7 +213,7 @@ class _BetaDivergence(BaseLoss):
         if beta == 1:
             from scipy.special import xlogy  # Slow to import, and a spec alone does without.
 
-            return xlogy(data, data / model) - data + model
+            return xlogy(data, np.maximum(data / model, LEAST_RATIO)) - data + model
         if beta == 0:
             ratio = data / model
             return ratio - np.log(ratio) - 1

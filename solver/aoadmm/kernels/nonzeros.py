@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from solver.aoadmm.kernels.compiling import inlined, kernel
 from solver.common.arrays import Floats, Indices, ShortIndices
+from solver.spec.losses import LEAST_RATIO
 
 
 @inlined
@@ -114,5 +115,6 @@ def count_losses(
                 at, model = uint64(offsets[last] + columns[entry]), 0.0
                 for r in range(rank):
                     model += product[r] * stacked[at, r]
-                out[index] += values[entry] * (np.log(values[entry] / (max(model, 0.0) + floor)) - 1)
+                ratio = max(values[entry] / (max(model, 0.0) + floor), LEAST_RATIO)
+                out[index] += values[entry] * (np.log(ratio) - 1)
     return out

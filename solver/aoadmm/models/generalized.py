@@ -84,9 +84,9 @@ class Generalized:
 
     @cached_property
     def _floor(self) -> float:
-        return _FLOOR * min(
-            self._typical, float(self._values.min(where=self._values > 0, initial=np.inf)) * 1e6
-        )
+        """Below the smallest value, unless its negative powers would then overflow."""
+        smallest = float(self._values.min(where=self._values > 0, initial=np.inf))
+        return _FLOOR * min(self._typical, max(smallest * 1e6, self._typical * 1e-50))
 
 
 class SparseCounts(Generalized):

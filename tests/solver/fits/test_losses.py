@@ -4,6 +4,7 @@ import jsonpatch
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.sparse import coo_array
 from scipy.special import expit, kl_div
 
 import solver
@@ -197,3 +198,16 @@ def test_counts_in_slices_cannot_be_fitted_better_by_a_generic_optimiser():
     assert result.metrics.stop_reason == "converged" and start.min() >= 0
     assert result.metrics.objective == pytest.approx(objective(start))
     assert generic.success and result.metrics.objective <= generic.fun * (1 + 1e-3)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("form", [np.asarray, coo_array])
+@pytest.mark.parametrize("tail", [5e-324, 1e-318, 1e-200])
+def test_values_that_all_but_vanish_count_as_the_zeros_they_nearly_are(form, tail):
+    rng = np.random.default_rng(0)
+    counts = 1.0 * rng.poisson(np.einsum("ir,jr,kr->ijk", *(rng.exponential(size=(n, 2)) for n in (8, 7, 6))))
+    with_zeros, with_tails = (
+        fit_one(form(np.where(counts > 0, counts, least)), model="cp", loss={"type": "kl"}, normalize=False)
+        for least in (0, tail)
+    )
+    assert with_tails.metrics.objective == pytest.approx(with_zeros.metrics.objective, rel=1e-6)
