@@ -132,6 +132,8 @@ class Panel:
         self.title, self.colour, self.remark = "", "", ""
         self.names: list[Name] = []
         self.ramp: Ramp | None = None
+        self.picture: Image.Image | None = None
+        """Fills it, in place of any marks."""
         self.gist = ""
         """What its marks show, in sentences, for a reader who cannot see them."""
 
@@ -143,19 +145,22 @@ class Panel:
 
     def svg(self) -> Markup:
         """Its marks, as SVG that fills whatever box it is given."""
+        box = f'viewBox="0 0 {self.width:g} {self.height:g}" preserveAspectRatio="none"'
+        content = self._marks() if self.picture is None else _filling(self.picture)
+        return Markup(f'<svg {box} aria-hidden="true">{content}</svg>')
+
+    def _marks(self) -> str:
         text, figure = io.StringIO(), self.axes.get_figure(root=True)
         assert figure is not None
         figure.dpi = _RASTER_DPI
         FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
         svg = text.getvalue()
-        svg = svg[svg.index(">", svg.index("<svg")) :]
+        svg = svg[svg.index(">", svg.index("<svg")) + 1 : svg.rindex("</svg>")].strip()
         # Group ids would repeat from panel to panel, and tenths of a pixel are fine enough.
         svg = re.sub(r'<g id="[^"]*"', "<g", svg)
         svg = re.sub(r"(?<=[ML] )(-?\d+\.\d)\d+ (-?\d+\.\d)\d+ \n", r"\1 \2", svg)
         svg = re.sub(r'(?<=href="data:image/png;base64,)[^"<>]+(?=" [^<>]*/>)', _with_palette, svg)
-        svg = re.sub(r">\s*\n\s*<", "><", svg)
-        box = f'viewBox="0 0 {self.width:g} {self.height:g}" preserveAspectRatio="none"'
-        return Markup(f'<svg {box} aria-hidden="true"{svg}')
+        return re.sub(r">\s*\n\s*<", "><", svg)
 
 
 @dataclass(frozen=True)
@@ -190,6 +195,15 @@ def _with_palette(picture: re.Match[str]) -> str:
     """A third of the bytes. The page is white, so transparency can go too."""
     image = Image.open(io.BytesIO(base64.b64decode(picture[0]))).convert("RGBA")
     flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
+    return _encoded(flat.quantize(64, Image.Quantize.MAXCOVERAGE))
+
+
+def _filling(picture: Image.Image) -> str:
+    box = 'width="100%" height="100%" preserveAspectRatio="none" image-rendering="pixelated"'
+    return f'<image {box} href="data:image/png;base64,{_encoded(picture)}"/>'
+
+
+def _encoded(picture: Image.Image) -> str:
     content = io.BytesIO()
-    flat.quantize(64, Image.Quantize.MAXCOVERAGE).save(content, "png")
+    picture.save(content, "png")
     return base64.b64encode(content.getvalue()).decode()

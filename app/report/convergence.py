@@ -20,12 +20,14 @@ def plot_convergence(metrics: Metrics, feasibility_tolerance: float) -> Plot:
     grid = panels(2 + has_gaps, 180)
     others = [start for start in metrics.starts if start.index != metrics.best_start]
     best = [start for start in metrics.starts if start.index == metrics.best_start]
+    # A history ends at its optimum, from which stabilizing then moves away.
+    goal = metrics.history[-1].objective if metrics.stabilized and metrics.history else metrics.objective
     for start in [*(others[index] for index in evenly(len(others), _MOST_CURVES)), *best]:
         chosen = start.index == metrics.best_start
         style: dict[str, Any] = {"color": INK if chosen else GREY, "linewidth": 2 if chosen else 0.9}
         style["marker"] = "." if len(start.history) < 3 else ""
         iterations = [point.iteration for point in start.history]
-        grid[0].axes.plot(iterations, _excess([point.objective for point in start.history], metrics), **style)
+        grid[0].axes.plot(iterations, _excess([point.objective for point in start.history], goal), **style)
         if has_gaps:
             grid[1].axes.plot(iterations, [max(point.gap, 1e-16) for point in start.history], **style)
     _logarithmic(grid[0], "Distance from the best objective", "Iteration")
@@ -36,6 +38,7 @@ def plot_convergence(metrics: Metrics, feasibility_tolerance: float) -> Plot:
         _logarithmic(grid[1], "Feasibility gap", "Iteration")
     _ends(grid[-1], metrics.starts, metrics)
     caption = f"Distances are relative to the kept start's objective, and drawn no lower than {_FLOOR:g}."
+    caption += " The curves end before stabilizing." * bool(metrics.stabilized)
     keys = [Key("The start that was kept", INK), Key("Other starts", GREY)][: 1 + bool(others)]
     if any(start.stop_reason != "converged" for start in metrics.starts):
         keys.append(Key("Stopped early", ALERT))
@@ -44,14 +47,14 @@ def plot_convergence(metrics: Metrics, feasibility_tolerance: float) -> Plot:
     return Plot(grid, caption, keys + [Key("Tolerance", GREY, "dotted")] * has_gaps)
 
 
-def _excess(objectives: list[float], metrics: Metrics) -> np.ndarray:
+def _excess(objectives: list[float], goal: float) -> np.ndarray:
     # An exact fit has an objective of rounding errors, which is no yardstick.
-    yardstick = max(abs(metrics.objective), 1e-9 * max(map(abs, objectives), default=0), 1e-300)
-    return np.maximum(np.abs(np.array(objectives) - metrics.objective) / yardstick, _FLOOR)
+    yardstick = max(abs(goal), 1e-9 * max(map(abs, objectives), default=0), 1e-300)
+    return np.maximum(np.abs(np.array(objectives) - goal) / yardstick, _FLOOR)
 
 
 def _ends(panel: Panel, starts: list[StartMetrics], metrics: Metrics) -> None:
-    excess = _excess([start.objective for start in starts], metrics)
+    excess = _excess([start.objective for start in starts], metrics.objective)
     points = np.column_stack([[start.index for start in starts], excess])
     converged = np.array([start.stop_reason == "converged" for start in starts])
     dots(panel, np.array([[metrics.best_start, _FLOOR]]), INK, size=12)

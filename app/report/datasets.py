@@ -26,17 +26,19 @@ Explain = Callable[[str, ContributionsRequest], Contributions | None]
 """Gives the contributions of one sample of a dataset, if they can be had."""
 
 _ROLES = {"shared": "shared by all slices", "varying": "varying from slice to slice", "slice": "the slices"}
-_MOST_EXPLAINED = 4
+_FEWEST_PAIRED = 8
+_MOST_PICTURED, _MOST_EXPLAINED = 3, 20
 _PICTURE_SIZE = 200
 
 
 @dataclass(frozen=True)
 class Block:
-    """A heading with a note, with figures, or with both."""
+    """A heading over any of a note, a list and figures."""
 
     heading: str
     plots: Sequence[Plot] = ()
     note: str = ""
+    lines: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,9 @@ def _of_mode(fit: Fitted, name: str, number: int) -> Block:
     twins = next((own for own in twins_of(fit.spec, fit.factors) if place in own), [place])
     if twins[0] != place and (role != "varying" or partial_repeat(fit.spec, fit.factors, place)):
         return Block(heading, note=f"The same as {fit.words_for(twins[0])}, to which it is coupled.")
-    if repeat := partial_repeat(fit.spec, fit.factors, place):
+    # Scores that are asked for by a column of this mode are drawn in full, also those that it shares.
+    is_asked_for = role != "varying" and fit.group in fit.modes(name)[number].columns
+    if not is_asked_for and (repeat := partial_repeat(fit.spec, fit.factors, place)):
         components = [own for own in components if own.index not in repeat.columns]
         pairs = [f"component {own} is its {other}" for own, other in repeat.columns.items()]
         note = f"Coupled in part to {fit.words_for(repeat.first)}, and drawn there: {first_few(pairs)}."
@@ -138,7 +142,8 @@ def _plots(fit: Fitted, mode: Mode, places: list[Place], components: list[Compon
     has_scores = any(fit.samples(name) == number for name, number in places)
     if grouping and (has_scores or grouping.column == fit.group):
         plots.append(plot_by_group(mode, components, grouping))
-    if (has_scores or not mode.continuous) and len(components) > 1 and len(mode.factor) > 2:
+    has_items = not mode.continuous and len(mode.factor) >= _FEWEST_PAIRED
+    if (has_scores or has_items) and len(components) > 1 and len(mode.factor) > 2:
         plots.append(plot_scores(mode, components, grouping))
     return plots
 
@@ -157,7 +162,7 @@ def _profiles(fit: Fitted, name: str, components: list[Component]) -> list[Plot]
         interval, halves = ([own[index] for own in each] for each in found)
         names = labels and (labels[index] if isinstance(labels[0], list) else labels)
         one = replace(Mode.plain(factor[index], names, title), interval=interval, halves=halves)  # type: ignore[arg-type]
-        caption = f"The profiles of one slice of typical length, {scale.name(index)}."
+        caption = f"The profiles of slice {scale.name(index)}, which has a typical length."
         plots.append(replace(plot_factor(one, components), caption=caption))
     return plots
 
@@ -172,8 +177,18 @@ def _worst_first(scored: Scored) -> dict[int, bool]:
 
 
 def _explained(fit: Fitted, name: str, mode: int, flagged: dict[int, bool]) -> Iterator[Block]:
-    for index, by_distance in list(flagged.items())[:_MOST_EXPLAINED]:
-        request = ContributionsRequest(mode=mode, index=index, size=_PICTURE_SIZE)
-        if found := fit.explain and fit.explain(name, request):
-            heading = f"Why sample {fit.modes(name)[mode].scale.name(index)} stands out"
-            yield Block(heading, [plot_contributions(found, by_distance)], found.summary)
+    """Figures for the worst of them, and a sentence for the next."""
+    lines = []
+    for place, (index, by_distance) in enumerate(list(flagged.items())[:_MOST_EXPLAINED]):
+        is_pictured, sample = place < _MOST_PICTURED, fit.modes(name)[mode].scale.name(index)
+        request = ContributionsRequest(mode=mode, index=index, size=_PICTURE_SIZE if is_pictured else 2)
+        if not (found := fit.explain and fit.explain(name, request)):
+            continue
+        if is_pictured:
+            plot = plot_contributions(found, by_distance)
+            yield Block(f"Why sample {sample} stands out", [plot], found.summary)
+        else:
+            lines.append(f"Sample {sample}: {found.summary}")
+    if lines:
+        note = f"Of all {len(flagged):,}, these are the next worst." * (len(flagged) > _MOST_EXPLAINED)
+        yield Block("Other samples that stand out", note=note, lines=lines)

@@ -23,14 +23,14 @@ def plot_factor(mode: Mode, components: Sequence[Component]) -> Plot:
     scale, size = mode.scale, len(mode.factor)
     if mode.continuous and len(components) <= _MOST_OVERLAID and not _keys(mode):
         return _overlaid_curves(mode.factor, scale, components)
-    if not mode.continuous and scale.labels and size <= MOST_BARS and has_long_names(scale):
+    if not mode.continuous and scale.labels and size <= MOST_BARS and _has_long_names(scale):
         return _named_bars(mode, components)
     if not mode.continuous and not scale.numeric and size > _MOST_ITEMS:
         return _distributions(mode.factor, components)
     return _small_multiples(mode, components)
 
 
-def has_long_names(scale: Scale) -> bool:
+def _has_long_names(scale: Scale) -> bool:
     """Whether they are too many to stand side by side."""
     return sum(len(scale.name(index)) + 2 for index in range(len(scale.positions))) > 40
 
@@ -54,7 +54,7 @@ def _overlaid_curves(factor: Floats, scale: Scale, components: Sequence[Componen
 
 def _named_bars(mode: Mode, components: Sequence[Component]) -> Plot:
     size = len(mode.factor)
-    grid = panels(len(components), (LINE + 1) * size + 4, 2 if len(components) == 1 else None)
+    grid = panels(len(components), (LINE + 1) * size + 4, _bar_columns(mode, components))
     for panel, component in zip(grid, components, strict=True):
         bars(panel, mode.factor[:, component.index], _fill(mode, component), lying=True)
         panel.axes.axvline(0, color=GREY, linewidth=0.7)
@@ -64,6 +64,12 @@ def _named_bars(mode: Mode, components: Sequence[Component]) -> Plot:
         panel.gist = _gist(mode, component)
         title(panel, component)
     return Plot(grid, keys=_keys(mode))
+
+
+def _bar_columns(mode: Mode, components: Sequence[Component]) -> int | None:
+    """These panels are tall, so four share a row where short names leave room."""
+    longest = max(len(mode.scale.name(index)) for index in range(len(mode.factor)))
+    return 4 if len(components) % 4 == 0 and longest <= 10 else 2 if len(components) == 1 else None
 
 
 def _small_multiples(mode: Mode, components: Sequence[Component]) -> Plot:
@@ -108,7 +114,9 @@ def _items(panel: Panel, values: Floats, mode: Mode, component: Component) -> No
         bars(panel, values, _fill(mode, component))
         return
     points = np.column_stack([mode.scale.positions, values])
-    if np.median(np.abs(values)) < 0.05 * np.abs(values).max():  # Mostly near zero, like a mass spectrum.
+    sizes = np.abs(mode.factor)
+    # Most components are mostly near zero, like mass spectra.
+    if np.mean(np.median(sizes, axis=0) < 0.05 * sizes.max(axis=0)) > 0.5:
         sticks = panel.axes.vlines(points[:, 0], 0, values, component.colour, lw=1.3)
         as_picture(sticks, len(values) > MOST_VECTOR_MARKS)
     else:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.report.canvas import ALERT, INK, NEUTRAL, Key, Panel, Plot, panels, shortened
+from app.report.canvas import ALERT, INK, NEUTRAL, Panel, Plot, panels, shortened
 from app.report.marks import dots, heat_map
 from app.report.residuals import along
 from app.report.scales import MOST_BARS, Scale, is_continuous
@@ -38,13 +38,15 @@ def plot_contributions(found: Contributions, by_distance: bool) -> Plot:
     _trace(grid[len(found.modes)], sides, *matrices[:2])
     if len(sides) > 1:
         _residual_map(grid[-1], sides, matrices[2].T)
-    return Plot(grid, keys=[Key("Measured", NEUTRAL), Key("Model", _MODEL, "solid")])
+    return Plot(
+        grid,
+    )
 
 
 def _trace(panel: Panel, sides: list[ModeContributions], data: Floats, model: Floats) -> None:
     """Along the first side, at the index of the other one that has the most share."""
     shown, other, worst = sides[0], sides[-1], 0
-    panel.title = "Measured and model"
+    panel.title = "Measured (dots) and model (line)"
     if other is not shown:
         worst = other.indices.index(other.leading[0].index) if other.leading else 0
         panel.remark = f"at {_scale(other).name(worst)} of {_name(other)}"

@@ -16,6 +16,7 @@ from app.report.residuals import plot_movers
 from app.report.scores import MEASURES
 from app.report.verdict import judge
 from solver.common import Fault, Slices, SpecError, quoted, suggestion
+from solver.interpretation import Association
 from solver.results import DatasetFactors, Factorization, Result
 from solver.spec import Dataset, ModeStep, Spec
 
@@ -74,8 +75,9 @@ def _page(job: Mapping[str, Any], fit: Fitted, uploads: Mapping[str, Any]) -> st
         ],
         "most_drawn": fit.most_drawn,
         "associations": fit.associations,
-        "significant": [own for own in fit.associations.associations if own.p_adjusted < SIGNIFICANT],
+        "significant": _significant(fit),
         "measures": MEASURES,
+        "mode_name": lambda place: name_of(fitted[place.dataset], place.mode),
         "components": {name: fit.components[name] for name in spec.datasets},
     }
     if metrics.projection:
@@ -85,10 +87,16 @@ def _page(job: Mapping[str, Any], fit: Fitted, uploads: Mapping[str, Any]) -> st
         **context,
         shares=_shares(fit),
         full_share=max([100, *(share for each in fitted.values() for share in each.shares)]),
-        mode_name=lambda member: name_of(fit.factors.datasets[member.dataset], member.mode),
         deltas=[_delta(fit, number) for number in range(len(spec.couplings))],
         convergence=None if metrics.validation else plot_convergence(metrics, tolerance),
     )
+
+
+def _significant(fit: Fitted) -> list[Association]:
+    """Those of the samples first, and then the surest first."""
+    samples = {name: fit.samples(name) for name in fit.factors.datasets}
+    found = (own for own in fit.associations.associations if own.p_adjusted < SIGNIFICANT)
+    return sorted(found, key=lambda own: own.mode != samples[own.dataset])
 
 
 def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
@@ -110,11 +118,9 @@ def _dataset(fit: Fitted, name: str) -> dict[str, Any]:
 
 def _of_validation(fit: Fitted, name: str) -> dict[str, Any]:
     if not (found := fit.metrics.validation and fit.metrics.validation.datasets.get(name)):
-        return {}
-    fitted, by_mode = (
-        fit.factors.datasets[name],
-        zip(*(own.congruence for own in found.components), strict=True),
-    )
+        return {"movers": None}
+    fitted = fit.factors.datasets[name]
+    by_mode = zip(*(own.congruence for own in found.components), strict=True)
     return {
         "compared": {mode: title_of(fitted, mode) for mode, own in enumerate(by_mode) if set(own) != {None}},
         "movers": found.influence and plot_movers(found.influence),

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from PIL import Image
 
 from app.report.canvas import GREY, MOST_VECTOR_MARKS, Panel, Ramp
 from app.report.components import Component
 from solver.common import Floats
 
 NO_ENTRY = "#e9e6df"
+_SHADES = 63
 
 
 def title(panel: Panel, component: Component) -> None:
@@ -68,9 +70,11 @@ def heat_map(
     across: tuple[float, float],
 ) -> None:
     """The image covers so many `rows`, from the top, and runs from one edge of `across` to the other."""
-    colours = LinearSegmentedColormap.from_list("", shades, N=63).with_extremes(bad=NO_ENTRY)
-    extent = (*across, rows - 0.5, -0.5)
-    panel.axes.imshow(image, colours, Normalize(*limits), aspect="auto", interpolation="none", extent=extent)
+    colours = LinearSegmentedColormap.from_list("", shades, N=_SHADES).with_extremes(over=NO_ENTRY)
+    levels = np.rint((_SHADES - 1) * (np.clip(image, *limits) - limits[0]) / (limits[1] - limits[0]))
+    panel.picture = Image.fromarray(np.nan_to_num(levels, nan=_SHADES).astype(np.uint8))
+    panel.picture.putpalette(colours(np.arange(_SHADES + 1), bytes=True)[:, :3].tobytes())
+    panel.axes.set(xlim=across, ylim=(rows - 0.5, -0.5))
     panel.ramp = Ramp(shades, *limits)
 
 

@@ -62,7 +62,11 @@ _TEMPLATES = Environment(
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    auto_reload=False,
 )
 _TEMPLATES.filters.update(
     figure=_figure, congruence=_congruence, consistency=_consistency, moment=_moment, spec_text=_spec_text
 )
+# Compiled on import, they are ready in every process that is forked to draw a report.
+for _name in _TEMPLATES.list_templates():
+    _TEMPLATES.get_template(_name)

@@ -16,6 +16,9 @@ from solver.common import Floats, Slices, counted
 from solver.data import ModeLabels
 
 _MOST_OVERLAID = 60
+_FEWEST_OVERLAID = 5
+_MOST_INK = 600
+"""How often the curves of a panel may cross its height, all told, before they blur into a block."""
 _MOST_ROWS = 150
 _MOST_COLUMNS = 400
 
@@ -25,7 +28,8 @@ def plot_profiles(
 ) -> Plot:
     """A varying mode: each component's profiles overlaid, and as a heat map."""
     length = _length_shown(factor)
-    overlaid, rows = evenly(len(factor), _MOST_OVERLAID), evenly(len(factor), _MOST_ROWS)
+    most = _most_overlaid(factor, length)
+    overlaid, rows = evenly(len(factor), most), evenly(len(factor), _MOST_ROWS)
     scales = _scales(factor, labels, axis_title, overlaid)
     longest = max(scales, key=lambda scale: len(scale.positions))
     # A heat map's columns are evenly spaced, and the same for all slices.
@@ -38,12 +42,21 @@ def plot_profiles(
         title(left, component)
         image = np.array([_row(factor[index][:length, component.index], length) for index in rows])
         _heat_map(right, image, columns, length, slices, component)
-    return Plot(grid, _caption(factor, length))
+    return Plot(grid, _caption(factor, length, most))
 
 
 def _length_shown(factor: Slices) -> int:
     """A few very long slices must not squeeze all the others into a corner."""
     return int(min(factor.lengths.max(), 3 * np.quantile(factor.lengths, 0.95, method="lower")))
+
+
+def _most_overlaid(factor: Slices, length: int) -> int:
+    """Fewer of jagged profiles than of smooth ones."""
+    shown = [factor[index][:length] for index in evenly(len(factor), _MOST_OVERLAID)]
+    heights = np.ptp(np.vstack(shown), axis=0)
+    travel = np.mean([np.abs(np.diff(own, axis=0)).sum(axis=0) for own in shown], axis=0)
+    crossings = np.median(travel / np.where(heights > 0, heights, 1))
+    return int(np.clip(_MOST_INK / max(crossings, 1), _FEWEST_OVERLAID, _MOST_OVERLAID))
 
 
 def _scales(factor: Slices, labels: ModeLabels, axis_title: str, shown: np.ndarray) -> list[Scale]:
@@ -128,13 +141,13 @@ def _heat_map(
     replace(slices, numeric=False).mark(panel.y, most=6)
 
 
-def _caption(factor: Slices, length: int) -> str:
+def _caption(factor: Slices, length: int, overlaid: int) -> str:
     def chosen(most: int) -> str:
         return (
             "every slice" if len(factor) <= most else f"{most} of the {len(factor):,} slices, evenly spaced"
         )
 
-    caption = f"Curves: {chosen(_MOST_OVERLAID)}, from first (pale) to last (dark)."
+    caption = f"Curves: {chosen(overlaid)}, from first (pale) to last (dark)."
     caption += f" Heat maps: {chosen(_MOST_ROWS)}."
     if factor.lengths.min() < length:
         caption += " Beige is beyond a slice's end."
