@@ -57,6 +57,8 @@ def of_array(array: NDArray[Any]) -> Body:
 
 
 def of_file(path: Path) -> Body:
+    if path.is_dir():
+        raise BadInput(f"{path} is a folder; give its files, as in {path / '*.csv'}, or a zip of it")
     try:
         with path.open("rb") as file:
             size = file.seek(0, io.SEEK_END)

@@ -234,7 +234,7 @@ def _slices(slices: Sequence[Any], names: list[str] | None, as_doubles: bool) ->
         return _sparse_slices(slices, labels)
     mode_names = None
     if all(map(is_frame, slices)):
-        if _count_rows_on(slices):
+        if len(slices) > 1 and counts_rows([frame.index for frame in slices]):
             slices = [frame.reset_index(drop=True) for frame in slices]
         slices, labels[:2] = _aligned(slices)
         mode_names = [*(_mode_names(slices[0]) or []), None]
@@ -249,13 +249,12 @@ def _slices(slices: Sequence[Any], names: list[str] | None, as_doubles: bool) ->
     return Data(matrices, labels, mode_names)
 
 
-def _count_rows_on(frames: Sequence[Any]) -> bool:
-    """Whether the indexes are parts of one table's row numbers, as `groupby` leaves them.
+def counts_rows(indexes: Sequence[Any]) -> bool:
+    """Whether pandas `indexes` are parts of one table's row numbers, as `groupby` or a filter leaves them.
 
-    As labels they would lay the slices end to end.
+    As labels they would lay slices end to end.
     """
-    indexes = [frame.index for frame in frames]
-    if len(indexes) < 2 or any(index.name is not None or index.dtype.kind not in "iu" for index in indexes):
+    if any(index.name is not None or index.dtype.kind not in "iu" for index in indexes):
         return False
     return indexes[0].append(indexes[1:]).is_unique
 

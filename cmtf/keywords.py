@@ -7,7 +7,7 @@ from typing import Any
 
 from cmtf.encoding import paths_in
 from cmtf.errors import BadInput
-from cmtf.inputs import is_frame, is_spec
+from cmtf.inputs import counts_rows, is_frame, is_grouped, is_spec
 from cmtf.specs import TENSOR_ID, Document, Source, check_order
 
 # The spec's models are the solver's, which this package does without. A test keeps these lists true.
@@ -55,8 +55,13 @@ def spec_of(
         raise BadInput(f"give data and keywords, or a spec with 'datasets' and its data: {_USAGE}")
     if missing := [name for name in ("model", "rank") if name not in keywords]:
         raise BadInput(f"`{missing[0]}` is needed, which only a spec with 'datasets' does without: {_USAGE}")
-    data = source_of(second if first is None else first, dataset, reading, labels)
-    return _with_keywords({"datasets": {dataset: {"data": data}}}, keywords), {}
+    data = second if first is None else first
+    fields = {"data": source_of(data, dataset, reading, labels)}
+    # Of batches that happen to be equally long, it is still the rows that vary.
+    is_split = "slice_by" in reading or is_grouped(data)
+    if is_split and keywords["model"] == "parafac2" and not _among(keywords, ["slice_mode", "ragged_mode"]):
+        fields["varying_mode"] = 0
+    return _with_keywords({"datasets": {dataset: fields}}, keywords), {}
 
 
 def by_dataset(data: Any, datasets: Any) -> Document:
@@ -81,6 +86,8 @@ def source_of(data: Any, name: str, options: Document, labels: Sequence[Any] | N
         return {**data, **options}
     if paths := paths_in(data):
         return {"file": paths, **options}
+    if is_frame(data) and "slice_by" in options and counts_rows([data.index]):
+        data = data.reset_index(drop=True)
     return Source(name, data, dict(options), labels)
 
 

@@ -13,7 +13,7 @@ from app.cli.options import Formats, Json, NoWait, OutBesideSpec, SpecOrData, Ur
 from cmtf.errors import BadInput
 
 
-@with_flags(MODEL | RANK | READING)
+@with_flags(RANK | MODEL | READING)
 def fit(
     keywords: dict[str, Any],
     files: SpecOrData,

@@ -63,7 +63,10 @@ def as_flags(options: Mapping[str, Any]) -> str:
 
 def _words(name: str, value: Any) -> Iterator[str]:
     if name not in READING:
-        yield from ("--set", f"{name}={json.dumps(value, ensure_ascii=False)}")
+        from app.cli.spec_files import read_value
+
+        is_plain = isinstance(value, str) and value.isprintable() and read_value(value) == value
+        yield from ("--set", f"{name}={value if is_plain else json.dumps(value, ensure_ascii=False)}")
         return
     for own in value if isinstance(value, list) else [value]:
         yield from (f"--{name.replace('_', '-')}", str(own))

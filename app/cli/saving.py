@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from app.cli.options import WHOLE
-from app.writers import FACTOR_FORMATS
+from app.writers import EXCHANGE_FORMATS, FACTOR_FORMATS, FORMATS
 from cmtf import BadInput, Job, Study
 from cmtf.engines import Finished
 from cmtf.files import BUNDLE
@@ -31,12 +31,18 @@ def save(work: Finished | Study, folder: Path, formats: Sequence[str]) -> Iterat
             work = work.recommended_job()
         if WHOLE in formats or not isinstance(work, Job):  # No service keeps a local job.
             yield work.save_bundle(folder / SAVED_FIT)
-        for format in (str(own) for own in dict.fromkeys(formats) if own != WHOLE):
-            yield work.save_factors(folder / f"factors.{FACTOR_FORMATS[format].extension}", format)
+        yield from _save_factors(work, folder, [own for own in formats if own in FORMATS])
         yield _write_json(folder / "result.json", work.result())
         yield work.save_report(folder / "report.html")
+        # These suit only some models, and a refusal must not cost the rest.
+        yield from _save_factors(work, folder, [own for own in formats if own in EXCHANGE_FORMATS])
     except OSError as error:
         raise BadInput(f"cannot save in {folder}: {error.strerror}") from None
+
+
+def _save_factors(job: Finished, folder: Path, formats: Sequence[str]) -> Iterator[Path]:
+    for format in map(str, dict.fromkeys(formats)):
+        yield job.save_factors(folder / f"factors.{FACTOR_FORMATS[format].extension}", format)
 
 
 def _write_json(path: Path, document: Any) -> Path:

@@ -123,9 +123,13 @@ class Session:
             document["result"] = work.result()
             summaries.show_result(self.terminal, work, document["result"])
         if folder:
-            with self.terminal.aside.status("Saving"):
-                document["files"] = [str(path) for path in save(work, folder, formats or ["npz"])]
-            self.terminal.say("\n".join(f"Saved {path}" for path in document["files"]))
+            document["files"] = []
+            try:
+                with self.terminal.aside.status("Saving"):
+                    document["files"] += map(str, save(work, folder, formats or ["npz"]))
+            finally:
+                for path in document["files"]:
+                    self.terminal.say(f"Saved {path}")
         self.terminal.document(document)
 
     def command(self, verb: str, work: Job | Study) -> str:

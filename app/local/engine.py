@@ -42,7 +42,7 @@ class Local:
         if isinstance(stated.options.init, EarlierJob):
             raise SpecError([Fault("/options/init", "only a service has jobs to go on from")])
         on_progress(0, stated.options.starts)
-        result = solver.fit(stated, inputs.tensors)
+        result = solver.fit(stated, inputs.tensors, on_progress=on_progress)
         names = {name: own.mode_names or [] for name, own in result.factors.datasets.items()}
         descriptions = {str(id): describe(inputs.tensors[str(id)]) for id in stated.sources().values()}
         settled, _ = with_settled_scales(with_mode_numbers(stated, names), descriptions)

@@ -13,6 +13,7 @@ import numpy as np
 
 from app.local.refusals import refusing
 from cmtf.encoding import paths_in
+from cmtf.inputs import unpack
 from cmtf.specs import Document, Draft, Source
 from solver.common import DataError, Fault, SpecError
 from solver.data import Dense, Task, Tensor, Workspace, as_tensor, describe, run_edits
@@ -46,7 +47,9 @@ class Inputs:
             if source.options or paths_in(source.data):
                 tensor, notes = _through_a_reader(source)
             else:
-                tensor, notes = as_tensor(source.data, source.labels), {"filename": None, "warnings": []}
+                # Unpacked first, what is no array raises the same error as it does in the client.
+                tensor = as_tensor(unpack(source.data, source.labels))
+                notes = {"filename": None, "warnings": []}
             description = describe(tensor)
         self._on_read(source.name, dict(description) | notes)
         return self._add(tensor, notes)
@@ -111,9 +114,8 @@ def _through_a_reader(source: Source) -> tuple[Tensor, dict[str, Any]]:
                 file.writelines(body)
         reading = read(files, ReaderOptions.parse(query), _no_limits(), Path(folder, "scratch"))
         tensor = reading.tensor
-        if reading.format == "npy" and isinstance(
-            tensor, Dense
-        ):  # It may be mapped, and the file may change.
+        # It may be mapped, and the file may change.
+        if reading.format == "npy" and isinstance(tensor, Dense):
             tensor = replace(tensor, values=np.array(tensor.values))
     notes = {name: value for name, value in vars(reading).items() if name != "tensor"}
     return tensor, {"filename": files[0].filename, **notes}

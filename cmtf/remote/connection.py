@@ -94,7 +94,8 @@ class Connection:
     def _no_answer(self, error: httpx.TransportError) -> str:
         return (
             f"no cmtf service answers at {self.url} ({str(error) or type(error).__name__}).\n"
-            "Start one with `cmtf serve`, or give the address of a running one in CMTF_URL."
+            "Start one with `cmtf serve`, or give the address of a running one in CMTF_URL.\n"
+            "To fit without one, use `cmtf fit --local`, or `cmtf.fit` in Python."
         )
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 import cmtf
 import solver
+from app.local import Local
 from app.writers import FACTOR_FORMATS
 from cmtf import keywords
 from cmtf.files import FORMAT_OF
@@ -92,6 +93,20 @@ def test_ragged_slices_keep_their_labels_in_every_form(of_batches):
     ):
         np.testing.assert_allclose(theirs, ours, atol=1e-4)
     np.testing.assert_allclose(np.vstack(slices), table.drop(columns="batch"), atol=0.1)
+
+
+@pytest.mark.filterwarnings("error:.*names its rows")
+def test_the_rows_of_equally_long_batches_vary_and_are_not_numbered_on():
+    table = batches().groupby("batch").head(10)
+    for data, reading in ((table, {"slice_by": "batch"}), (table.groupby("batch"), {})):
+        found = cmtf.fit(data, model="parafac2", rank=2, starts=1, **reading).datasets["data"]
+        assert (found.roles["varying"], found.labels[0]) == (0, None)
+
+
+def test_a_local_fit_reports_each_start():
+    heard = []
+    Local().fit(cp_spec(planted(), starts=3), {}, ".", lambda done, total: heard.append((done, total)))
+    assert heard == [(0, 3), (1, 3), (2, 3), (3, 3)]
 
 
 def test_tensorly_is_not_given_a_model_that_it_cannot_hold():
@@ -221,6 +236,11 @@ def test_a_wrong_call_gets_a_plain_message(fit, arguments, given, message):
     with pytest.raises(cmtf.ClientError, match=message) as error:
         fit(*arguments, **given)
     assert isinstance(error.value, ValueError)
+
+
+def test_what_is_no_matrix_is_bad_input(fit):
+    with pytest.raises(cmtf.BadInput, match=r"shape \(3,\)"):
+        fit(np.ones(3), model="matrix", rank=1)
 
 
 def test_the_older_interfaces_notice_swapped_arguments_too(client):

@@ -181,3 +181,10 @@ def test_flags_take_precedence_over_a_spec_and_what_is_lacking_is_named(cmtf, wr
     assert "--model and --rank" in cmtf("fit project/cube.npy", code=2).stderr
     assert "did you mean 'tolerance'" in cmtf("fit project/model.json --set tolerence=1", code=2).stderr
     assert "--format cmtf" in cmtf("validate project", code=2).stderr
+    assert "is a folder" in cmtf("inspect project", code=2).stderr
+
+
+def test_a_format_that_does_not_suit_the_model_costs_no_other_file(cmtf):
+    ended = cmtf("fit project/cube.npy --model cp --rank 1 --starts 1 --local -f msp -f mat -o out", code=2)
+    assert "masses" in ended.stderr
+    assert "Saved out/factors.mat" in ended.stdout and "Saved out/report.html" in ended.stdout
