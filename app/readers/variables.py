@@ -132,10 +132,17 @@ def _labelled(reading: Reading, variables: Sequence[Variable], wanted: Sequence[
             remedy = f"say which with {fitting[0]}:{name}" if fitting else "it must be as long as a mode"
             raise ReadError(
                 f"label_variables: {quoted(name)} has {vector.length} entries and the data is "
-                f"{shape_text(shape)}; {remedy}"
+                f"{shape_text(shape)}; {remedy}",
+                (_labelling(wanted, choice, mode) for mode in fitting),
             )
         labels[fitting[0]] = labels_from(vector.load())
     bare = {size for size, names in zip(shape, labels, strict=True) if names is None} - {None, 0, 1}
-    if not wanted and (offers := [quoted(name) for name, each in vectors.items() if each.length in bare]):
+    used = {_dotted(choice.rpartition(":")[2]) for choice in wanted}
+    if offers := [quoted(name) for name, each in vectors.items() if each.length in bare and name not in used]:
         reading.warnings.append(f"`label_variables` could label the modes with {first_few(offers)}")
     return replace(reading, tensor=replace(reading.tensor, labels=labels))
+
+
+def _labelling(wanted: Sequence[str], name: str, mode: int) -> Choice:
+    settled = [f"{mode}:{name}" if own == name else own for own in wanted]
+    return Choice(f"{quoted(name)} labels mode {mode}", {"label_variables": settled})

@@ -10,12 +10,15 @@ Every example here runs as it stands: open a route and press Execute. Where it s
 `EXAMPLE_JOB_ID` or `EXAMPLE_STUDY_ID`, this page first runs the example that creates one, and puts its id in.
 Your own ids work too. If the service needs an API key, give it under Authorize.
 """
-_PARAMETERS = {
+_PATH_PARAMETERS = {
     "tensor_id": _TENSOR,
     "job_id": "EXAMPLE_JOB_ID",
     "study_id": "EXAMPLE_STUDY_ID",
     "dataset": "mixtures",
-    "column": "dye",
+}
+_QUERY_PARAMETERS = {
+    ("/v1/jobs/{job_id}/calibrations/{dataset}", "column"): "dye",
+    ("/v1/jobs/{job_id}/contributions/{dataset}", "index"): 0,
 }
 _MIXTURES = [
     [0.41, 1.02, 0.69, 0.21, 0.01],
@@ -69,10 +72,11 @@ def _illustrate(schema: dict[str, Any]) -> None:
     for path, operations in schema["paths"].items():
         for operation in operations.values():
             for parameter in operation.get("parameters", []):
-                if parameter["name"] in _PARAMETERS:
-                    parameter["example"] = _PARAMETERS[parameter["name"]]
-                elif parameter["name"] == "index" and "/contributions/" in path:
-                    parameter["example"] = 0
+                name = parameter["name"]
+                if parameter["in"] == "path":
+                    parameter["example"] = _PATH_PARAMETERS[name]
+                elif (path, name) in _QUERY_PARAMETERS:
+                    parameter["example"] = _QUERY_PARAMETERS[path, name]
             content = operation.get("requestBody", {}).get("content")
             if content and path in documents:
                 content["application/json"]["example"] = documents[path]

@@ -195,6 +195,7 @@ def _document(tensor: StoredTensor, description: Description | None) -> dict[str
     return {
         "id": tensor.id,
         "mode_names": [None] * len(tensor.summary["shape"]),  # For tensors stored before they had any.
+        "options": {},  # Likewise.
         **tensor.summary,
         **long,
         "source": _source(tensor, description),

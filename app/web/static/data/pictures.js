@@ -11,12 +11,14 @@ import { percent, rounded } from "../ui/text.js";
 import { isNamedLikeTime, modesOf, sampleMode, titleOf } from "./modes.js";
 
 const previewOf = (tensor, query) => fetched(withQuery(v1`tensors/${tensor.id}/preview`, { size: 120, ...query }));
+/** Then a single slice may well be empty, and their mean tells more. */
+const hasLargeGaps = ({ missing, shape }) => !shape.includes(null) && shape.length > 2 && missing > 0.4 * shape.reduce((product, size) => product * size);
 
 export function pictures(tensor) {
   const aspect = setting(`aspect of ${tensor.id}`, "values");
   const isMatrix = tensor.shape.length === 2;
   const mode = setting(`sliced mode of ${tensor.id}`, sampleMode(tensor));
-  const index = setting(`slice of ${tensor.id} in ${mode.value}`, 0);
+  const index = setting(`slice of ${tensor.id} in ${mode.value}`, hasLargeGaps(tensor) ? null : 0);
   const [rows, columns] = modesOf(tensor).filter((own) => isMatrix || own !== mode.value);
   const first = previewOf(tensor, { rows, columns, ...(!isMatrix && { mode: mode.value, index: 0 }) });
   const chosen = index.value === 0 ? first : previewOf(tensor, { rows, columns, ...(index.value !== null && { mode: mode.value, index: index.value }) });

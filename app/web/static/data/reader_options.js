@@ -40,33 +40,17 @@ export function optionsNamedIn(messages) {
 }
 
 /** As far as its description tells, the names of the columns in a table's file. */
-function columnsOf(tensor) {
+export function columnsOf(tensor) {
   const given = NAMES_COLUMNS.flatMap((name) => tensor.understood[name] ?? []).filter((name) => name !== "none");
   const described = (tensor.metadata ?? []).flatMap((columns) => Object.keys(columns ?? {}));
   return [...new Set([...given, ...described, ...tensor.skipped_columns, ...(labelsOf(tensor, 1) ?? [])])];
-}
-
-/** Buttons for what a tensor's warnings propose. */
-export function proposalsFor(tensor, options, readWith) {
-  const proposals = new Map(tensor.warnings.flatMap((warning) => proposalsIn(warning, columnsOf(tensor), options)));
-  return [...proposals].map(([text, added]) => button("button", text, () => readWith({ ...options, ...added })));
-}
-
-/** An option that it gives with a value, and leaving out a column that it doubts. */
-function proposalsIn(warning, columns, options) {
-  const proposals = optionsNamedIn([warning]).flatMap((name) => {
-    const value = [...columns, "all", "1"].filter((known) => `${warning} `.includes(`${name}=${known}`)).sort((a, b) => b.length - a.length)[0];
-    return value ? [[name === "slice_by" ? `Make a slice of each ${value}` : `Read with ${name}=${value}`, { [name]: value }]] : [];
-  });
-  const doubted = warning.includes("`exclude`") ? columns.filter((column) => warning.includes(`('${column}')`)) : [];
-  return [...proposals, ...doubted.map((column) => [`Leave out ${column}`, { exclude: [options.exclude ?? [], column].flat() }])];
 }
 
 /** The options of one `reading`. Those `named` come first; of a `tensor` that it gave, only those that apply. */
 export function optionsForm(reading, { tensor, named }, readWith) {
   if (forms.get(reading)?.from !== reading.options) forms.set(reading, { from: reading.options, form: new Form(structuredClone(reading.options)) });
   const { form } = forms.get(reading);
-  const applies = ([name]) => !tensor || name in form.document || named.includes(name) || (APPLIES.get(name)?.(tensor, form.document) ?? true);
+  const applies = ([name]) => !tensor || name in form.document || named.includes(name) || !APPLIES.has(name) || APPLIES.get(name)(tensor, form.document);
   const properties = Object.fromEntries(Object.entries(allOptions()).filter(applies));
   const suggestions = Object.fromEntries(each(NAMES_COLUMNS, tensor && columnsOf(tensor)));
   return [

@@ -9,7 +9,9 @@ const PAGE = 12;
 let wanted = PAGE;
 
 export const tensorWith = (id) => fetched(v1`tensors/${id}`);
-export const fileOf = (tensor) => tensor.filename ?? tensor.id;
+/** The variable or sheet that was chosen of its file, if any was. */
+export const partOf = ({ options }) => options.variable ?? options.sheet;
+export const fileOf = (tensor) => [tensor.filename ?? `Data ${tensor.id.slice(-6)}`, partOf(tensor)].filter(Boolean).join(": ");
 export const captionOf = (tensor) => `${fileOf(tensor)} (${shapeOf(tensor)}${tensor.source ? ", edited" : ""})`;
 export const outdateTensors = () => outdate(LIST);
 

@@ -10,7 +10,9 @@ import { announce, focusOn, redraw } from "../ui/screen.js";
 import { capitalized, counted, few } from "../ui/text.js";
 import { shapeOf } from "./modes.js";
 import { optionsForm, optionsNamedIn } from "./reader_options.js";
-import { deleteTensor, fileOf, outdateTensors } from "./tensors.js";
+import { deleteTensor, fileOf, outdateTensors, partOf } from "./tensors.js";
+
+const MOST_PARTS = 8;
 
 /** By tensor id: its `files`, the `options` that they were read with, and whether a model has used it. */
 export const readings = new Map();
@@ -20,19 +22,18 @@ let undecided = null;
 function take(files) {
   [queue, undecided] = [[], files.length > 1 ? files : null];
   if (undecided) focusOn("#question");
-  else enqueue([files]);
+  else enqueue([{ files }]);
 }
 
-function enqueue(groups) {
-  [queue, undecided] = [groups.map((files) => ({ files, options: {} })), null];
+function enqueue(wanted) {
+  [queue, undecided] = [wanted.map((reading) => ({ options: {}, ...reading })), null];
   send(queue[0]);
 }
 
 /** The new tensor takes the place of the old one, unless a model has used that. */
 export function readAgain(tensor, options) {
   const { files, isUsed } = readings.get(tensor.id);
-  queue = [{ files, options, replaces: isUsed ? null : tensor.id }];
-  send(queue[0]);
+  enqueue([{ files, options, replaces: isUsed ? null : tensor.id }]);
 }
 
 async function send(reading) {
@@ -106,15 +107,15 @@ export function uploadInHand() {
 }
 
 function slicesOrDatasets(files) {
-  const tile = (title, description, groups) => button("button.tile", [h("b", {}, title), h("span", {}, description)], () => enqueue(groups));
+  const tile = (title, description, wanted) => button("button.tile", [h("b", {}, title), h("span", {}, description)], () => enqueue(wanted));
   return card(
     `How do these ${files.length} files belong together?`,
     quiet(namesOf(files)),
     h(
       "div.tiles",
       {},
-      tile("Slices of one tensor", "Each is one sample, run or batch of the same measurement.", [files]),
-      tile("Separate datasets", "Tables to couple, or samples with their blanks.", files.map((file) => [file])),
+      tile("Slices of one tensor", "Each is one sample, run or batch of the same measurement.", [{ files }]),
+      tile("Separate datasets", "Tables to couple, or samples with their blanks.", files.map((file) => ({ files: [file] }))),
     ),
   );
 }
@@ -126,6 +127,9 @@ function refusal(reading) {
   const { files, error } = reading;
   const resend = (options) => send(Object.assign(reading, { options }));
   const choices = (error.choices ?? []).map(({ label, options }) => button("button", label, () => resend(options)));
+  const parts = (error.choices ?? []).filter((choice) => partOf(choice) && partOf(choice) !== partOf(reading) && partOf(choice) !== "*");
+  const readEach = () => enqueue([...parts.map(({ options }) => ({ files, options })), ...queue.slice(1)]);
+  if (parts.length > 1 && parts.length <= MOST_PARTS) choices.push(button("button", "Each as a dataset of its own", readEach));
   const form = () => optionsForm(reading, { named: optionsNamedIn([error.message]) }, resend);
   return card(
     choices.length ? `How should ${namesOf(files)} be read?` : `${namesOf(files)} could not be read`,

@@ -13,7 +13,8 @@ import { count } from "../ui/text.js";
 import { modeBoxes, readingFacts } from "./facts.js";
 import { shapeOf } from "./modes.js";
 import { pictures } from "./pictures.js";
-import { optionsForm, optionsNamedIn, proposalsFor } from "./reader_options.js";
+import { proposalsFor } from "./proposals.js";
+import { optionsForm, optionsNamedIn } from "./reader_options.js";
 import { deleteTensor, fileOf, listedTensors, listMoreTensors, tensorWith } from "./tensors.js";
 import { dropQuestion, dropZone, readAgain, readings, uploadInHand } from "./uploads.js";
 
@@ -54,14 +55,14 @@ const fileList = (list, shown) => h("aside", { "aria-label": "Files" }, dropZone
 function tensorCard(tensor) {
   const reading = readings.get(tensor.id);
   const readWith = (options) => readAgain(tensor, options);
-  const proposals = reading ? proposalsFor(tensor, reading.options, readWith) : [];
+  const proposals = reading ? proposalsFor(tensor, readWith) : [];
   const remove = async () => {
     if (!confirm(`Delete ${fileOf(tensor)} from the service?`)) return;
     await deleteTensor(tensor.id);
     announce(`Deleted ${fileOf(tensor)}.`);
     goTo("data");
   };
-  const saveValues = () => save(v1`tensors/${tensor.id}/values?format=npz`, fileOf(tensor).replace(/\.\w+$/, ""), "edited");
+  const saveValues = () => save(v1`tensors/${tensor.id}/values?format=npz`, fileOf(tensor).replace(/\.\w+(?=:|$)/, ""), "edited");
   const options = () => (reading ? optionsForm(reading, { tensor, named: optionsNamedIn(tensor.warnings) }, readWith) : quiet("To read it in another way, choose the file again."));
   return h(
     "article.card",

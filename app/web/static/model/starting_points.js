@@ -1,7 +1,7 @@
 // The usual models for the usual kinds of data, which fill the form in.
 
 import { isRagged, labelsOf, modesOf, sampleMode, timeMode, wavelengthModes } from "../data/modes.js";
-import { fileOf, listedTensors, tensorWith } from "../data/tensors.js";
+import { fileOf, listedTensors, partOf, tensorWith } from "../data/tensors.js";
 import { button } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 import { few } from "../ui/text.js";
@@ -12,6 +12,7 @@ const nonnegative = (modes) => [{ type: "nonnegative", ...(modes && { modes }) }
 const isThreeWay = (tensor) => tensor.shape.length === 3;
 const isFluorescence = (tensor) => isThreeWay(tensor) && wavelengthModes(tensor).length === 2;
 const isCounted = (tensor) => tensor.minimum >= 0 && Number.isInteger(tensor.maximum) && !isFluorescence(tensor);
+const samplesAre = (noun) => (tensor) => noun.test(tensor.mode_names[sampleMode(tensor)] ?? "");
 
 /** The longest mode that is neither the samples nor time. */
 function variableMode(tensor, samples) {
@@ -53,7 +54,7 @@ function compositions(tensor) {
 const STARTING_POINTS = [
   {
     title: "Fluorescence",
-    description: "Non-negative PARAFAC, with the scatter taken out.",
+    description: "Non-negative PARAFAC. Where the wavelengths are known, scatter is taken out.",
     suits: (tensor) => isThreeWay(tensor) && !isRagged(tensor),
     isLikely: isFluorescence,
     fields: (tensor) => ({ ...(isFluorescence(tensor) && { edits: [{ type: "scatter" }] }), model: "cp", constraints: nonnegative() }),
@@ -65,8 +66,8 @@ const STARTING_POINTS = [
     isLikely: (tensor) => isThreeWay(tensor) && ["andi", "mzml"].includes(tensor.format),
     fields: (tensor) => ({ ...overTime(tensor).fields, constraints: nonnegative() }),
   },
-  { title: "Batches", description: "PARAFAC2 of standardized sensors, for any lengths.", suits: isThreeWay, fields: batches },
-  { title: "Visits", description: "Subjects followed over time, with every variable on one scale.", suits: (tensor) => tensor.shape.length > 2, fields: comparingSamples },
+  { title: "Batches", description: "PARAFAC2 of standardized sensors, for any lengths.", suits: isThreeWay, isLikely: samplesAre(/batch|wafer/i), fields: batches },
+  { title: "Visits", description: "Subjects followed over time, with every variable on one scale.", suits: (tensor) => tensor.shape.length > 2, isLikely: samplesAre(/subject|patient|individual/i), fields: comparingSamples },
   { title: "Table of variables", description: "Centred and scaled, as for PCA.", suits: (tensor) => tensor.shape.length === 2, fields: comparingSamples },
   { title: "Spectra of mixtures", description: "Non-negative amounts and spectra.", suits: (tensor) => tensor.shape.length === 2, fields: () => ({ model: "matrix", constraints: nonnegative() }) },
   { title: "Counts", description: "Events or reads, with Poisson noise.", suits: isCounted, fields: (tensor) => ({ ...plainModel(tensor), loss: { type: "kl" } }) },
@@ -74,9 +75,9 @@ const STARTING_POINTS = [
   { title: "Something else", description: "A plain model, to build on.", suits: () => true, fields: plainModel },
 ];
 
-/** `datasets` with one more, named after its file. */
+/** `datasets` with one more, named after its file, or after the part of it that was chosen. */
 export function withDataset(datasets, tensor, fields) {
-  const stem = (tensor.filename ?? "").replace(/\.[^.]*$/, "").slice(0, 90) || "data";
+  const stem = (partOf(tensor)?.replace(/[*?]/g, "") || (tensor.filename ?? "").replace(/\.[^.]*$/, "")).slice(0, 90) || "data";
   let name = stem;
   for (let number = 2; Object.hasOwn(datasets, name); number++) name = `${stem} ${number}`;
   const rank = Object.values(datasets)[0]?.rank ?? Math.min(RANK, ...tensor.shape.map((size) => Math.max(1, (size ?? Infinity) - 1)));
@@ -92,17 +93,23 @@ export function modeWithSamplesOf(tensor, other) {
   });
 }
 
+/** By their labels; or without labels, by their number, if they are parts of one file. */
+function haveSameSamples(tensor, other) {
+  if ([tensor, other].every((own) => labelsOf(own, sampleMode(own)))) return modeWithSamplesOf(tensor, other) === sampleMode(other);
+  return Boolean(partOf(tensor)) && tensor.filename === other.filename && tensor.shape[sampleMode(tensor)] === other.shape[sampleMode(other)];
+}
+
 /** With the newest reading of each other file that has the same samples. */
 function coupledTables(tensor) {
-  const others = (listedTensors().value?.items ?? []).filter((other, place, all) => other.filename !== tensor.filename && all.findIndex((own) => own.filename === other.filename) === place);
-  const partners = others.map(({ id }) => tensorWith(id).value).filter((other) => other && modeWithSamplesOf(tensor, other) === sampleMode(other));
+  const others = (listedTensors().value?.items ?? []).filter((other, place, all) => fileOf(other) !== fileOf(tensor) && all.findIndex((own) => fileOf(own) === fileOf(other)) === place);
+  const partners = others.map(({ id }) => tensorWith(id).value).filter((other) => other && !isFluorescence(other) && haveSameSamples(tensor, other));
   const spec = () => {
     const all = [tensor, ...partners].toSorted((a, b) => a.created_at.localeCompare(b.created_at));
     const datasets = all.reduce((made, own) => withDataset(made, own, comparingSamples(own)), {});
     const members = all.map((own) => ({ dataset: Object.keys(datasets).find((name) => datasets[name].data === own.id), mode: sampleMode(own) }));
     return { datasets, couplings: [{ type: "exact", members }] };
   };
-  const description = `One set of scores with ${few(partners.map(fileOf), 3)}, matched by label.`;
+  const description = `One set of scores with ${few(partners.map(fileOf), 3)}.`;
   return partners.length && !isFluorescence(tensor) ? [{ title: "Coupled tables", description, isLikely: true, spec }] : [];
 }
 

@@ -8,7 +8,7 @@ import { plain, titled } from "./figure.js";
 export function axisOf({ indices, labels }, title, areSamples = false) {
   const names = labels ?? indices.map(String);
   const numbers = labels ? !areSamples && measurements(labels) : indices;
-  if (numbers) return { title, names, positions: numbers, isOrdered: !areSamples, layout: titled(title) };
+  if (numbers) return { title, names, positions: numbers, isOrdered: !areSamples, layout: { ...titled(title), zeroline: false } };
   const positions = names.map((_, place) => place);
   const ticktext = names.map((name) => plain(shortened(name, 15)));
   return { title, names, positions, isOrdered: false, layout: { ...titled(title), tickvals: positions, ticktext, tickfont: { size: 11 }, showgrid: false, zeroline: false } };

@@ -40,9 +40,16 @@ export function landscape({ values, shown = values, rows, columns, range = range
   return { traces: [{ ...trace, ...hovering(texts) }], layout: { xaxis: { ...columns.layout, ...bare }, yaxis, plot_bgcolor: "#e9edf1" } };
 }
 
+/** Rows along an axis are spread over it. Of others, those with the largest values have most to show. */
+function tellingRows(values, rows) {
+  if (rows.isOrdered) return thinned(sequence(values.length), MOST_TRACES);
+  const sizes = values.map((row) => Math.max(0, largest(observed(row).map(Math.abs))));
+  return sequence(values.length).sort((a, b) => sizes[b] - sizes[a]).slice(0, MOST_TRACES).sort((a, b) => a - b);
+}
+
 /** A line for each row, or for some of them, along the columns. */
 export function traces({ values, shown = values, rows, columns }) {
-  const drawn = thinned(sequence(values.length), MOST_TRACES);
+  const drawn = tellingRows(shown, rows);
   const hasLegend = drawn.length <= 6;
   const shade = (place) => `hsl(${Math.round(265 - (200 * place) / drawn.length)}, 55%, 42%)`;
   const line = (row, place) => ({

@@ -14,30 +14,32 @@ const TITLES = { json: "JSON", npz: "NumPy", mat: "MATLAB", csv: "CSV", xlsx: "E
 
 export const downloadButton = (text, path, words, selector = "button") => actionButton(selector, "download", () => save(path, ...words), text);
 export const reportButton = (run, text = "Report") => actionButton("button", "report", () => openInTab(`${pathOfRun(run)}/report`), text);
-export const saveReportButton = (run) => downloadButton("Save the report", `${pathOfRun(run)}/report`, [...fileWordsOf(run), "report"]);
 
 /** The formats of a route, each with what the schema says of it. */
 function formatsOf(path) {
   const { format } = queryOf("get", path);
   const summaries = new Map(format.description.split("; ").map((part) => part.split(": ")));
-  return alternatives(format)[0].enum.map((name) => ({ name, summary: summaries.get(name)?.replace(/ \(can be uploaded again\)$/, "") ?? "" }));
+  return alternatives(format)[0].enum.map((name) => ({ name, summary: summaries.get(name) ?? name }));
 }
 
 export function downloadTab(job) {
   const { name: dataset, control } = datasetChoice(job);
-  const general = new Set(formatsOf("/v1/tensors/{tensor_id}/values").map(({ name }) => name));
-  const formats = formatsOf("/v1/jobs/{job_id}/factors");
-  const tile = ({ name, summary }) => {
-    const own = !general.has(name) && control ? dataset : null;
-    const text = [h("b", {}, TITLES[name] ?? name), summary !== TITLES[name] && h("span", {}, capitalized(summary))];
-    return downloadButton(text, withQuery(v1`jobs/${job.id}/factors`, { format: name, dataset: own }), [...fileWordsOf(job), own, general.has(name) ? "factors" : name], "button.tile");
-  };
-  const modelValues = (format) => downloadButton(TITLES[format], withQuery(v1`jobs/${job.id}/reconstructions/${dataset}`, { format }), [...fileWordsOf(job), control && dataset, "fitted"]);
+  const [words, own] = [fileWordsOf(job), control && dataset];
+  const general = formatsOf("/v1/tensors/{tensor_id}/values").map(({ name }) => name);
+  const special = formatsOf("/v1/jobs/{job_id}/factors").filter(({ name }) => !general.includes(name));
+  const tile = (title, description, path, ...names) => downloadButton([h("b", {}, title), h("span", {}, description)], path, [...words, ...names], "button.tile");
+  const toolTile = ({ name, summary }) => tile(TITLES[name] ?? name, `${capitalized(summary)}.`, withQuery(v1`jobs/${job.id}/factors`, { format: name, dataset }), own, name);
+  const inEachFormat = (what, path, ...names) =>
+    row(general.map((format) => downloadButton([h("span.unseen", {}, `${what} as `), TITLES[format] ?? format], withQuery(path, { format }), [...words, ...names])));
+  const whole = [
+    tile("Save the report", "One file that works offline, and can be mailed.", `${pathOfRun(job)}/report`, "report"),
+    tile("Save the model", "With its data, for Python and the command.", `${pathOfRun(job)}/bundle`),
+  ];
   return [
     failureAt("download"),
-    section("The report", quiet("One file that works offline, and can be mailed."), row(saveReportButton(job))),
-    section("The factors", h("div.tiles", {}, formats.filter(({ name }) => general.has(name)).map(tile))),
-    section("For the field’s own tools", h("div.toolbar", {}, control), h("div.tiles", {}, formats.filter(({ name }) => !general.has(name)).map(tile))),
-    section(`What the model makes of ${dataset}`, quiet("In the data’s own units, missing entries included."), row([...general].map(modelValues))),
+    h("div.tiles", {}, whole),
+    section("The factors", inEachFormat("Factors", v1`jobs/${job.id}/factors`, "factors")),
+    section("For the field’s own tools", h("div.toolbar", {}, control), h("div.tiles", {}, special.map(toolTile))),
+    section(`What the model makes of ${dataset}`, quiet("In the data’s own units, missing entries included."), inEachFormat("Fitted values", v1`jobs/${job.id}/reconstructions/${dataset}`, own, "fitted")),
   ];
 }

@@ -2,14 +2,14 @@
 
 import { colourOf, figure, hovering, plain, titled } from "../plots/figure.js";
 import { progressOf } from "../runs/progress.js";
-import { followed } from "../runs/runs.js";
+import { fileWordsOf, followed } from "../runs/runs.js";
 import { v1 } from "../service/http.js";
 import { failureAt } from "../ui/actions.js";
 import { badge, fold, row, table, whenLoaded } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 import { addressOf } from "../ui/places.js";
 import { capitalized, percent, rounded } from "../ui/text.js";
-import { saveReportButton } from "./downloads.js";
+import { downloadButton } from "./downloads.js";
 import { heading } from "./heading.js";
 import { verdictBox } from "./verdict.js";
 
@@ -32,7 +32,7 @@ function conclusion(study) {
   };
   return [
     verdictBox(study, verdict, study.findings),
-    row(h("a.button.primary", { href: addressOf("run", chosen.job) }, "Open the recommended fit"), saveReportButton(study)),
+    row(h("a.button.primary", { href: addressOf("run", chosen.job) }, "Open the recommended fit"), downloadButton("Save the report", v1`studies/${study.id}/report`, [...fileWordsOf(study), "report"])),
     failureAt("download"),
     h("div.figures", {}, evidenceFigure(study, "Error on hidden entries, %", "heldout_error"), evidenceFigure(study, "Replicability", "replicability")),
     table("Evidence", ["Model", "Explained", "Hidden error, %", "Replicability", "Core consistency"], points.map(line)),
