@@ -13,15 +13,20 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.front import silent_address
 from tests.support.service import ROOT, environment
 
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 DOCUMENTED_URL = "http://127.0.0.1:8000"
+WITH_SERVICE = ["README.md", "docs/tutorial.md", "docs/client.md", "docs/preparing.md", "docs/command.md"]
+WITHOUT = [f"docs/{name}.md" for name in ("fluorescence", "chromatography", "omics", "amounts", "validating")]
 # Running `make test` from a test would never end, so make only shows that it knows the target.
+# Installing is left to tests/test_packages.py.
 SHELL = f"""
 set -euo pipefail
 cmtf() {{ {shlex.quote(sys.executable)} -m app "$@"; }}
 make() {{ command make --dry-run --directory {shlex.quote(str(ROOT))} "$@"; }}
+pip() {{ test "$*" = "install ."; }}
 curl() {{ command curl --fail --noproxy '*' "$@"; }}
 """
 
@@ -49,14 +54,23 @@ def run_python(code, namespace):
     return output.getvalue()
 
 
-@pytest.mark.filterwarnings("ignore::app.client.ServiceWarning")
+@pytest.fixture
+def url(page, request):
+    """A page that says it needs no service gets an address at which none answers."""
+    if page in WITH_SERVICE:
+        yield request.getfixturevalue("server").url
+    else:
+        with silent_address() as address:
+            yield address
+
+
+@pytest.mark.filterwarnings("ignore::cmtf.ServiceWarning")
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/client.md", "docs/preparing.md", "docs/command.md"]
-)
-def test_the_blocks_run_and_print_what_the_page_says(page, server, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", WITH_SERVICE + WITHOUT)
+def test_the_blocks_run_and_print_what_the_page_says(page, url, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("CMTF_URL", server.url)
+    monkeypatch.setenv("CMTF_URL", url)
+    monkeypatch.setenv("MPLBACKEND", "agg")
     (tmp_path / ".venv/bin").mkdir(parents=True)
     (tmp_path / ".venv/bin/activate").touch()
     output, namespace = "", {}
@@ -66,7 +80,7 @@ def test_the_blocks_run_and_print_what_the_page_says(page, server, tmp_path, mon
         if filename:
             Path(filename).write_text(code, "utf-8")
         elif language == "sh":
-            output, folder = run_shell(code, server.url)
+            output, folder = run_shell(code, url)
             monkeypatch.chdir(folder)
         elif language == "python":
             output = run_python(code, namespace)
