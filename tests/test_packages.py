@@ -16,6 +16,13 @@ from app.settings import Settings
 from tests.support.service import ROOT, Api, Process, environment
 from tests.support.specs import cube, quick
 
+BOTH_FITS = """
+import sys, cmtf
+assert "site-packages" in cmtf.__file__
+for fit in (cmtf.fit, cmtf.Client(sys.argv[2]).fit):
+    assert "<svg" in fit(sys.argv[1], model="cp", rank=1, starts=1).save("report.html").read_text()
+"""
+
 
 def run(*command, **options):
     ended = subprocess.run(command, capture_output=True, text=True, **options)
@@ -62,9 +69,20 @@ def test_an_installation_serves_and_fits(home, source):
         id = api.fit(quick(api.upload(cube())))
         assets = re.findall(r'(?:src|href)="/?(static/[^"]+)"', api.get("/").text + api.get("/docs").text)
         exports = [f"/v1/jobs/{id}/factors?format={name}" for name in ("json", "npz", "mat", "csv", "xlsx")]
-        assert assets
-        for path in (*assets, *exports, "/openapi.json", f"/v1/jobs/{id}/report"):
+        # The page names only its first script, which imports the others.
+        static = run("git", "ls-files", "static", cwd=ROOT / "app" / "web").splitlines()
+        assert assets and static
+        for path in (*assets, *static, *exports, "/openapi.json", f"/v1/jobs/{id}/report"):
             assert api.get(path).status_code == 200, path
+        run(
+            programs / "python",
+            "-c",
+            BOTH_FITS,
+            f"{source}/tensor.npy",
+            str(api.base_url),
+            cwd=home,
+            env=clean,
+        )
 
 
 def test_every_dependency_is_pinned():
