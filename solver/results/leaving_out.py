@@ -18,11 +18,12 @@ def without_samples(
     datasets: Mapping[str, DatasetFactors],
     factor: _Factor,
     indices: Sequence[int],
-    is_sparse: bool,
+    may_mask: bool,
 ) -> Patch | None:
     """Edits that drop them from one dataset's mode, and wherever their rows are coupled by position.
 
     Where anything else in the spec has a row for each sample, they are masked, so that all sizes stay.
+    Without `may_mask` there is then no remedy.
     """
     links = [
         [(member.dataset, member.mode) for member in coupling.members]
@@ -35,7 +36,7 @@ def without_samples(
     tied = next(group for group in connected_components(factors, links) if factor in group)
     if not any(_has_fixed_size(spec, name, datasets[name], mode) for name, mode in tied):
         edits = [(name, {"type": "drop", **_selector(datasets[name], mode, indices)}) for name, mode in tied]
-    elif is_sparse:
+    elif not may_mask:
         return None
     else:
         name, mode = factor

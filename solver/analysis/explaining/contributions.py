@@ -70,7 +70,7 @@ def contributions(
     if isinstance(stated := spec.datasets[name].weights, list) and weights is None:
         weights = Dense(np.array(stated, dtype=np.float64))
     remedy = (
-        without_samples(spec, factors.datasets, (name, mode), [index], isinstance(data, Sparse))
+        without_samples(spec, factors.datasets, (name, mode), [index], not isinstance(data, Sparse))
         if model is None
         else None
     )

@@ -19,7 +19,7 @@ def findings_on(problem: Problem, diagnosis: Diagnosis) -> list[Finding]:
         *about_starts(problem.spec, metrics),
         *about_components(problem, diagnosis.result),
         *about_data(problem, diagnosis),
-        *about_rows(problem, diagnosis.undetermined),
+        *about_rows(problem, diagnosis.undetermined, diagnosis.result.factors),
         *problem.notes,
         *spec_findings(problem.spec, problem.descriptions),
     ]

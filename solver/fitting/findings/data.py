@@ -60,8 +60,10 @@ def about_fit(name: str, fit: float, remedy: Patch | None = None) -> Iterator[Fi
         yield finding("negative_fit", "unsound", name, message, remedy)
 
 
-def about_rows(problem: Problem, undetermined: Mapping[Key, Indices]) -> Iterator[Finding]:
-    """Names the `undetermined` rows of each factor."""
+def about_rows(
+    problem: Problem, undetermined: Mapping[Key, Indices], fit: Factorization | None = None
+) -> Iterator[Finding]:
+    """Names the `undetermined` rows of each factor. With the factors of a `fit`, the remedy drops them."""
     for key, rows in undetermined.items():
         term = problem.formulation.terms[key.dataset]
         is_empty = term.data.counts(key.mode)[rows] == 0
@@ -80,7 +82,10 @@ def about_rows(problem: Problem, undetermined: Mapping[Key, Indices]) -> Iterato
                     f"{cause} these rows of mode {key.mode} of '{key.dataset}': {names}. Their values follow "
                     f"{effect}; ignore or remove them."
                 )
-                yield finding(code, "warning", key.dataset, message)
+                remedy = None
+                if fit and not term.data.is_varying(key.mode) and len(own) < len(term.data.counts(key.mode)):
+                    remedy = without_samples(problem.spec, fit.datasets, key, own.tolist(), may_mask=False)
+                yield finding(code, "warning", key.dataset, message, remedy)
 
 
 def _about_scale(problem: Problem, name: str, fit: float) -> Iterator[Finding]:
@@ -113,8 +118,8 @@ def _about_samples(
     problem: Problem, factors: Factorization, name: str, mode: ModeInfluence
 ) -> Iterator[Finding]:
     labels, rank = problem.labels[name][mode.mode], problem.spec.datasets[name].rank
-    is_sparse = isinstance(problem.tensor_of(name), Sparse)
-    without = partial(without_samples, problem.spec, factors.datasets, (name, mode.mode), is_sparse=is_sparse)
+    may_mask = not isinstance(problem.tensor_of(name), Sparse)
+    without = partial(without_samples, problem.spec, factors.datasets, (name, mode.mode), may_mask=may_mask)
     robust = problem.spec.datasets[name].robust
     if mode.outliers and not (robust and robust.mode == mode.mode):
         message = (

@@ -41,6 +41,7 @@ REMEDIED = {
         alone(rank=3, constraints=[NONNEGATIVE]),
         noisy(cp_tensor([RNG.random((size, 2)) for size in (9, 8, 7, 6)]), 0.01, RNG),
     ),
+    "unobserved_rows": (alone(), np.where(np.arange(8) == 5, np.nan, CUBE)),
     "collapsed": (alone(rank=3, constraints=[{"type": "l2", "strength": 0.003}]), CUBE),
     "penalty_escapes": (
         alone(
