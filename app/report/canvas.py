@@ -158,7 +158,7 @@ class Panel:
         svg = svg[svg.index(">", svg.index("<svg")) + 1 : svg.rindex("</svg>")].strip()
         # Group ids would repeat from panel to panel, and tenths of a pixel are fine enough.
         svg = re.sub(r'<g id="[^"]*"', "<g", svg)
-        svg = re.sub(r"(?<=[ML] )(-?\d+\.\d)\d+ (-?\d+\.\d)\d+ \n", r"\1 \2", svg)
+        svg = re.sub(r"(?<=[ML] )(-?\d+(?:\.\d)?)\d* (-?\d+(?:\.\d)?)\d* \n", r"\1 \2", svg)
         svg = re.sub(r'(?<=href="data:image/png;base64,)[^"<>]+(?=" [^<>]*/>)', _with_palette, svg)
         return re.sub(r">\s*\n\s*<", "><", svg)
 

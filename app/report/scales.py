@@ -56,7 +56,7 @@ class Scale:
 
     def mark(self, side: Side, most: int | None = None) -> None:
         """Put its title and ticks on a side of a panel: as many names as fit, or at `most` so many."""
-        side.title, side.is_whole = self.title, not self.numeric
+        side.title, side.is_whole = self.title, not (self.numeric and self.labels)
         if self.labels and not self.numeric:
             size = len(self.labels)
             widest = max(len(self.name(index)) for index in range(0, size, size // 200 + 1))
@@ -92,7 +92,8 @@ def is_continuous(factor: Floats, labels: Sequence[str] | None, least_autocorrel
     if varied.size == 0:
         return False
     roughness = (np.diff(varied, axis=0) ** 2).mean(axis=0) / (2 * varied.var(axis=0))
-    return bool(1 - roughness.mean() > least_autocorrelation)
+    # The median, lest one component of noise turn a spectrum into bars.
+    return bool(1 - np.median(roughness) > least_autocorrelation)
 
 
 def is_even(positions: Floats) -> bool:

@@ -113,6 +113,13 @@ def test_curves_of_very_different_sizes_are_rescaled_and_say_so():
     assert report([PEAK * [1, 100], PEAK * [1, 2]]).count("Each curve is scaled") == 1
 
 
+def test_fewer_jagged_profiles_are_overlaid_than_smooth_ones():
+    jagged = ragged([300] * 40, 1)
+    smooth = [Slices(np.tile(PEAK, (40, 1)), offsets_of([50] * 40)), *jagged[1:]]
+    assert "Curves: every slice" in report(smooth)
+    assert re.search(r"Curves: 1\d of the 40 slices", report(jagged))
+
+
 def test_wavelengths_become_the_axis():
     texts = Parsed(
         report([RANDOM.random((3, 1)), PEAK], [None, [f"{251 + 4 * i} nm" for i in range(50)]])
@@ -124,12 +131,13 @@ def test_wavelengths_become_the_axis():
     ("factor", "labels", "continuous"),
     [
         (PEAK, None, True),
+        (np.hstack([PEAK, PEAK**2, np.random.default_rng(1).random((50, 1))]), None, True),
         (np.random.default_rng(1).random((50, 3)), None, False),
         (np.random.default_rng(1).random((50, 3)), [str(1001 + 3 * index) for index in range(50)], False),
         (np.array([[1.0], [0], [1]]), ["0.5", "1.5", "4"], True),
         (np.array([[1.0], [2], [3]]), ["a", "b", "c"], False),
     ],
-    ids=["spectrum", "samples", "numeric ids", "measured positions", "a few names"],
+    ids=["spectrum", "spectra beside noise", "samples", "numeric ids", "measured positions", "a few names"],
 )
 def test_only_what_has_an_order_gets_a_line(factor, labels, continuous):
     assert is_continuous(factor, labels) is continuous
