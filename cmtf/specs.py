@@ -175,7 +175,7 @@ class Draft:
         # Path.glob refuses absolute patterns.
         matches = sorted(glob.glob(name, root_dir=self._folder))  # noqa: PTH207
         if not matches:
-            raise BadInput(f"the file '{name}' was not found: there is no {path.absolute()}")
+            raise BadInput(f"the request names the file '{name}', but there is no {path.absolute()}")
         return [self._folder / match for match in matches]
 
 
