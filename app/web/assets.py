@@ -13,7 +13,8 @@ class Assets(StaticFiles):
         self._plotly = StaticFiles(packages=[("plotly", "package_data")])
 
     async def get_response(self, path: str, scope: Scope) -> Response:
-        response = await (self._plotly if path == _PLOTLY else super()).get_response(path, scope)
+        respond = self._plotly.get_response if path == _PLOTLY else super().get_response
+        response = await respond(path, scope)
         # Or after an upgrade a browser could run old modules beside new ones.
         response.headers["Cache-Control"] = "no-cache"
         return response

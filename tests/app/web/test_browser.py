@@ -103,13 +103,30 @@ def test_a_remedy_and_another_rank_are_one_click_each(visit, server, api):
     id = api.fit(cp_spec(api.upload(planted()), starts=1, max_iterations=2, init="random"))
     visit.page.goto(f"{server.url}/#run/{id}")
     expect(visit.verdict).to_contain_text("did not finish")
-    assert api.job(visit.run("Refit with max iterations 8"))["spec"]["options"]["max_iterations"] == 8
+    assert api.job(visit.run("Refit with up to 8 iterations"))["spec"]["options"]["max_iterations"] == 8
     visit.follow("Rank")
     visit.look()
     assert api.job(visit.run("Refit with rank 3"))["spec"]["datasets"]["cube"]["rank"] == 3
     visit.follow("Download")
     visit.press("OpenFluor")
     expect(visit.page.get_by_role("alert")).to_contain_text("wavelength")
+
+
+def test_a_dropped_file_is_read_and_a_silent_service_is_named(visit):
+    page = visit.page
+    visit.follow("Runs")
+    expect(page.get_by_role("heading", name="Runs")).to_be_visible()
+    dragged = page.evaluate_handle("new DataTransfer()")
+    dragged.evaluate("(dragged, text) => dragged.items.add(new File([text], 'dropped.csv'))", TABLE)
+    page.locator("main").dispatch_event("drop", {"dataTransfer": dragged})
+    expect(visit.card_of("dropped.csv")).to_contain_text("8 × 3")
+    visit.press("Something else")
+    page.context.set_offline(True)
+    visit.press("Fit")
+    expect(page.get_by_role("alert")).to_contain_text("The service does not answer")
+    page.context.set_offline(False)
+    visit.run()
+    visit.errors[:] = [error for error in visit.errors if "ERR_INTERNET_DISCONNECTED" not in error]
 
 
 def test_two_tables_can_be_coupled_and_their_ranks_compared(visit):
@@ -194,9 +211,10 @@ def test_every_example_of_the_openapi_page_works(visit, server, api):
     paths = checked(api.get("/openapi.json"))["paths"]
     expect(routes).to_have_count(sum(map(len, paths.values())))
     for route in routes.all():
-        route.locator(".opblock-summary-control").click()
-        route.get_by_role("button", name="Execute").click()
+        # Without scrolling to each button and waiting for it to stand still, which takes minutes in all.
+        route.locator(".opblock-summary-control").dispatch_event("click")
+        route.locator("button.execute").dispatch_event("click")
         status = route.locator(".live-responses-table .response .response-col_status")
         assert status.inner_text().startswith("20"), route.inner_text()[:3000]
-        route.locator(".opblock-summary-control").click()
+        route.locator(".opblock-summary-control").dispatch_event("click")
     assert visit.errors == []

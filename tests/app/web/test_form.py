@@ -5,6 +5,7 @@ import io
 import json
 import re
 import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
@@ -30,17 +31,26 @@ def test_an_ambiguous_file_is_settled_with_a_button(visit):
 
 def test_the_variables_of_one_file_are_labelled_and_coupled_with_buttons(visit):
     content, cube = io.BytesIO(), planted((9, 4, 4))
-    np.savez(content, assay=cube.sum(axis=2)[:, :3], cube=cube, day=[0, 7, 14, 28], who=list("abcdefghi"))
+    np.savez(content, assay=cube.sum(axis=2)[:, :3], cube=cube, day=[0, 7, 14, 28], who=list("rstuvwxyz"))
     visit.choose_files({"study.npz": content.getvalue()})
     visit.press("Each as a dataset of its own")
     card = visit.card_of("study.npz: cube")
     expect(card).to_be_visible()
     for button in ("Label with day", "'day' labels mode 2", "Label with who"):
         visit.press(button)
-    expect(card.locator(".modes p")).to_have_text(["a, b, …, i", "no labels", "0, 7, 14, 28"])
+    expect(card.locator(".modes p")).to_have_text(["r, s, …, z", "no labels", "0, 7, 14, 28"])
     visit.press("Coupled tables")
-    members = [{"dataset": name, "mode": 0} for name in ("assay", "cube")]
+    members = [{"dataset": name, "mode": 0} for name in ("study assay", "study cube")]
     assert visit.spec["couplings"] == [{"type": "exact", "members": members}]
+
+
+def test_a_long_table_is_arranged_with_a_button(visit):
+    cells = product(("P1", "P2", "P3"), (0, 7), ("IL6", "TNF", "CRP", "IL8"))
+    rows = [f"{who},{day},{what},{place * 7 % 11}.5\n" for place, (who, day, what) in enumerate(cells)]
+    card = visit.upload("long.csv", "patient,day,marker,level\n" + "".join(rows))
+    visit.press("Arrange by patient × day × marker")
+    expect(card).to_contain_text("3 × 2 × 4")
+    expect(card.locator(".likely b")).to_have_text("Visits")
 
 
 def test_only_options_that_apply_are_shown_and_none_carries_over(visit):
@@ -136,6 +146,9 @@ def test_the_form_and_the_json_follow_each_other(visit):
     page.get_by_role("group", name="Non-negative").get_by_label("Mode 1").uncheck()
     visit.press("Add an edit")
     visit.press("Keep")
+    page.get_by_text("See the edited data").click()
+    expect(page.locator("details .message")).to_contain_text("Keep: ")
+    page.get_by_text("See the edited data").click()
     visit.field("Range to").fill("4")
     visit.field("Loss").select_option(label="Huber")
     visit.field("Range to").blur()

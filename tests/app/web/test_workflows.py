@@ -38,6 +38,11 @@ def test_raw_fluorescence_to_a_validated_model_and_its_openfluor_file(visit, api
     assert api.result(fit)["datasets"]["ponds"]["fit"] > 99.9
     expect(visit.plot("Excitation").locator(".scatterlayer .trace")).to_have_count(2)
     visit.look()
+    visit.page.get_by_role("button", name="Component 1").click()
+    expect(visit.plot("Excitation").locator(".scatterlayer .trace")).to_have_count(1)
+    expect(visit.plot("Excitation")).to_have_accessible_name(
+        re.compile(r"\. Component 1 is largest at 2\d0\.$")
+    )
 
     visit.follow("Validate")
     visit.press("Split-half")

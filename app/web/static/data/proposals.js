@@ -11,16 +11,27 @@ const WORDING = {
   include: () => "Read all of it",
 };
 
+const found = (pattern, text) => [...text.matchAll(pattern)].map(([, part]) => part);
+const columnsIn = (warning) => found(/column \d+ \('([^']+)'\)/g, warning);
+
 export function proposalsFor(tensor, readWith) {
   const { options, warnings } = tensor;
   const columns = columnsOf(tensor);
   const adding = (name, value) => ({ [name]: [...(options[name] ?? []), value] });
   const proposalsIn = (warning) => [
     ...settingsIn(warning, columns),
-    ...columns.filter((column) => warning.includes("`exclude`") && warning.includes(`('${column}')`)).map((column) => [`Leave out ${column}`, adding("exclude", column)]),
-    ...(warning.startsWith("`label_variables`") ? [...warning.matchAll(/'([^']+)'/g)] : []).map(([, name]) => [`Label with ${name}`, adding("label_variables", name)]),
+    ...(warning.includes("`exclude`") ? columnsIn(warning) : []).map((column) => [`Leave out ${column}`, adding("exclude", column)]),
+    ...(warning.startsWith("`label_variables`") ? found(/'([^']+)'/g, warning) : []).map((name) => [`Label with ${name}`, adding("label_variables", name)]),
   ];
-  return [...new Map(warnings.flatMap(proposalsIn))].map(([text, added]) => button("button", text, () => readWith({ ...options, ...added })));
+  return [...new Map([...asLongTable(tensor), ...warnings.flatMap(proposalsIn)])].map(([text, added]) => button("button", text, () => readWith({ ...options, ...added })));
+}
+
+/** If the rows' labels repeat, they and the columns that hold text or an axis may each be a mode. */
+function asLongTable({ warnings }) {
+  const named = (phrase) => warnings.filter((warning) => warning.includes(phrase)).flatMap(columnsIn);
+  const [labels, others] = [named("for a long table"), [...named("named like an axis"), ...named("they hold text")]];
+  const index = [...labels, ...others];
+  return labels.length && others.length ? [[`Arrange by ${index.join(" × ")}`, { index }]] : [];
 }
 
 /** All that a warning writes as `option=value`, as one proposal. A column's name may have spaces in it. */

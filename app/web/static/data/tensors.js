@@ -12,6 +12,7 @@ export const tensorWith = (id) => fetched(v1`tensors/${id}`);
 /** The variable or sheet that was chosen of its file, if any was. */
 export const partOf = ({ options }) => options.variable ?? options.sheet;
 export const fileOf = (tensor) => [tensor.filename ?? `Data ${tensor.id.slice(-6)}`, partOf(tensor)].filter(Boolean).join(": ");
+export const stemOf = (tensor) => [tensor.filename?.replace(/\.[^.]*$/, ""), partOf(tensor)?.replace(/[*?]/g, "")].filter(Boolean).join(" ") || "data";
 export const captionOf = (tensor) => `${fileOf(tensor)} (${shapeOf(tensor)}${tensor.source ? ", edited" : ""})`;
 export const outdateTensors = () => outdate(LIST);
 

@@ -15,7 +15,7 @@ import { shapeOf } from "./modes.js";
 import { pictures } from "./pictures.js";
 import { proposalsFor } from "./proposals.js";
 import { optionsForm, optionsNamedIn } from "./reader_options.js";
-import { deleteTensor, fileOf, listedTensors, listMoreTensors, tensorWith } from "./tensors.js";
+import { deleteTensor, fileOf, listedTensors, listMoreTensors, stemOf, tensorWith } from "./tensors.js";
 import { dropQuestion, dropZone, readAgain, readings, uploadInHand } from "./uploads.js";
 
 export function dataView(id) {
@@ -62,7 +62,7 @@ function tensorCard(tensor) {
     announce(`Deleted ${fileOf(tensor)}.`);
     goTo("data");
   };
-  const saveValues = () => save(v1`tensors/${tensor.id}/values?format=npz`, fileOf(tensor).replace(/\.\w+(?=:|$)/, ""), "edited");
+  const saveValues = () => save(v1`tensors/${tensor.id}/values?format=npz`, stemOf(tensor), "edited");
   const options = () => (reading ? optionsForm(reading, { tensor, named: optionsNamedIn(tensor.warnings) }, readWith) : quiet("To read it in another way, choose the file again."));
   return h(
     "article.card",

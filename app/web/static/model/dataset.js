@@ -4,13 +4,15 @@ import { modeBoxes } from "../data/facts.js";
 import { modeNumber, sampleMode, titleOf } from "../data/modes.js";
 import { pictures } from "../data/pictures.js";
 import { schemaNamed } from "../service/schema.js";
+import { prose } from "../ui/actions.js";
 import { button, fold, quiet, select, whenLoaded } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 import { announce } from "../ui/screen.js";
 import { capitalized } from "../ui/text.js";
 import { field, fieldsOf, partsOf } from "./fields.js";
+import { pathOf } from "./form.js";
 import { afterEdits, modesAfter } from "./stages.js";
-import { MODELS } from "./wording.js";
+import { kindTitle, MODELS } from "./wording.js";
 
 const SHOWN_APART = ["data", "edits", "model", "rank", "slice_mode", "varying_mode", "preprocess", "constraints"];
 const ROLES = [
@@ -84,7 +86,13 @@ function preview(name, { data, edits = [] }) {
     edits.length > 0 && tensor.warnings.map((warning) => h("p.message.doubtful", {}, capitalized(warning))),
     pictures(tensor),
   ];
-  return typeof data === "string" && fold(`preview of ${name}`, edits.length ? "See the edited data" : "See the data", () => whenLoaded([afterEdits(data, edits)], shown));
+  // An edit that is still being filled in is no error.
+  const waiting = ({ pointer, detail }) => h("p.message", {}, `${kindTitle(`${edits[pathOf(pointer)[1]]?.type ?? "edits"}`)}: `, prose(detail));
+  const content = () => {
+    const edited = afterEdits(data, edits);
+    return edited.error?.faults?.length ? edited.error.faults.map(waiting) : whenLoaded([edited], shown);
+  };
+  return typeof data === "string" && fold(`preview of ${name}`, edits.length ? "See the edited data" : "See the data", content);
 }
 
 function remove(name, root) {

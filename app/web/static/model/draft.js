@@ -46,4 +46,4 @@ export function openInForm(spec) {
   goTo("model");
 }
 
-writeText(sessionStorage.getItem(STORED) ?? "");
+if (sessionStorage.getItem(STORED)) writeText(sessionStorage.getItem(STORED));

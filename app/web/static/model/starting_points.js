@@ -1,7 +1,7 @@
 // The usual models for the usual kinds of data, which fill the form in.
 
 import { isRagged, labelsOf, modesOf, sampleMode, timeMode, wavelengthModes } from "../data/modes.js";
-import { fileOf, listedTensors, partOf, tensorWith } from "../data/tensors.js";
+import { fileOf, listedTensors, partOf, stemOf, tensorWith } from "../data/tensors.js";
 import { button } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 import { few } from "../ui/text.js";
@@ -75,9 +75,9 @@ const STARTING_POINTS = [
   { title: "Something else", description: "A plain model, to build on.", suits: () => true, fields: plainModel },
 ];
 
-/** `datasets` with one more, named after its file, or after the part of it that was chosen. */
+/** `datasets` with one more, named after its file. */
 export function withDataset(datasets, tensor, fields) {
-  const stem = (partOf(tensor)?.replace(/[*?]/g, "") || (tensor.filename ?? "").replace(/\.[^.]*$/, "")).slice(0, 90) || "data";
+  const stem = stemOf(tensor).slice(0, 90);
   let name = stem;
   for (let number = 2; Object.hasOwn(datasets, name); number++) name = `${stem} ${number}`;
   const rank = Object.values(datasets)[0]?.rank ?? Math.min(RANK, ...tensor.shape.map((size) => Math.max(1, (size ?? Infinity) - 1)));
@@ -93,8 +93,15 @@ export function modeWithSamplesOf(tensor, other) {
   });
 }
 
+/** Not so for a single spectrum or landscape, or a table whose labels repeat. */
+function hasDistinctSamples(tensor) {
+  const labels = labelsOf(tensor, sampleMode(tensor)) ?? [];
+  return new Set(labels).size === labels.length && !wavelengthModes(tensor).includes(sampleMode(tensor));
+}
+
 /** By their labels; or without labels, by their number, if they are parts of one file. */
 function haveSameSamples(tensor, other) {
+  if (![tensor, other].every(hasDistinctSamples)) return false;
   if ([tensor, other].every((own) => labelsOf(own, sampleMode(own)))) return modeWithSamplesOf(tensor, other) === sampleMode(other);
   return Boolean(partOf(tensor)) && tensor.filename === other.filename && tensor.shape[sampleMode(tensor)] === other.shape[sampleMode(other)];
 }

@@ -7,6 +7,7 @@ export const MODELS = { matrix: "Matrix", cp: "CP (PARAFAC)", parafac2: "PARAFAC
 const TITLES = new Map([
   ["nonnegative", "Non-negative"],
   ["nonpositive", "Non-positive"],
+  ["center", "Centre"],
   ["clr", "Centred log-ratio"],
   ["frobenius", "Least squares"],
   ["kl", "Kullback–Leibler"],

@@ -5,7 +5,7 @@ import { redraw } from "../ui/screen.js";
 
 // The reports' colours. The first seven stay apart under the common kinds of colour blindness.
 const PALETTE = "#0072b2 #d55e00 #009e73 #b8509a #d49400 #3aa5dc #5d3a9b #8c564b #7a8b00 #d1214b #0b3c5d #f0806c".split(" ");
-const AXIS = { gridcolor: "#edf0f3", zerolinecolor: "#cbd2d9", linecolor: "#cbd2d9", automargin: true, exponentformat: "power" };
+const AXIS = { gridcolor: "#edf0f3", zerolinecolor: "#cbd2d9", linecolor: "#cbd2d9", automargin: true, autotickangles: [0, -90], exponentformat: "power" };
 const plots = new WeakMap();
 let library;
 

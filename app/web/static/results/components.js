@@ -2,7 +2,7 @@
 
 import { titleOf } from "../data/modes.js";
 import { tensorWith } from "../data/tensors.js";
-import { factorFigure, isProfiles, legend } from "../plots/factors.js";
+import { factorFigure, isProfiles, legendOf } from "../plots/factors.js";
 import { factorsOf, summaryOf } from "../runs/runs.js";
 import { quiet, section, whenLoaded } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
@@ -50,19 +50,20 @@ export function componentFigures(job) {
     // Intervals and halves belong to the datasets' own factors.
     const isDrawnOnce = ({ type, strength, members }) => type === "exact" && !strength && !isProfiles(modeAt(members[0]).factor) && !modeAt(members[0]).lower;
     const common = (job.spec.couplings ?? []).map((coupling, index) => ({ ...coupling, ...couplings[index] })).filter(isDrawnOnce);
-    const commonFigure = ({ members, shared, labels }) => {
+    const commonFigures = ({ members, shared, labels }, index) => {
+      const { legend, shown } = legendOf(`coupling ${index} of ${job.id}`, sequence(shared[0].length));
       const first = modeAt(members[0]);
       const title = `${first.title}, shared by ${members.map(({ dataset }) => dataset).join(", ")}`;
-      return factorFigure(title, { ...first, factor: shared, labels: labels ?? first.labels, halves: [] }, sequence(shared[0].length));
+      return [legend, h("div.figures", {}, factorFigure(title, { ...first, factor: shared, labels: labels ?? first.labels, halves: [] }, shown))];
     };
     const datasetFigures = ([name, fitted]) => {
-      const colours = coloursOf(name, job.spec);
+      const { legend, shown } = legendOf(`${name} of ${job.id}`, coloursOf(name, job.spec), fitted.shares);
       const own = sequence(fitted.factors.length).filter((mode) => !common.some(({ members }) => members.some((member) => member.dataset === name && member.mode === mode)));
       const modes = own.map((mode) => modeAt({ dataset: name, mode })).toSorted((a, b) => a.areSamples - b.areSamples);
-      const figures = h("div.figures", {}, modes.map((mode) => factorFigure(mode.title, mode, colours)));
-      const content = [legend(colours, fitted.shares), figures];
+      const figures = h("div.figures", {}, modes.map((mode) => factorFigure(mode.title, mode, shown)));
+      const content = [legend, figures];
       return Object.keys(datasets).length > 1 ? section(`${name}: ${percent(summary.datasets[name].fit)} explained`, content) : content;
     };
-    return [common.length > 0 && section("In common", legend(sequence(common[0].shared[0].length)), h("div.figures", {}, common.map(commonFigure))), Object.entries(datasets).map(datasetFigures)];
+    return [common.length > 0 && section("In common", common.map(commonFigures)), Object.entries(datasets).map(datasetFigures)];
   });
 }

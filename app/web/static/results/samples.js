@@ -33,21 +33,23 @@ export function samplesTab(job, result) {
       return { index, name: labels?.[index] ?? `${index}`, x: source.leverages[place], y, standsOut: outliers.has(index) };
     });
     const modes = influences.map((own) => [own.mode, modeTitleIn(fitted, own.mode)]);
+    const strongest = (result.associations ?? []).filter((own) => own.dataset === name && own.mode === mode.value).slice(0, 10);
     return [
       h("div.toolbar", {}, control, labelled("Look at", select(modes, mode))),
       influence(job, name, mode.value, { title: "Influence", points: points.filter(({ y }) => y !== null), axes: { x: "Leverage", y: "Residual" }, source }),
-      scores(job, name, fitted, mode.value),
-      associations(result, name, mode.value),
+      scores(job, name, fitted, mode.value, strongest),
+      associations(strongest, result.associations_tried),
     ];
   });
 }
 
-function scores(job, name, fitted, mode) {
+function scores(job, name, fitted, mode, strongest) {
   const [factor, labels, columns] = [fitted.factors[mode], fitted.labels[mode], fitted.metadata?.[mode] ?? {}];
   const rank = factor[0].length;
   if (rank < 2) return null;
   const groupings = Object.keys(columns).filter((own) => new Set(columns[own]).size > 1 && new Set(columns[own]).size <= MOST_GROUPS);
-  const [across, up, group] = [0, 1, groupings[0]].map((initial, place) => setting(`scores ${place} of ${job.id} ${name} ${mode}`, initial));
+  const telling = strongest.map((own) => own.column).find((own) => groupings.includes(own)) ?? groupings[0];
+  const [across, up, group] = [0, 1, telling].map((initial, place) => setting(`scores ${place} of ${job.id} ${name} ${mode}`, initial));
   const draw = () => {
     const [x, y] = [column(factor, across.value), column(factor, up.value)];
     const groups = Map.groupBy(thinned(sequence(factor.length), MOST_POINTS), (row) => `${columns[group.value]?.[row] ?? "unknown"}`);
@@ -72,9 +74,8 @@ function scores(job, name, fitted, mode) {
   return section("Scores", h("div.figures", {}, figure({ title: "One component against another", description, inputs: [factor, across.value, up.value, group.value], draw }), controls));
 }
 
-function associations(result, name, mode) {
-  const strongest = (result.associations ?? []).filter((own) => own.dataset === name && own.mode === mode).slice(0, 10);
+function associations(strongest, tried) {
   const line = (own) => [own.column, own.component, `${MEASURES[own.measure]} ${rounded(own.value, 2)}`, own.highest ?? "", rounded(own.p_adjusted, 2)];
   const headings = ["Column", "Component", "Strength", "Highest in", "Adjusted p"];
-  return strongest.length > 0 && section("What the scores go with", table("Associations", headings, strongest.map(line)), quiet(`p is adjusted over all ${count(result.associations_tried)} that were tried.`));
+  return strongest.length > 0 && section("What the scores go with", table("Associations", headings, strongest.map(line)), quiet(`p is adjusted over all ${count(tried)} that were tried.`));
 }

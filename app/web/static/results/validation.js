@@ -60,9 +60,9 @@ function congruences(name, { components, influence }, fitted) {
   const modes = sequence(fitted.factors.length).filter((mode) => components.some(({ congruence }) => congruence[mode] !== null));
   const line = ({ congruence, validated }, component) => [
     `Component ${component}`,
-    ...modes.map((mode) => congruence[mode]?.toFixed(3) ?? "–"),
     validated ? badge("good", "Validated") : badge("doubtful", "Not validated"),
+    ...modes.map((mode) => congruence[mode]?.toFixed(3) ?? "–"),
   ];
   const movers = influence?.slice(0, 3).map(({ index, label, share }) => `${label ?? index} (${percent(share, 0)})`);
-  return [table(`Congruence in ${name}`, [`Congruence in ${name}`, ...modes.map((mode) => modeTitleIn(fitted, mode)), "Verdict"], components.map(line)), movers && quiet(`Moving the model most: ${movers.join(", ")}.`)];
+  return [table(`Congruence in ${name}`, [`Congruence in ${name}`, "Verdict", ...modes.map((mode) => modeTitleIn(fitted, mode))], components.map(line)), movers && quiet(`Moving the model most: ${movers.join(", ")}.`)];
 }

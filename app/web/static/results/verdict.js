@@ -7,7 +7,7 @@ import { actionButton, failureAt } from "../ui/actions.js";
 import { badge, quiet } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 import { announce } from "../ui/screen.js";
-import { few } from "../ui/text.js";
+import { count, few } from "../ui/text.js";
 
 const SEVERITIES = { unsound: ["bad", "Unsound"], warning: ["doubtful", "Warning"], note: ["plain", "Note"] };
 
@@ -28,9 +28,11 @@ export function findingsList(run, findings) {
 /** What the patch's first step does; further ones do the same to coupled datasets. */
 function remedyText([{ op, path, value }]) {
   const [name, last] = pathOf(path).slice(-2);
-  const selector = value?.at?.[0] ?? value;
+  const { labels, indices } = value?.at?.[0] ?? value ?? {};
   if (pathOf(path)[0] === "grid") return "Compare again with a wider range";
-  if (["drop", "mask"].includes(value?.type)) return `Refit without ${few(selector.labels ?? selector.indices ?? ["them"], 3)}`;
+  if (["drop", "mask"].includes(value?.type)) return `Refit without ${labels ? few(labels, 3) : indices ? `number ${few(indices, 3)}` : "them"}`;
+  if (last === "starts") return `Refit with ${count(value)} starts`;
+  if (last === "max_iterations") return `Refit with up to ${count(value)} iterations`;
   if (value?.type === "scatter") return "Refit without the scatter";
   if (value?.type) return `Refit with ${name === "edits" ? "the edit " : ""}${kindTitle(value.type).toLowerCase()}`;
   const setting = last.replaceAll("_", " ");

@@ -1,6 +1,6 @@
 // Two fits' components side by side. Those that are alike have one colour.
 
-import { column, factorFigure, isProfiles, legend } from "../plots/factors.js";
+import { column, factorFigure, isProfiles, legendOf } from "../plots/factors.js";
 import { modeOf, withFactors } from "../results/components.js";
 import { subtitleOf } from "../results/view.js";
 import { v1 } from "../service/http.js";
@@ -28,22 +28,23 @@ function modesByDataset([factors, summary]) {
 function datasets([first, second]) {
   const unnamed = [...second.keys()].filter((name) => !first.has(name));
   const pairs = [...first.keys()].map((name) => [name, second.has(name) ? name : unnamed.shift()]).filter(([, other]) => other !== undefined);
-  return pairs.map(([name, other]) => section(name === other ? name : `${name} and ${other}`, sideBySide([first.get(name), second.get(other)])));
+  return pairs.map(([name, other]) => section(name === other ? name : `${name} and ${other}`, sideBySide(name, [first.get(name), second.get(other)])));
 }
 
 const rankOf = ([{ factor }]) => (isProfiles(factor) ? factor[0][0] : factor[0]).length;
 
-function sideBySide(sides) {
+function sideBySide(name, sides) {
   const matches = matched(...sides);
   const [ownRank, otherRank] = sides.map(rankOf);
   let spare = ownRank;
   const colours = [sequence(ownRank), sequence(otherRank).map((component) => matches.find(({ other }) => other === component)?.own ?? spare++)];
+  const legends = colours.map((own) => legendOf(`${name} at ${location.hash}`, own));
   const modes = sequence(Math.max(...sides.map((side) => side.length)));
-  const figures = modes.map((mode) => sides.map((side, place) => (side[mode] ? factorFigure(`${SIDES[place]}: ${side[mode].title}`, side[mode], colours[place]) : h("div"))));
+  const figures = modes.map((mode) => sides.map((side, place) => (side[mode] ? factorFigure(`${SIDES[place]}: ${side[mode].title}`, side[mode], legends[place].shown) : h("div"))));
   const line = ({ own, other, congruence }) => [`Component ${own}`, `Component ${other}`, congruence.toFixed(3)];
   return [
     matches.length ? table("Matching components", ["In A", "Most alike in B", "Congruence"], matches.map(line)) : quiet("They have no mode in common, so their components cannot be matched."),
-    h("div.figures.two", {}, colours.map((own, side) => h("div.row", {}, h("b", {}, SIDES[side]), legend(own))), figures),
+    h("div.figures.two", {}, legends.map(({ legend }, side) => h("div.row", {}, h("b", {}, SIDES[side]), legend)), figures),
   ];
 }
 
