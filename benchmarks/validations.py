@@ -1,6 +1,6 @@
 """How often intervals hold planted loadings, and split-half analysis tells the true rank from one more.
 
-python -m benchmarks.validations [--family NAME] [--method NAME] [--sets 20] [--seed 0]
+python -m benchmarks.validations [--family NAME] [--method NAME] [--samples 30] [--sets 20] [--seed 0]
 """
 
 import argparse
@@ -32,48 +32,49 @@ class Planted(NamedTuple):
     factors: dict[str, list[np.ndarray]]
 
 
-def cp(rng: Generator) -> Planted:
+def cp(rng: Generator, samples: int = SAMPLES) -> Planted:
     """Unconstrained CP from normal factors, 30 × 15 × 12."""
-    factors = [rng.normal(size=(size, RANK)) for size in (SAMPLES, 15, 12)]
+    factors = [rng.normal(size=(size, RANK)) for size in (samples, 15, 12)]
     return _alone({"model": "cp"}, noisy(cp_tensor(factors), NOISE, rng), factors)
 
 
-def spectra(rng: Generator) -> Planted:
+def spectra(rng: Generator, samples: int = SAMPLES) -> Planted:
     """Non-negative CP of overlapping peaks with noise 0.05 and a tenth missing, 20 × 40 × 20."""
     centres = np.linspace(0.25, 0.75, RANK) + rng.uniform(-0.05, 0.05, (2, RANK))
     peaks = [
         0.02 + np.exp(-(((np.linspace(0, 1, size)[:, None] - own) / 0.2) ** 2))
         for size, own in zip((40, 20), centres, strict=True)
     ]
-    factors = [rng.uniform(0.1, 1, (20, RANK)), *peaks]
+    factors = [rng.uniform(0.1, 1, (2 * samples // 3, RANK)), *peaks]
     data = noisy(cp_tensor(factors), 0.05, rng)
     data[rng.random(data.shape) < 0.1] = np.nan
     return _alone({"model": "cp", "constraints": [NONNEGATIVE]}, data, factors)
 
 
-def counts(rng: Generator) -> Planted:
+def counts(rng: Generator, samples: int = SAMPLES) -> Planted:
     """Poisson counts with a mean of 3 as a sparse array, under the `kl` loss, 30 × 15 × 12."""
-    factors = [rng.exponential(size=(size, RANK)) for size in (SAMPLES, 15, 12)]
+    factors = [rng.exponential(size=(size, RANK)) for size in (samples, 15, 12)]
     data = coo_array(rng.poisson(cp_tensor(factors)).astype(float))
     return _alone({"model": "cp", "loss": {"type": "kl"}}, data, factors)
 
 
-def parafac2(rng: Generator) -> Planted:
+def parafac2(rng: Generator, samples: int = SAMPLES) -> Planted:
     """PARAFAC2 of 30 slices with 15 to 29 rows and 12 columns, and non-negative weights."""
     common = np.eye(RANK) + 0.2 * rng.normal(size=(RANK, RANK))
     profiles = [
-        np.linalg.qr(rng.normal(size=(rows, RANK))).Q @ common for rows in rng.integers(15, 30, SAMPLES)
+        np.linalg.qr(rng.normal(size=(rows, RANK))).Q @ common for rows in rng.integers(15, 30, samples)
     ]
-    shared, weights = rng.normal(size=(12, RANK)), rng.uniform(0.2, 1.5, (SAMPLES, RANK))
+    shared, weights = rng.normal(size=(12, RANK)), rng.uniform(0.2, 1.5, (samples, RANK))
     slices = [own * row @ shared.T for own, row in zip(profiles, weights, strict=True)]
     dataset = {"model": "parafac2", "constraints": [NONNEGATIVE | {"modes": [2]}]}
     return _alone(dataset, noisy(slices, NOISE, rng), [np.concatenate(profiles), shared, weights])
 
 
-def coupled(rng: Generator) -> Planted:
+def coupled(rng: Generator, samples: int = SAMPLES) -> Planted:
     """That CP, and a matrix of 20 columns that has 24 of its samples in another order, matched by label."""
-    tensor, loadings = cp(rng), rng.normal(size=(20, RANK))
-    rows, names = rng.permutation(SAMPLES)[:24], np.array([f"s{index}" for index in range(SAMPLES)])
+    tensor, loadings = cp(rng, samples), rng.normal(size=(20, RANK))
+    rows = rng.permutation(samples)[: 4 * samples // 5]
+    names = np.array([f"s{index}" for index in range(samples)])
     scores = tensor.factors["x"][0][rows]
     data = {
         "x": solver.Dense(tensor.data["x"], [names.tolist(), None, None]),
@@ -82,9 +83,9 @@ def coupled(rng: Generator) -> Planted:
     return Planted(_with_matrix(tensor, 0), data, tensor.factors | {"y": [scores, loadings]})
 
 
-def coupled_parafac2(rng: Generator) -> Planted:
+def coupled_parafac2(rng: Generator, samples: int = SAMPLES) -> Planted:
     """That PARAFAC2, and a matrix of 20 columns that shares its weights."""
-    tensor, loadings = parafac2(rng), rng.normal(size=(20, RANK))
+    tensor, loadings = parafac2(rng, samples), rng.normal(size=(20, RANK))
     scores = tensor.factors["x"][2]
     data = tensor.data | {"y": noisy(scores @ loadings.T, NOISE, rng)}
     return Planted(_with_matrix(tensor, 2), data, tensor.factors | {"y": [scores, loadings]})
@@ -99,7 +100,7 @@ def _with_matrix(tensor: Planted, mode: int) -> dict[str, Any]:
     return {"datasets": datasets, "couplings": [exact_coupling(x=mode, y=0)]}
 
 
-FAMILIES: dict[str, Callable[[Generator], Planted]] = {
+FAMILIES: dict[str, Callable[[Generator, int], Planted]] = {
     family.__name__: family for family in (cp, spectra, counts, parafac2, coupled, coupled_parafac2)
 }
 
@@ -165,6 +166,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--family", choices=FAMILIES, action="append", help="default: all")
     parser.add_argument("--method", choices=METHODS, action="append", help="default: all")
+    parser.add_argument("--samples", type=int, default=SAMPLES, help="the families' sizes are for 30")
     parser.add_argument("--sets", type=int, default=20, help="data sets of each family")
     parser.add_argument("--seed", type=int, default=0, help="of the first data set")
     arguments = parser.parse_args()
@@ -173,7 +175,7 @@ def main() -> None:
         for family in arguments.family or FAMILIES:
             began = time.process_time()
             figures = METHODS[method](
-                [FAMILIES[family](np.random.default_rng(seed)) for seed in seeds], method
+                [FAMILIES[family](np.random.default_rng(seed), arguments.samples) for seed in seeds], method
             )
             print(
                 f"{method}, {family}: {figures}; {(time.process_time() - began) / len(seeds):.1f} s a set",
