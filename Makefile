@@ -6,6 +6,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
+# These kill processes and wait for leases to lapse, so they have the machine to themselves.
+ALONE = tests/worker tests/app/launcher
 
 .PHONY: help demo install lint kernels test test-slow pins
 
@@ -30,7 +32,8 @@ test: lint kernels ## Lint, and run the tests that take seconds
 	$(PYTEST) -m "not slow" --numprocesses 2 --dist loadfile
 
 test-slow: $(VENV)/.tools kernels ## Run the rest: faults, S3, packages, and the installed PostgreSQL and Chromium
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow $(addprefix --ignore ,$(ALONE)) --numprocesses 2 --dist loadfile
+	$(PYTEST) -m slow $(ALONE)
 
 pins: $(BIN)/python ## Write constraints.txt anew from pyproject.toml (UPGRADE=1 takes the newest releases)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
