@@ -38,9 +38,7 @@ def plot_contributions(found: Contributions, by_distance: bool) -> Plot:
     _trace(grid[len(found.modes)], sides, *matrices[:2])
     if len(sides) > 1:
         _residual_map(grid[-1], sides, matrices[2].T)
-    return Plot(
-        grid,
-    )
+    return Plot(grid)
 
 
 def _trace(panel: Panel, sides: list[ModeContributions], data: Floats, model: Floats) -> None:

@@ -55,7 +55,7 @@ def _plan(fit: Job, request: ValidationRequest, inputs: Inputs) -> NewJob:
         kind="validation",
         spec=fit.spec,
         steps=plan.steps,
-        name=request.name or f"{request.method.replace('_', '-')} of {fit.name or 'a model'}"[:200],
+        name=request.name or " of ".join(filter(None, [request.method.replace("_", "-"), fit.name]))[:200],
         needs={fit.id, *tensors},
         details={"model": fit.id, "request": plan.request.model_dump(mode="json", exclude_none=True)},
     )
