@@ -211,10 +211,9 @@ def test_every_example_of_the_openapi_page_works(visit, server, api):
     paths = checked(api.get("/openapi.json"))["paths"]
     expect(routes).to_have_count(sum(map(len, paths.values())))
     for route in routes.all():
-        # Without scrolling to each button and waiting for it to stand still, which takes minutes in all.
-        route.locator(".opblock-summary-control").dispatch_event("click")
-        route.locator("button.execute").dispatch_event("click")
+        route.locator(".opblock-summary-control").click()
+        route.locator("button.execute").click()
         status = route.locator(".live-responses-table .response .response-col_status")
         assert status.inner_text().startswith("20"), route.inner_text()[:3000]
-        route.locator(".opblock-summary-control").dispatch_event("click")
+        route.locator(".opblock-summary-control").click()
     assert visit.errors == []
