@@ -42,7 +42,8 @@ def unpacked(stored: NDArray[Any], description: Description, scratch: Path) -> N
         for mode, size in enumerate(sizes):
             stride = prod(sizes[mode + 1 :])
             for start in range(0, len(stored), _CHUNK):
-                file.write((stored[start : start + _CHUNK].astype(np.int64) // stride % size).astype(dtype))
+                indices = stored[start : start + _CHUNK].astype(np.int64) // stride % size
+                file.write(indices.astype(dtype).data)
         file.flush()
         return np.asarray(np.memmap(file, dtype, "r", shape=(len(sizes), len(stored))))
 

@@ -65,7 +65,7 @@ class Sample:
 
     def _array(self, tensor: Dense | Ragged) -> Floats:
         if isinstance(tensor, Dense):
-            return tensor.values.take(0, self._mode)
+            return np.moveaxis(tensor.values, self._mode, 0)[0].copy()
         lengths = tensor.slice_lengths
         padded = np.full((len(lengths), lengths.max(), tensor.values.shape[1]), np.nan)
         padded[np.arange(lengths.max()) < lengths[:, None]] = tensor.values
