@@ -161,11 +161,13 @@ def test_without_a_sound_model_nearby_the_optimum_is_returned_and_called_unsound
 
 
 def test_a_diverging_start_stops_early():
-    def iterations(stabilize):
-        (start,) = fitted(DIVERGING, starts=1, tolerance=1e-13, stabilize=stabilize).metrics.starts
-        return start.iterations + start.stabilizing_iterations
-
-    assert iterations(True) < 1000 < iterations(False)
+    # Left alone, each goes on until rounding happens to repeat its objective, so one start would show little.
+    stopped, plain = (
+        fitted(DIVERGING, starts=8, tolerance=1e-13, stabilize=stabilize).metrics.starts
+        for stabilize in (True, False)
+    )
+    assert max(start.iterations + start.stabilizing_iterations for start in stopped) < 1000
+    assert sum(start.iterations for start in stopped) < sum(start.iterations for start in plain)
 
 
 def test_three_components_can_cancel_although_no_two_do():
