@@ -1,12 +1,14 @@
 """Which mode of a fitted dataset holds its samples, and which of those have scores."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.common.arrays import Slices
 from solver.common.errors import Fault, SpecError
+from solver.data.axes import Axis
 from solver.interpretation.modes import axes_of_factors, landscape_modes, names_measurement
 from solver.results.factorization import DatasetFactors
 from solver.spec import Spec, mode_number
@@ -42,13 +44,18 @@ def sample_mode(
         usual = mode_number(spec.sample_mode(name, fitted.roles), names, "/mode")
         if spec.datasets[name].robust and usual in regular:
             return usual
+    return likeliest_sample_mode(axes, usual, is_parafac2=bool(fitted.roles))
+
+
+def likeliest_sample_mode(axes: Sequence[Axis], usual: int, is_parafac2: bool) -> int:
+    """By the names and labels of the modes, or else the `usual` one."""
     optical = landscape_modes(axes) or ()
     return min(
-        regular,
+        (mode for mode, axis in enumerate(axes) if axis.lengths is None),
         key=lambda mode: (
-            not _SAMPLES.fullmatch(names[mode] or ""),
+            not _SAMPLES.fullmatch(axes[mode].name or ""),
             mode in optical,
-            not fitted.roles and names_measurement(axes[mode]),
+            not is_parafac2 and names_measurement(axes[mode]),
             mode != usual,
         ),
     )

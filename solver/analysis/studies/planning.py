@@ -1,13 +1,16 @@
 """The fits that validate one point of a study."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from solver.analysis.studies.folds import MOST_MADE_DENSE, Fold, stays_sparse
 from solver.analysis.studies.request import Validation
 from solver.common.errors import Fault, SpecError, pointer
 from solver.common.text import suggestion
+from solver.data.axes import Axis
 from solver.data.description import Description
-from solver.spec import EarlierJob, Spec
+from solver.interpretation.samples import likeliest_sample_mode
+from solver.spec import EarlierJob, Roles, Spec
 
 _MOST_STARTS = 3
 _TOLERANCE = 1e-6
@@ -20,7 +23,10 @@ def folds_for(spec: Spec, validation: Validation, descriptions: Mapping[str, Des
     if faults := [*_mode_faults(spec, validation, shapes), *_centring_faults(spec, large)]:
         raise SpecError(faults)
     roles = {name: dataset.roles(shapes[name]) for name, dataset in spec.datasets.items()}
-    modes = {name: spec.sample_mode(name, own) for name, own in roles.items()} | validation.sample_modes
+    modes = {
+        name: _sample_mode(spec, name, roles[name], descriptions[str(dataset.data)])
+        for name, dataset in spec.datasets.items()
+    } | validation.sample_modes
     return [
         Fold(
             index=index,
@@ -48,6 +54,17 @@ def repeat_spec(spec: Spec, validation: Validation, fold: Fold) -> Spec:
     }
     name = f"{spec.name}, repeat {fold.index + 1}"
     return spec.model_copy(update={"name": name, "options": options.model_copy(update=changes)})
+
+
+def _sample_mode(spec: Spec, name: str, roles: Roles | None, data: Description) -> int:
+    """The spec's, or where that says nothing, the one that the names and labels of the modes point to."""
+    usual = spec.sample_mode(name, roles)
+    is_coupled = any(member.dataset == name for own in spec.couplings for member in own.members)
+    if roles or is_coupled or spec.datasets[name].robust:
+        return usual
+    modes: Any = zip(data.shape, data.labels, data.mode_names, strict=True)
+    axes = [Axis(size, labels, {}, title) for size, labels, title in modes]
+    return likeliest_sample_mode(axes, usual, is_parafac2=False)
 
 
 def _centring_faults(spec: Spec, large: list[str]) -> Iterator[Fault]:

@@ -7,8 +7,11 @@ from scipy.sparse import coo_array
 
 from solver.analysis.studies import folds
 from solver.analysis.studies.folds import Fold, heldout_errors, hide
+from solver.analysis.studies.planning import folds_for
+from solver.analysis.studies.request import Validation
 from solver.common.arrays import Slices
 from solver.data import as_tensor
+from solver.data.description import describe
 from solver.data.preprocessing import AppliedStep
 from solver.data.tensors import Dense, Sparse
 from solver.results.factorization import DatasetFactors
@@ -84,3 +87,21 @@ def test_the_error_of_large_sparse_data_counts_the_zeros_too(monkeypatch):
     assert heldout_errors(ALONE, {"x": data}, fold(x=0), {"x": model})["x"] == pytest.approx(
         expected, rel=0.05
     )
+
+
+WAVELENGTHS = [[str(nm) for nm in range(first, first + 60, 10)] for first in (350, 250)]
+
+
+@pytest.mark.parametrize(
+    ("annotations", "given", "expected"),
+    [
+        ({}, {}, 0),
+        ({"labels": [*WAVELENGTHS, None]}, {}, 2),
+        ({"mode_names": ["time", "run", "m/z"]}, {}, 1),
+        ({"labels": [*WAVELENGTHS, None]}, {"x": 0}, 0),
+    ],
+)
+def test_repeats_leave_out_samples_and_not_wavelengths_or_times(annotations, given, expected):
+    spec = Spec.parse({"datasets": {"x": {"data": "id", "model": "cp", "rank": 1}}})
+    data = describe(Dense(np.ones((6, 6, 6)), **annotations))
+    assert folds_for(spec, Validation(sample_modes=given), {"id": data})[0].sample_modes == {"x": expected}
