@@ -34,8 +34,8 @@ class Validation(Part):
     )
     sample_modes: dict[str, Mode] = Field(
         {},
-        description="For a dataset, the mode that holds its samples. Default: the coupled mode, else a "
-        "PARAFAC2 model's slice mode, else the one that names and labels point to, else 0.",
+        description="For a dataset, the mode that holds its samples. Default: the robust or the coupled "
+        "mode, else a PARAFAC2 model's slice mode, else the one that names and labels point to, else 0.",
     )
 
 
