@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from solver.data import Tensor
 from solver.fitting import Problem, Run, conclude
-from solver.results import Factorization, Finding, Metrics, Result, from_arrays, to_arrays
+from solver.results import Factorization, Finding, Metrics, Result, from_arrays
 from solver.spec import EarlierJob, Spec
 from worker.kinds.base import Arrays
 from worker.store import Store
-from worker.store.outputs import Output
+from worker.store.outputs import Output, as_output
 from worker.store.records import Job
 
 
@@ -49,13 +49,3 @@ def load_tensors(store: Store, spec: Spec) -> dict[str, Tensor]:
 def load_factors(store: Store, owner: str, job_id: str) -> Factorization:
     """Those of a job that has succeeded."""
     return from_arrays(store.jobs.result(store.jobs.get(owner, job_id)).arrays)
-
-
-def as_output(result: Result) -> Output:
-    """A result as the store keeps it."""
-    return Output(result.metrics.model_dump(), to_arrays(result.factors))
-
-
-def as_result(output: Output) -> Result:
-    """The inverse of `as_output`."""
-    return Result(from_arrays(output.arrays), Metrics.model_validate(output.document))

@@ -8,9 +8,9 @@ from solver.analysis.projection.scoring import Scoring
 from solver.fitting import Problem
 from solver.results import Result, from_arrays
 from solver.spec import Spec
-from worker.kinds.fit import Fit, as_result
+from worker.kinds.fit import Fit
 from worker.store import Store
-from worker.store.outputs import Output
+from worker.store.outputs import Output, as_result
 from worker.store.records import Job
 
 

@@ -17,9 +17,9 @@ from solver.fitting import Problem
 from solver.results import Metrics, Result
 from solver.spec import Spec
 from worker.kinds.base import Arrays
-from worker.kinds.fit import Fit, as_result, load_tensors
+from worker.kinds.fit import Fit, load_tensors
 from worker.store import Store
-from worker.store.outputs import Output
+from worker.store.outputs import Output, as_result
 from worker.store.records import Job
 from worker.studies import Conclusion, Outcome, Point, points_of
 

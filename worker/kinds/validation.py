@@ -7,9 +7,9 @@ from solver.analysis.validation.refitting import Refitting
 from solver.fitting import Run
 from solver.spec import Spec
 from worker.kinds.base import Arrays
-from worker.kinds.fit import as_output, as_result, load_tensors
+from worker.kinds.fit import load_tensors
 from worker.store import Store
-from worker.store.outputs import Output
+from worker.store.outputs import Output, as_output, as_result
 from worker.store.records import Job
 
 

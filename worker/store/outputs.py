@@ -11,6 +11,8 @@ import orjson
 from numpy.lib.format import read_array, write_array
 from numpy.typing import NDArray
 
+from solver.results import Metrics, Result, from_arrays, to_arrays
+
 _DOCUMENT = "document.json"
 
 
@@ -21,6 +23,16 @@ class Output:
     document: Any
     """Anything that JSON can hold. NaN becomes null."""
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+
+def as_output(result: Result) -> Output:
+    """A result as the store keeps it."""
+    return Output(result.metrics.model_dump(), to_arrays(result.factors))
+
+
+def as_result(output: Output) -> Result:
+    """The inverse of `as_output`."""
+    return Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
 
 
 def write_output(output: Output, path: Path) -> None:

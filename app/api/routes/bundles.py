@@ -17,9 +17,8 @@ from app.api.plumbing.service import Caller, Visit
 from app.api.routes.results import Succeeded
 from app.local.bundles import Bundle, write_bundle
 from cmtf.files import BUNDLE
-from solver.results import Metrics, Result, from_arrays
 from worker.store.errors import NotFound
-from worker.store.outputs import read_output
+from worker.store.outputs import as_result, read_output
 from worker.store.records import Job
 from worker.store.tensor_files import TensorFiles
 
@@ -38,8 +37,7 @@ class _Stored:
     uploads: dict[str, dict[str, Any]]
 
     def load(self, model: Bundle | None = None) -> Bundle:
-        output = read_output(self.result)
-        result = Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
+        result = as_result(read_output(self.result))
         tensors = {id: files.load() for id, files in self.files.items()}
         return Bundle(self.state, result, tensors, self.uploads, model)
 

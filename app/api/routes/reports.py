@@ -20,10 +20,10 @@ from app.api.routes.studies import find_study, study_document
 from app.report.verdict import Verdict, judge
 from solver.analysis import Contributions, ContributionsRequest, SampleTooLarge
 from solver.interpretation import sample_mode
-from solver.results import Metrics, Result, from_arrays
+from solver.results import from_arrays
 from solver.spec import Spec
 from worker.store.errors import Lost, NotFound
-from worker.store.outputs import read_output
+from worker.store.outputs import as_result, read_output
 from worker.store.records import Job
 
 router = APIRouter(responses=problems(404, 409))
@@ -61,7 +61,7 @@ class Summary(BaseModel):
 @router.get("/jobs/{job_id}/summary", tags=["Results"])
 def get_summary(succeeded: Succeeded) -> Summary:
     """The verdict of the job's report, and each dataset's fit."""
-    spec, result = Spec.parse(_reported(succeeded.job).spec), _result(succeeded.path)
+    spec, result = Spec.parse(_reported(succeeded.job).spec), as_result(read_output(succeeded.path))
     datasets = {
         name: DatasetSummary(fit=fit, sample_mode=sample_mode(name, result.factors.datasets[name], spec))
         for name, fit in result.metrics.fits.items()
@@ -80,11 +80,6 @@ def _reported(job: Job) -> Job:
     if job.kind not in ("fit", "projection", "validation"):
         raise Problem(404, f"a {job.kind} has no report here; a study's is under /v1/studies")
     return job
-
-
-def _result(path: Path) -> Result:
-    output = read_output(path)
-    return Result(from_arrays(output.arrays), Metrics.model_validate(output.document))
 
 
 def _succeeded_study(caller: Visit, id: str) -> tuple[bytes, Path | None]:
@@ -131,7 +126,7 @@ def _write_job_report(
 ) -> None:
     from app.report.job import job_report
 
-    job, result = orjson.loads(job_json), _result(path)
+    job, result = orjson.loads(job_json), as_result(read_output(path))
     spec = Spec.parse(job["spec"])
 
     def explain(name: str, request: ContributionsRequest) -> Contributions | None:
