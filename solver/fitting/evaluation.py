@@ -52,7 +52,8 @@ def evaluate(problem: Problem, factors: Factors) -> Result:
         warnings=[],
     )
     fitted = {
-        name: replace(own, threshold=datasets[name].threshold) for name, own in returned.datasets.items()
+        name: replace(own, factors=list(map(_by_rows, own.factors)), threshold=datasets[name].threshold)
+        for name, own in returned.datasets.items()
     }
     return Result(replace(returned, datasets=fitted), metrics)
 
@@ -68,7 +69,10 @@ def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
 
 
 def as_returned(problem: Problem, factors: Factors) -> Factorization:
-    """The same models, in their canonical rotation, scale, order and signs."""
+    """The same models, in their canonical rotation, scale, order and signs.
+
+    The matrices lie in memory as the solver has them, so `solver_factors` needs no copy of them.
+    """
     factors = to_principal_axes(problem.formulation, factors)
     fitted = {name: _dataset_factors(problem, name, own) for name, own in factors.items()}
     shared = [_measure(coupling, factors)[0] for coupling in problem.formulation.couplings]
@@ -76,6 +80,10 @@ def as_returned(problem: Problem, factors: Factors) -> Factorization:
     if any(term.frozen for term in problem.formulation.terms.values()):
         return factorization
     return arrange(problem.spec, balance(problem.spec, factorization))
+
+
+def _by_rows(factor: Factor) -> Factor:
+    return Slices(factor.packed.copy(), factor.offsets) if isinstance(factor, Slices) else factor.copy()
 
 
 def _require_finite(figure: float) -> None:
@@ -130,7 +138,7 @@ def _dataset_factors(problem: Problem, name: str, factors: list[Floats]) -> Data
     # Log-odds are not in the data's units, so their components are held against the model.
     whole = data.sum_of_squares if link == "identity" else float(gram.sum()) or 1.0
     published: list[Factor] = [
-        Slices(factor.T.copy(), data.offsets(mode)) if data.is_varying(mode) else factor.T.copy()
+        Slices(factor.T, data.offsets(mode)) if data.is_varying(mode) else factor.T
         for mode, factor in enumerate(factors)
     ]
     return DatasetFactors(

@@ -14,6 +14,7 @@ from solver.aoadmm.layout.sparse import SparseMatrix
 from solver.aoadmm.layout.unfolding import Unfolding
 from solver.aoadmm.prox import ModeConstraints
 from solver.aoadmm.reweighting import with_even_samples
+from solver.checks.memory import LARGEST_EXTRAPOLATED
 from solver.spec.demands import CONES, Demands
 from solver.spec.losses import Frobenius
 
@@ -47,6 +48,13 @@ class Relaxation:
     def principal(self) -> LowRankMatrix:
         """The data's strongest directions."""
         return principal_part(self._original.data.matrix, self._original.rank + _SPARE_DIRECTIONS)
+
+    def release(self) -> None:
+        """Forget the stand-ins if they are large. The next start then makes them again."""
+        data, rank = self._stated.data, self._stated.rank
+        if (rank + _SPARE_DIRECTIONS) * data.matrix.shape[0] > LARGEST_EXTRAPOLATED:
+            for cached in ("principal", "_compressed"):
+                vars(self).pop(cached, None)
 
     @property
     def is_needed(self) -> bool:

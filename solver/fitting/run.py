@@ -19,9 +19,9 @@ from solver.fitting.problem import Problem
 from solver.fitting.rounds import Rounds
 from solver.fitting.soundness import BOUNDED, Assessment
 from solver.fitting.stabilizing import Ladder, with_shrinkage
-from solver.fitting.starts.kinds import begin_trial, start_for
+from solver.fitting.starts.kinds import begin_trial, condensed, start_for
 from solver.fitting.starts.normalising import normalise_start
-from solver.fitting.watch import Watch
+from solver.fitting.watch import FIT_SPELL, RUNG_SPELL, Watch
 from solver.results.factorization import Result
 from solver.results.metrics import SAME_OBJECTIVE, StartMetrics, StopReason
 
@@ -134,7 +134,7 @@ class Run:
         return Result(with_shrinkage(self._problem.formulation, result.factors, start.sound_search), metrics)
 
     def checkpoint(self) -> dict[str, NDArray]:
-        """Everything needed to go on, with the same result to the last bit."""
+        """Everything needed to go on, with the same result to the last bit. Store it before the next step."""
         saved: dict[str, NDArray] = {
             "progress": np.frombuffer(self._progress.model_dump_json().encode(), np.uint8)
         }
@@ -251,9 +251,13 @@ class Run:
             or name not in self._held["trials"]
         ):
             progress.trial_objectives[name] = stepper.status.objective
-            self._held["trials"] |= stepper.factors()
+            self._held["trials"][name] = condensed(
+                self._problem.formulation.terms[name], stepper.factors()[name]
+            )
         progress.warmup_iterations += stepper.status.iterations
         progress.trial, progress.calm_steps, self._stepper = progress.trial + 1, 0, None
+        if name not in (trial.dataset for trial in self._trials[progress.trial :]):
+            self._problem.relaxations[name].release()
 
     def _end_round(self, rounds: Rounds, stepper: Stepper) -> None:
         progress, factors = self._progress, stepper.factors()
@@ -269,12 +273,13 @@ class Run:
         if self._held["kept"]:
             progress.stabilizing_iterations += self._stepper.status.iterations
         progress.calm_steps, progress.gap_target = 0, self._options.feasibility_tolerance
-        progress.watch, self._stepper = Watch(), None
+        self._stepper = None
         result = evaluate(self._problem, factors)
         if progress.ladder is None:
             self._end_fit(factors, result, reason)
         else:
             self._end_rung(progress.ladder, factors, result, reason)
+        progress.watch = Watch(spell=RUNG_SPELL) if progress.ladder else Watch()
 
     def _end_fit(self, factors: Factors, result: Result, reason: StopReason) -> None:
         formulation, progress = self._problem.formulation, self._progress
@@ -317,6 +322,7 @@ class Run:
         if not (watch.is_level if ladder else watch.growing_spells >= _GROWING_SPELLS):
             return False
         assessment = Assessment(formulation, as_returned(self._problem, stepper.factors()))
+        watch.spell = FIT_SPELL  # A rung that passes goes on to its end, and assessing it is dear.
         return assessment.flaw(ladder.bar if ladder else BOUNDED) is not None
 
     def _is_feasible(self, stepper: Stepper) -> bool:

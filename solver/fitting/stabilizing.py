@@ -113,11 +113,13 @@ class Ladder(BaseModel):
 
     def move_on(self, formulation: Formulation, result: Result, is_feasible: bool) -> tuple[bool, bool]:
         """Choose the next rung by this one's `result`. Says whether that was near, and whether to keep it."""
-        if not is_near(formulation, self.search, result.metrics, for_comfort=self.bar is COMFORTABLE):
-            self.stride, self.has_overshot = self.stride // 2, True
-            return False, False
         assessment = Assessment(formulation, result.factors)
-        is_kept = is_feasible and assessment.flaw(self.bar) is None
+        is_sound = assessment.flaw(self.bar) is None
+        if not is_near(formulation, self.search, result.metrics, for_comfort=self.bar is COMFORTABLE):
+            # If even this penalty leaves the model unsound, a weaker one is not worth trying.
+            self.stride, self.has_overshot = self.stride // 2 if is_sound else 0, True
+            return False, False
+        is_kept = is_feasible and is_sound
         if is_kept:
             self.search.strength = self.strength
         self.reached += self.stride

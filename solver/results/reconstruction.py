@@ -65,7 +65,8 @@ def outer_factors(fitted: DatasetFactors) -> list[Floats]:
     if fitted.roles is None:
         return matrices
     shared, varying, weights = (matrices[mode] for mode in fitted.roles)
-    return [varying * np.repeat(weights, _varying(fitted).lengths, axis=0), shared]
+    rows = np.repeat(weights, _varying(fitted).lengths, axis=0)
+    return [np.multiply(rows, varying, out=rows), shared]
 
 
 def component_norms(fitted: DatasetFactors) -> Floats:

@@ -26,7 +26,7 @@ class Stepper(Protocol):
     def step(self) -> object: ...
 
     def checkpoint(self) -> Arrays:
-        """All that is needed to go on to the very same result."""
+        """All that is needed to go on to the very same result. The next step may change these arrays."""
 
 
 class Kind(Protocol):

@@ -1,6 +1,7 @@
 """Exact and partial couplings: each factor is some rows and columns of Δ."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import inf, prod
 from typing import cast
 
@@ -29,15 +30,14 @@ class Selection:
         self.picks = columns
         self.shape = max(width, 1 + max(int(c.max()) for c in columns)), 1 + max(int(r.max()) for r in rows)
         """Of Δ, transposed like a factor."""
-        self.places = [c[:, None] * self.shape[1] + r for r, c in zip(rows, columns, strict=True)]
-        """Where each entry of each factor lies in the flattened Δ."""
-        whole = np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)
-        self._is_whole = all(np.array_equal(place, whole) for place in self.places)
+        self._is_whole = all(
+            np.array_equal(own, np.arange(size))
+            for size, members in zip(self.shape, (columns, rows), strict=True)
+            for own in members
+        )
         """Whether every factor is Δ itself, which spares the indexing."""
         self._has_all_rows = all(len(own) == self.shape[1] for own in rows)
         self._pair_places = np.concatenate([c[:, None] * self.shape[0] + c for c in columns], axis=None)
-        self._all_places = np.concatenate(self.places, axis=None)
-        self._counts = np.maximum(self.total([np.ones(place.shape) for place in self.places]), 1)
 
     def total(self, parts: Sequence[Floats]) -> Floats:
         """Add up arrays shaped like the factors, in the shape of Δ."""
@@ -46,10 +46,10 @@ class Selection:
         return _added_up(parts, self._all_places, self.shape)
 
     def mean(self, factors: Sequence[Floats]) -> Floats:
-        return self.total(factors) / self._counts
+        return self.total(factors) / (len(factors) if self._is_whole else self._counts)
 
     def parts(self, shared: Floats) -> list[Floats]:
-        return [shared.take(place) for place in self.places]
+        return [shared.copy() for _ in self.rows] if self._is_whole else list(map(shared.take, self._places))
 
     def total_gram(self, grams: Sequence[Floats]) -> Floats:
         """The Gram matrices of Δ's rows; a single one if all rows have the same."""
@@ -91,6 +91,19 @@ class Selection:
     def comparable(self, first: int, second: int, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
         _, in_first, in_second = np.intersect1d(self.rows[first], self.rows[second], return_indices=True)
         return factors[first][:, in_first], factors[second][:, in_second]
+
+    @cached_property
+    def _places(self) -> list[Indices]:
+        """Where each entry of each factor lies in the flattened Δ."""
+        return [c[:, None] * self.shape[1] + r for r, c in zip(self.rows, self.picks, strict=True)]
+
+    @cached_property
+    def _all_places(self) -> Indices:
+        return np.concatenate(self._places, axis=None)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return np.maximum(self.total([np.ones(place.shape) for place in self._places]), 1)
 
 
 def _added_up(arrays: Sequence[Floats], places: Indices, shape: tuple[int, ...]) -> Floats:

@@ -19,7 +19,7 @@ from solver.common.arrays import Floats
 
 WIDTH = 8
 Lanes = Any
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_VECTOR, _SUFFIX, _INT = ir.VectorType(ir.DoubleType(), WIDTH), f"v{WIDTH}f64", ir.IntType(32)
 _CACHE_LINE = 64
 
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
@@ -79,13 +79,74 @@ def store(_: Any, array: Any, indices: Any, lanes: Any) -> Any:
     return types.void(array, indices, _LANES), emit
 
 
+def _first_lanes(builder: Any, count: Any) -> Any:
+    kind = ir.VectorType(count.type, WIDTH)
+    return builder.icmp_signed("<", kind(list(range(WIDTH))), _spread(builder, kind, count))
+
+
+def _spread(builder: Any, kind: Any, number: Any) -> Any:
+    first = builder.insert_element(kind(None), number, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
+
+
+def _llvm(builder: Any, name: str, arguments: Any, returns: Any = _VECTOR) -> Any:
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
+
+
+@intrinsic
+def _load_masked(_: Any, array: Any, indices: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, mask = _address(context, builder, signature, arguments), _first_lanes(builder, arguments[2])
+        return _llvm(builder, f"masked.load.{_SUFFIX}.p0", [address, _INT(8), mask, _VECTOR(None)])
+
+    return _LANES(array, indices, types.int64), emit
+
+
+@intrinsic
+def _store_masked(_: Any, array: Any, indices: Any, count: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, mask = _address(context, builder, signature, arguments), _first_lanes(builder, arguments[2])
+        _llvm(builder, f"masked.store.{_SUFFIX}.p0", [arguments[3], address, _INT(8), mask], ir.VoidType())
+
+    return types.void(array, indices, types.int64, _LANES), emit
+
+
+@inlined
+def load_first(array: Floats, indices: Any, count: int) -> Lanes:
+    """At most `count` entries, and zeros after them. Masks are slow on some processors, so few are used."""
+    return load(array, indices) if count >= WIDTH else _load_masked(array, indices, count)
+
+
+@inlined
+def store_first(array: Floats, indices: Any, count: int, lanes: Lanes) -> None:
+    """The reverse of `load_first`."""
+    if count >= WIDTH:
+        store(array, indices, lanes)
+    else:
+        _store_masked(array, indices, count, lanes)
+
+
+@intrinsic
+def sum_of(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, by halves."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums = arguments[0]
+        while half := sums.type.count // 2:
+            halves = (ir.VectorType(_INT, half)(list(range(first, first + half))) for first in (0, half))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, places) for places in halves))
+        return builder.extract_element(sums, _INT(0))
+
+    return types.float64(_LANES), emit
+
+
 @intrinsic
 def repeated(_: Any, number: Any) -> Any:
     """One number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        return _spread(builder, _VECTOR, arguments[0])
 
     return _LANES(types.float64), emit
 
@@ -101,17 +162,14 @@ def any_above(_: Any, left: Any, right: Any) -> Any:
     return types.boolean(_LANES, _LANES), emit
 
 
-def _llvm(builder: Any, name: str, arguments: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), arguments
-    )
-
-
 @intrinsic
 def root(_: Any, lanes: Any) -> Any:
     """The square roots."""
-    return _LANES(_LANES), lambda context, builder, signature, arguments: _llvm(builder, "sqrt", arguments)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _llvm(builder, f"sqrt.{_SUFFIX}", arguments)
+
+    return _LANES(_LANES), emit
 
 
 def _of_two(emit: Callable[[Any, Any], Any]) -> Any:
@@ -121,7 +179,7 @@ def _of_two(emit: Callable[[Any, Any], Any]) -> Any:
     return intrinsic(function)
 
 
-with_sign_of = _of_two(lambda builder, arguments: _llvm(builder, "copysign", arguments))
+with_sign_of = _of_two(lambda builder, arguments: _llvm(builder, f"copysign.{_SUFFIX}", arguments))
 # These two pass on a NaN on the left.
 larger = _of_two(lambda builder, pair: builder.select(builder.fcmp_ordered("<", *pair), *pair[::-1]))
 smaller = _of_two(lambda builder, pair: builder.select(builder.fcmp_ordered(">", *pair), *pair[::-1]))

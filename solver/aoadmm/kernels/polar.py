@@ -1,10 +1,10 @@
-"""PARAFAC2's orthogonal Procrustes problems, solved from rank × rank cross-products alone.
+"""PARAFAC2's orthogonal Procrustes problems, reduced to rank × rank ones.
 
-Eight slices are taken at a time, one in each lane: a stack here is rank × rank × 8.
+A slice's target is W = Q Lᵀ, with orthonormal Q and triangular L. The polar factor of W Mᵀ is then Q Vᵀ,
+where V is that of M L. Eight slices are taken at a time, one in each lane: a stack here is rank × rank × 8.
 """
 
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,40 +12,49 @@ from numpy.typing import NDArray
 from solver.aoadmm.kernels.compiling import inlined, kernel
 from solver.aoadmm.kernels.lanes import (
     WIDTH,
+    Lanes,
     aligned_zeros,
     any_above,
     larger,
     load,
+    load_first,
     repeated,
     root,
+    smaller,
     store,
+    store_first,
+    sum_of,
     with_sign_of,
 )
-from solver.aoadmm.kernels.threads import sum_in_blocks
+from solver.aoadmm.kernels.threads import in_blocks, sum_in_blocks
 from solver.common.arrays import Floats, Indices
 
-_MAX_SWEEPS = 30
-_DIAGONAL_ENOUGH = 1e-24
-# Cross-products square the condition number; below this ratio of eigenvalues too few digits are left.
-_WEAKEST = 1e-9
+_LEAST_PIVOT = 1e-9
+"""Of its diagonal entry. A cross-product squares the condition number; below this too few digits are left."""
+_ROUNDING = 1e-14
+_TINY = 1e-290
+_MOST_STRETCH = 1.69
+"""With more, a step would take the largest singular values too near to zero (Nakatsukasa and Higham)."""
 
 
 def polar_maps(grams: Floats, common: Floats) -> tuple[Floats, Indices]:
-    """Turn each slice's cross-product WᵀW into the map E for which W Eᵀ is the polar factor of W Mᵀ.
+    """Turn each slice's cross-product WᵀW into the map E for which W Eᵀ is the polar factor P of W Mᵀ.
 
     `common` is Mᵀ. Returns the sum of PᵀW over the slices, and those slices that are too close to
     rank-deficient for this route, which are left out of the sum.
     """
-    rank, _, count = grams.shape
-    is_weak, groups = np.empty(count, np.bool_), -(-count // WIDTH)
-    cross = sum_in_blocks(_polar_maps, groups, 20 * count * rank**3, grams, common, _rounds(rank), is_weak)
-    return cross, is_weak.nonzero()[0]
+    is_weak = np.empty(grams.shape[2], np.bool_)
+    return _over_groups(grams, common, True, is_weak), is_weak.nonzero()[0]
 
 
-def polar_by_svd(targets: Floats, offsets: Indices, common: Floats, weak: Indices, maps: Floats) -> Floats:
-    """Replace each weak slice by its polar factor, and its map by the identity. Returns their sum of PᵀW."""
-    work = 200 * len(weak) * len(common) ** 3
-    return sum_in_blocks(_polar_by_svd, len(weak), work, targets, offsets, common, weak, maps)
+def polar_maps_of_triangles(lowers: Floats, common: Floats) -> Floats:
+    """Turn each slice's L into V, and return the sum of PᵀW."""
+    return _over_groups(lowers, common, False, np.empty(lowers.shape[2], np.bool_))
+
+
+def premultiply(common: Floats, maps: Floats) -> None:
+    """Multiply each of the `maps` from the left."""
+    in_blocks(_premultiply, -(-maps.shape[2] // WIDTH), len(maps) * maps.size, common, maps)
 
 
 @kernel(reorder_sums=True)
@@ -60,158 +69,207 @@ def lengthen_rows(common: Floats, least: Floats) -> None:
             common[r, s] *= growth
 
 
+def _over_groups(squares: Floats, common: Floats, are_grams: bool, is_weak: NDArray[np.bool_]) -> Floats:
+    rank, _, count = squares.shape
+    arguments = squares, common, _any_rotation(rank), are_grams, is_weak
+    return sum_in_blocks(_polar_maps, -(-count // WIDTH), 15 * count * rank**3, *arguments)
+
+
 @cache
-def _rounds(rank: int) -> Indices:
-    """Rounds × pairs × 2. Each pair of indices meets once, and none is twice in a round."""
-    odd = rank - 1 + rank % 2
-    rounds: list[list[tuple[int, int]]] = [[] for _ in range(odd)]
-    for p, q in combinations(range(rank), 2):
-        rounds[(p + q if q < odd else 2 * p) % odd].append((p, q))
-    return np.array(rounds, np.int64).reshape(odd, rank // 2, 2)
+def _any_rotation(rank: int) -> Floats:
+    return np.linalg.qr(np.random.default_rng(0).standard_normal((rank, rank))).Q.copy()
 
 
 @inlined
-def _times_transposed(left: Floats, right: Floats, out: Floats) -> None:
+def _times(left: Floats, right: Floats, out: Floats) -> None:
+    """In tiles of two by two. At an edge a tile repeats its row or column."""
     rank = len(out)
-    for r in range(rank):
+    for r in range(0, rank, 2):
         for s in range(0, rank, 2):
-            next_s = min(s + 1, rank - 1)
-            total = next_total = repeated(0.0)
+            p, q = min(r + 1, rank - 1), min(s + 1, rank - 1)
+            rs = rq = ps = pq = repeated(0.0)
             for t in range(rank):
-                entry = load(left, (r, t, 0))
-                total += entry * load(right, (s, t, 0))
-                next_total += entry * load(right, (next_s, t, 0))
-            store(out, (r, s, 0), total)
-            store(out, (r, next_s, 0), next_total)
+                a, b = load(left, (r, t, 0)), load(left, (p, t, 0))
+                c, d = load(right, (t, s, 0)), load(right, (t, q, 0))
+                rs, rq, ps, pq = rs + a * c, rq + a * d, ps + b * c, pq + b * d
+            store(out, (r, s, 0), rs)
+            store(out, (r, q, 0), rq)
+            store(out, (p, s, 0), ps)
+            store(out, (p, q, 0), pq)
 
 
 @inlined
-def _rotate(matrix: Floats, vectors: Floats, pairs: Indices, angles: Floats) -> None:
-    """A round of Jacobi rotations, which zero the entries (q, p). Only the lower triangle is kept.
+def _times_transposed(left: Floats, right: Floats, scale: Lanes, out: Floats, is_symmetric: bool) -> None:
+    rank = len(out)
+    for r in range(0, rank, 2):
+        for s in range(0, r + 1 if is_symmetric else rank, 2):
+            p, q = min(r + 1, rank - 1), min(s + 1, rank - 1)
+            rs = rq = ps = pq = repeated(0.0)
+            for t in range(rank):
+                a, b = load(left, (r, t, 0)), load(left, (p, t, 0))
+                c, d = load(right, (s, t, 0)), load(right, (q, t, 0))
+                rs, rq, ps, pq = rs + a * c, rq + a * d, ps + b * c, pq + b * d
+            for row, column, total in ((r, s, rs), (r, q, rq), (p, s, ps), (p, q, pq)):
+                store(out, (row, column, 0), scale * total)
+                if is_symmetric:
+                    store(out, (column, row, 0), scale * total)
 
-    All angles come first, as each waits long for its roots and divisions, and they can wait side by side.
+
+@inlined
+def _sum_of_squares(stack: Floats) -> Lanes:
+    total = repeated(_TINY)
+    for r in range(len(stack)):
+        row = repeated(0.0)
+        for s in range(len(stack)):
+            row += load(stack, (r, s, 0)) * load(stack, (r, s, 0))
+        total += row
+    return total
+
+
+@inlined
+def _cholesky(gram: Floats, least_pivot: float, lower: Floats, inverse: Floats) -> None:
+    """L and its inverse. Their upper triangles are left as they are."""
+    for r in range(len(gram)):
+        for s in range(r + 1):
+            rest = load(gram, (r, s, 0))
+            for t in range(s):
+                rest -= load(lower, (r, t, 0)) * load(lower, (s, t, 0))
+            if s < r:
+                store(lower, (r, s, 0), rest * load(inverse, (s, s, 0)))
+            else:
+                pivot = root(larger(rest, _TINY + least_pivot * load(gram, (r, r, 0))))
+                store(lower, (r, r, 0), pivot)
+                store(inverse, (r, r, 0), 1.0 / pivot)
+        for s in range(r):
+            rest = repeated(0.0)
+            for t in range(s, r):
+                rest -= load(lower, (r, t, 0)) * load(inverse, (t, s, 0))
+            store(inverse, (r, s, 0), rest * load(inverse, (r, r, 0)))
+
+
+@inlined
+def _condition(gram: Floats, inverse: Floats) -> Lanes:
+    """The trace of the inverse of a `gram` matrix, once that is scaled to a diagonal of ones."""
+    total = repeated(0.0)
+    for s in range(len(gram)):
+        size = _TINY / _ROUNDING + load(gram, (s, s, 0))
+        for r in range(s, len(gram)):
+            total += size * load(inverse, (r, s, 0)) * load(inverse, (r, s, 0))
+    return total
+
+
+@inlined
+def _normalise(matrix: Floats, rotation: Floats, square: Floats, lower: Floats, inverse: Floats) -> Lanes:
+    """Scale the singular values to at most 1, and return a lower bound on them.
+
+    A singular `matrix` has many polar factors. It is nudged towards the `rotation`, which picks one.
     """
-    for number in range(len(pairs)):
-        p, q = pairs[number, 0], pairs[number, 1]
-        off, upper, lower = load(matrix, (q, p, 0)), load(matrix, (p, p, 0)), load(matrix, (q, q, 0))
-        half = 0.5 * (lower - upper)
-        tangent = off / (half + with_sign_of(1e-150 + root(half * half + off * off), half))
-        cosine = 1.0 / root(1.0 + tangent * tangent)
-        store(matrix, (p, p, 0), upper - tangent * off)
-        store(matrix, (q, q, 0), lower + tangent * off)
-        store(matrix, (q, p, 0), repeated(0.0))
-        store(angles, (0, number, 0), cosine)
-        store(angles, (1, number, 0), tangent * cosine)
-    for number in range(len(pairs)):
-        p, q = pairs[number, 0], pairs[number, 1]
-        cosine, sine = load(angles, (0, number, 0)), load(angles, (1, number, 0))
-        for r in range(len(matrix)):
-            if r != p and r != q:
-                one, other = (max(r, p), min(r, p), 0), (max(r, q), min(r, q), 0)
-                x, y = load(matrix, one), load(matrix, other)
-                store(matrix, one, cosine * x - sine * y)
-                store(matrix, other, sine * x + cosine * y)
-            x, y = load(vectors, (r, p, 0)), load(vectors, (r, q, 0))
-            store(vectors, (r, p, 0), cosine * x - sine * y)
-            store(vectors, (r, q, 0), sine * x + cosine * y)
+    scale = 1.0 / _sum_of_squares(matrix)
+    _times_transposed(matrix, matrix, scale, square, True)
+    _cholesky(square, 0.1 * _ROUNDING, lower, inverse)
+    largest = root(larger(_sum_of_squares(square), repeated(1.0 / len(matrix))))
+    least = 1.0 / (largest * smaller(_sum_of_squares(inverse), repeated(1.0 / _TINY)))
+    is_singular = 0.5 + with_sign_of(repeated(0.5), 10 * _ROUNDING - least)
+    scale, nudge = root(scale / largest), 10 * _ROUNDING * is_singular
+    for r in range(len(matrix)):
+        for s in range(len(matrix)):
+            store(matrix, (r, s, 0), scale * load(matrix, (r, s, 0)) + rotation[r, s] * nudge)
+    return root(least) * (1.0 - is_singular) + 0.01 * nudge
 
 
 @inlined
-def _is_diagonal(matrix: Floats) -> bool:
-    is_open = False
-    for q in range(len(matrix)):
-        for p in range(q):
-            off, sizes = load(matrix, (q, p, 0)), load(matrix, (p, p, 0)) * load(matrix, (q, q, 0))
-            is_open |= any_above(off * off, 1e-50 + _DIAGONAL_ENOUGH * with_sign_of(sizes, repeated(1.0)))
-    return not is_open
+def _orthogonalise(matrix: Floats, least: Lanes, step: Floats, spare: Floats) -> Floats:
+    """The polar factor, by Newton-Schulz steps that are scaled to the `least` singular value (Chen and Chow).
+
+    It is left in the `matrix` or in the `spare` stack, and that one is returned.
+    """
+    while any_above(repeated(1 - 10 * _ROUNDING), least):
+        stretch = smaller(root(3.0 / (1.0 + least + least * least)), repeated(_MOST_STRETCH))
+        linear, cubic = 1.5 * stretch, -0.5 * stretch * stretch * stretch
+        _times_transposed(matrix, matrix, cubic, step, True)
+        for r in range(len(step)):
+            store(step, (r, r, 0), linear + load(step, (r, r, 0)))
+        _times(step, matrix, spare)
+        matrix, spare, least = spare, matrix, least * (linear + cubic * least * least)
+    return matrix
 
 
 @inlined
-def _inverse_root(matrix: Floats, vectors: Floats, rounds: Indices, out: Floats) -> None:
-    """`out` becomes matrix^(−1/2). The diagonal of `matrix` becomes its eigenvalues over its trace."""
-    rank, trace = len(matrix), repeated(0.0)
-    for r in range(rank):
-        trace += load(matrix, (r, r, 0))
-    scale = 1.0 / larger(trace, repeated(1e-290))
+def _gather(squares: Floats, start: int, stack: Floats) -> None:
+    """Lanes beyond the last slice get the identity."""
+    used = squares.shape[2] - start
+    for r in range(len(stack)):
+        for s in range(len(stack)):
+            store(stack, (r, s, 0), load_first(squares, (r, s, start), used))
+        for lane in range(used, WIDTH):
+            stack[r, r, lane] = 1.0
+
+
+@inlined
+def _scatter(stack: Floats, squares: Floats, start: int) -> None:
+    for r in range(len(stack)):
+        for s in range(len(stack)):
+            store_first(squares, (r, s, start), squares.shape[2] - start, load(stack, (r, s, 0)))
+
+
+@inlined
+def _stacks(count: int, first: Floats) -> Floats:
+    """Zeros, but for the `first` matrix in each lane of the first stack."""
+    rank = len(first)
+    stacks = aligned_zeros(count * rank * rank, WIDTH).reshape(count, rank, rank, WIDTH)
     for r in range(rank):
         for s in range(rank):
-            store(matrix, (r, s, 0), scale * load(matrix, (r, s, 0)))
-            store(vectors, (r, s, 0), repeated(1.0 if r == s else 0.0))
-    for _ in range(_MAX_SWEEPS):
-        if _is_diagonal(matrix):
-            break
-        for number in range(len(rounds)):
-            _rotate(matrix, vectors, rounds[number], out)
-    for s in range(rank):
-        weight = root(root(scale / larger(load(matrix, (s, s, 0)), repeated(_WEAKEST))))
-        for r in range(rank):
-            store(vectors, (r, s, 0), weight * load(vectors, (r, s, 0)))
-    _times_transposed(vectors, vectors, out)
+            store(stacks, (0, r, s, 0), repeated(first[r, s]))
+    return stacks
 
 
 @kernel(reorder_sums=True)
 def _polar_maps(
-    first: int, stop: int, grams: Floats, common: Floats, rounds: Indices, is_weak: NDArray[np.bool_]
+    first: int,
+    stop: int,
+    squares: Floats,
+    common: Floats,
+    rotation: Floats,
+    are_grams: bool,
+    is_weak: NDArray[np.bool_],
 ) -> Floats:
-    rank, _, count = grams.shape
-    stacks = aligned_zeros(7 * rank * rank, WIDTH).reshape(7, rank, rank, WIDTH)
-    gram, m, m_transposed, product, square = stacks[0], stacks[1], stacks[2], stacks[3], stacks[4]
-    vectors, maps, cross = stacks[5], stacks[6], np.zeros((rank, rank))
-    for r in range(rank):
-        for s in range(rank):
-            store(m, (s, r, 0), repeated(common[r, s]))
-            store(m_transposed, (r, s, 0), repeated(common[r, s]))
+    stacks, counts = _stacks(9, common.T), aligned_zeros(1, WIDTH)
+    m, lower, inverse, matrix, work, spare = stacks[0], stacks[1], stacks[2], stacks[3], stacks[4], stacks[5]
+    other_lower, other_inverse, crosses = stacks[6], stacks[7], stacks[8]
     for start in range(first * WIDTH, stop * WIDTH, WIDTH):
-        used = min(WIDTH, count - start)
-        for r in range(rank):
-            for s in range(rank):
-                if used == WIDTH:
-                    store(gram, (r, s, 0), load(grams, (r, s, start)))
-                else:
-                    for lane in range(WIDTH):
-                        gram[r, s, lane] = grams[r, s, start + min(lane, used - 1)]
-        _times_transposed(m, gram, product)
-        _times_transposed(product, m, square)
-        _inverse_root(square, vectors, rounds, product)
-        _times_transposed(product, m_transposed, maps)
-        _times_transposed(maps, gram, product)
-        for lane in range(used):
-            is_strong = True
-            for r in range(rank):
-                is_strong &= square[r, r, lane] >= _WEAKEST
-            is_weak[start + lane] = not is_strong
-            for r in range(rank * is_strong):
-                for s in range(rank):
-                    cross[r, s] += product[r, s, lane]
-        for r in range(rank):
-            for s in range(rank):
-                if used == WIDTH:
-                    store(grams, (r, s, start), load(maps, (r, s, 0)))
-                else:
-                    for lane in range(used):
-                        grams[r, s, start + lane] = maps[r, s, lane]
+        _gather(squares, start, work if are_grams else lower)
+        if are_grams:
+            _cholesky(work, _LEAST_PIVOT, lower, inverse)
+        store(counts, (0, 0), _condition(work, inverse))
+        for lane in range(WIDTH):
+            is_used, is_rough = start + lane < len(is_weak), counts[0, lane] > 0.5 / _LEAST_PIVOT
+            counts[0, lane] = is_used and not is_rough
+            if is_used:
+                is_weak[start + lane] = is_rough
+        _times(m, lower, matrix)
+        least = _normalise(matrix, rotation, work, other_lower, other_inverse)
+        # Weak slices get only a rough map here, and must not hold up the others.
+        least = larger(least, _LEAST_PIVOT**0.5 * (1.0 - load(counts, (0, 0))))
+        polar = _orthogonalise(matrix, least, work, spare)
+        _times_transposed(polar, lower, load(counts, (0, 0)), work, False)
+        for r in range(len(m)):
+            for s in range(len(m)):
+                store(crosses, (r, s, 0), load(crosses, (r, s, 0)) + load(work, (r, s, 0)))
+        if are_grams:
+            _times(polar, inverse, work)
+        _scatter(work if are_grams else polar, squares, start)
+    cross = np.empty(common.shape)
+    for r in range(len(m)):
+        for s in range(len(m)):
+            cross[r, s] = sum_of(load(crosses, (r, s, 0)))
     return cross
 
 
 @kernel(reorder_sums=True)
-def _polar_by_svd(
-    first: int, stop: int, targets: Floats, offsets: Indices, common: Floats, weak: Indices, maps: Floats
-) -> Floats:
-    rank = len(targets)
-    cross = np.zeros((rank, rank))
-    for k in weak[first:stop]:
-        start, length = offsets[k], offsets[k + 1] - offsets[k]
-        target = np.empty((length, rank))
-        for r in range(rank):
-            for j in range(length):
-                target[j, r] = targets[r, start + j]
-        left, _, right = np.linalg.svd(np.dot(target, common), full_matrices=False)
-        polar = np.dot(left, right)
-        for r in range(rank):
-            for j in range(length):
-                targets[r, start + j] = polar[j, r]
-            for s in range(rank):
-                maps[r, s, k] = 1.0 if r == s else 0.0
-                for j in range(length):
-                    cross[r, s] += polar[j, r] * target[j, s]
-    return cross
+def _premultiply(first: int, stop: int, common: Floats, maps: Floats) -> None:
+    stacks = _stacks(3, common)
+    left, right, product = stacks[0], stacks[1], stacks[2]
+    for start in range(first * WIDTH, stop * WIDTH, WIDTH):
+        _gather(maps, start, right)
+        _times(left, right, product)
+        _scatter(product, maps, start)

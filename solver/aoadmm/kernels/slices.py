@@ -3,8 +3,20 @@
 import numpy as np
 from numpy import uint64
 
-from solver.aoadmm.kernels.compiling import kernel
-from solver.aoadmm.kernels.lanes import WIDTH, aligned_zeros, load, repeated, store
+from solver.aoadmm.kernels.compiling import inlined, kernel
+from solver.aoadmm.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    larger,
+    load,
+    load_first,
+    repeated,
+    smaller,
+    store,
+    store_first,
+    sum_of,
+)
 from solver.aoadmm.kernels.threads import MEMORY_PASS, in_blocks
 from solver.common.arrays import Floats, Indices
 
@@ -17,21 +29,24 @@ def scale_slices(values: Floats, offsets: Indices, scales: Floats, out: Floats) 
     in_blocks(_scale, len(offsets) - 1, MEMORY_PASS * out.size, values, offsets, scales, out)
 
 
-def add_reflection(feasible: Floats, point: Floats, offsets: Indices, rho: Floats, out: Floats) -> None:
-    """Add rho[r, k] × (2 feasible − point): an ADMM split's ρ (Z − U)."""
-    in_blocks(_add_reflection, len(offsets) - 1, MEMORY_PASS * out.size, feasible, point, offsets, rho, out)
+def add_reflection(
+    rhs: Floats, scales: Floats, split: tuple[Floats, Floats, Floats, Floats], offsets: Indices, out: Floats
+) -> None:
+    """Write scales × rhs + ρ (Z − U), which is ρ (2 Z − point).
+
+    An ADMM `split` is its point, an array that is Z once it is clipped, the two bounds for that, and ρ.
+    """
+    in_blocks(_add_reflection, len(offsets) - 1, MEMORY_PASS * out.size, rhs, scales, *split, offsets, out)
 
 
 def dual_step(
-    values: Floats, feasible: Floats, offsets: Indices, rho: Floats, point: Floats
+    values: Floats, split: tuple[Floats, Floats, Floats, Floats], offsets: Indices
 ) -> tuple[float, ...]:
-    """The ADMM dual update: add the gap between `values` and `feasible` to `point`.
+    """The ADMM dual update: add the gap between `values` and Z to the point.
 
     Returns three sums weighted by the rho: of squared values, of squared gaps, and of gap × dual.
     """
-    sums = in_blocks(
-        _dual_step, len(offsets) - 1, MEMORY_PASS * point.size, values, feasible, offsets, rho, point
-    )
+    sums = in_blocks(_dual_step, len(offsets) - 1, MEMORY_PASS * values.size, values, *split, offsets)
     return sums[0] if len(sums) == 1 else tuple(map(sum, zip(*sums, strict=True)))
 
 
@@ -75,35 +90,67 @@ def _scale(first: int, stop: int, values: Floats, offsets: Indices, scales: Floa
                 out[r, j] = scale * values[r, j]
 
 
+@inlined
+def _clipped(values: Floats, r: int, j: int, count: int, lower: Lanes, upper: Lanes) -> Lanes:
+    return smaller(larger(load_first(values, (r, j), count), lower), upper)
+
+
 @kernel(reorder_sums=True)
 def _add_reflection(
-    first: int, stop: int, feasible: Floats, point: Floats, offsets: Indices, rho: Floats, out: Floats
+    first: int,
+    stop: int,
+    rhs: Floats,
+    scales: Floats,
+    point: Floats,
+    unclipped: Floats,
+    bounds: Floats,
+    rho: Floats,
+    offsets: Indices,
+    out: Floats,
 ) -> None:
+    lower, upper = repeated(bounds[0]), repeated(bounds[1])
     for r in range(len(out)):
         for k in range(first, stop):
-            scale = rho[r, k]
-            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                out[r, j] += scale * (2 * feasible[r, j] - point[r, j])
+            start, end, scale, pull = offsets[k], offsets[k + 1], scales[r, k], rho[r, k]
+            for j in range(start, end, WIDTH):
+                left = end - j
+                reflected = 2.0 * _clipped(unclipped, r, j, left, lower, upper) - load_first(
+                    point, (r, j), left
+                )
+                store_first(out, (r, j), left, scale * load_first(rhs, (r, j), left) + pull * reflected)
 
 
 @kernel(reorder_sums=True)
 def _dual_step(
-    first: int, stop: int, values: Floats, feasible: Floats, offsets: Indices, rho: Floats, point: Floats
+    first: int,
+    stop: int,
+    values: Floats,
+    point: Floats,
+    unclipped: Floats,
+    bounds: Floats,
+    rho: Floats,
+    offsets: Indices,
 ) -> tuple[float, float, float]:
-    size = primal_residual = alignment = 0.0
+    lower, upper, ones = repeated(bounds[0]), repeated(bounds[1]), np.ones(WIDTH)
+    size = primal_residual = alignment = repeated(0.0)
     for r in range(len(values)):
         for k in range(first, stop):
-            squares = gaps = duals = 0.0
-            for j in range(uint64(offsets[k]), uint64(offsets[k + 1])):
-                value, gap, before = values[r, j], values[r, j] - feasible[r, j], point[r, j]
+            start, end = offsets[k], offsets[k + 1]
+            squares = gaps = duals = repeated(0.0)
+            for j in range(start, end, WIDTH):
+                left = end - j
+                # The bounds may exclude the zeros that lie beyond a slice's end.
+                feasible = _clipped(unclipped, r, j, left, lower, upper) * load_first(ones, (0,), left)
+                value, before = load_first(values, (r, j), left), load_first(point, (r, j), left)
+                gap = value - feasible
                 squares += value * value
                 gaps += gap * gap
-                duals += gap * (before - feasible[r, j])
-                point[r, j] = before + gap
+                duals += gap * (before - feasible)
+                store_first(point, (r, j), left, before + gap)
             size += rho[r, k] * squares
             primal_residual += rho[r, k] * gaps
             alignment += rho[r, k] * duals
-    return size, primal_residual, alignment
+    return sum_of(size), sum_of(primal_residual), sum_of(alignment)
 
 
 @kernel(reorder_sums=True)

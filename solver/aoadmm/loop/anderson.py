@@ -47,7 +47,7 @@ class Accelerator:
         self.forget()
 
     def save(self) -> dict[str, NDArray[Any]]:
-        arrays = {f"history.{index}": array.copy() for index, array in enumerate(self._state)}
+        arrays = {f"history.{index}": array for index, array in enumerate(self._state)}
         return arrays | {"history.counts": np.array(astuple(self._counts))}
 
     def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:

@@ -54,6 +54,7 @@ class Reduction:
 
     def use_sketch(self) -> None:
         """Let `term` be the sketch along the `basis`."""
+        self.use_data()  # Frees the old sketch before the new one is made.
         stated, basis = self._stated, self.basis.copy()
         sketch = LowRankMatrix(stated.data.matrix.contract_columns(basis), basis)
         self.term = self._with_all_rows = replace(stated, data=replace(stated.data, matrix=sketch))

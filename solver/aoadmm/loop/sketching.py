@@ -83,7 +83,7 @@ class SketchingStepper(Stepper):
         return {name: self._reductions[name].expanded(own) for name, own in super().factors().items()}
 
     def save(self) -> dict[str, Floats]:
-        bases = {f"basis.{number}": own.basis.copy() for number, own in enumerate(self._sketched.values())}
+        bases = {f"basis.{number}": own.basis for number, own in enumerate(self._sketched.values())}
         return super().save() | bases | {"course": np.array(astuple(self._course), dtype=np.float64)}
 
     def restore(self, saved: Mapping[str, Floats]) -> None:

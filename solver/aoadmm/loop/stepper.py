@@ -6,17 +6,21 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.formulation import Factors, Formulation
 from solver.aoadmm.loop.anderson import Accelerator
 from solver.aoadmm.models import Parafac2, model_for
-from solver.aoadmm.updates.admm import ConstraintSplitting
+from solver.aoadmm.updates.admm import ConstraintSplitting, Splitting
 from solver.aoadmm.updates.planning import plan_updates
+from solver.aoadmm.updates.varying import VaryingUpdate
 from solver.common.arrays import Floats
 
 _MOST_TURNED, _SIGN_SWEEPS = 5, 3
 _RETUNE_EVERY = 5
 _REVIEW_EVERY = 20
 _MAX_RHO_MULTIPLE = 2.0**30
+_CREEPING_RHO_MULTIPLE = 2.0**10
+"""From here on the steps are so short that the objective would go on falling for ever, by next to nothing."""
 _RUNAWAY_GROWTH = 1e8
 _SMALLEST_OBJECTIVE = 1e-6
 """Relative to the data. Below it, changes count as absolute: rounding would swamp relative ones."""
@@ -90,17 +94,10 @@ class Stepper:
 
     def factors(self) -> Factors:
         """The current factors, with their hard constraints met."""
-        factors = {name: [factor.copy() for factor in model.factors] for name, model in self._models.items()}
-        for splitting in reversed(self._splittings):
-            if isinstance(splitting, ConstraintSplitting) and splitting.is_tuned:
-                splitting.prox()
-                name, mode = splitting.splits[0].key
-                factors[name][mode] = splitting.splits[0].feasible.copy()
-        for name, term in self._terms.items():
-            for mode, constraints in enumerate(term.constraints):
-                if mode not in term.frozen or term.data.is_varying(mode):
-                    factors[name][mode] = constraints.enforce(factors[name][mode], term.data.offsets(mode))
-        return factors
+        return {
+            name: [self._returned(Key(name, mode)) for mode in term.data.modes]
+            for name, term in self._terms.items()
+        }
 
     def search_signs(self) -> None:
         """Let each PARAFAC2 slice turn one of its weights if it then fits better. High ranks take turns."""
@@ -121,7 +118,8 @@ class Stepper:
         )
 
     def save(self) -> dict[str, Floats]:
-        arrays = {str(index): array.copy() for index, array in enumerate(self._iterate_state())}
+        """Not copies: the next step changes them."""
+        arrays = {str(index): array for index, array in enumerate(self._iterate_state())}
         return arrays | self._accelerator.save() | {"status": np.array(astuple(self.status), np.float64)}
 
     def restore(self, saved: Mapping[str, Floats]) -> None:
@@ -130,6 +128,15 @@ class Stepper:
         for index, array in enumerate(self._iterate_state()):
             array[...] = saved[str(index)]
         self._accelerator.restore(saved)
+
+    def _returned(self, key: Key) -> Floats:
+        term, own = self._terms[key.dataset], [s for s in self._splittings if s.splits[0].key == key]
+        if first := next((s for s in own if isinstance(s, ConstraintSplitting) and s.is_tuned), None):
+            first.prox()
+        values = first.splits[0].feasible() if first else self._models[key.dataset].factors[key.mode].copy()
+        if key.mode in term.frozen and not term.data.is_varying(key.mode):
+            return values
+        return term.constraints[key.mode].enforce(values, term.data.offsets(key.mode), out=values)
 
     def _iterate_state(self) -> list[Floats]:
         arrays = [*self._inputs, *(factor for model in self._models.values() for factor in model.factors)]
@@ -175,8 +182,8 @@ class Stepper:
 
     def _dropped(self, name: str) -> NDArray[np.bool_]:
         """The components that some prox has set to zero."""
-        copies = [split.feasible for split in self._splits if split.key.dataset == name]
-        return np.any([np.zeros(self._terms[name].rank), *(~copy.any(axis=1) for copy in copies)], axis=0)
+        dropped = [split.dropped() for split in self._splits if split.key.dataset == name]
+        return np.any([np.zeros(self._terms[name].rank), *dropped], axis=0)
 
     def _review(self) -> None:
         """Double ρ in each splitting whose gap stays open although the objective has stopped falling."""
@@ -184,10 +191,18 @@ class Stepper:
         for index, splitting in enumerate(self._splittings):
             gap = splitting.gap(self._negligible)
             stalled = gap > max(0.5 * self._reviewed_gaps[index], self._closed_gap)
-            if stalled and fall < splitting.primal_residual and splitting.rho_multiple[0] < _MAX_RHO_MULTIPLE:
+            multiple = splitting.rho_multiple[0]
+            is_level = fall < splitting.primal_residual or multiple >= _CREEPING_RHO_MULTIPLE
+            if stalled and is_level and multiple < _MAX_RHO_MULTIPLE:
                 splitting.rho_multiple *= 2
+                self._help_stragglers(splitting)
             self._reviewed_gaps[index] = gap
         self.status.reviewed_objective = self.status.objective
+
+    def _help_stragglers(self, stalled: Splitting) -> None:
+        for update in self._updates:
+            if isinstance(update, VaryingUpdate) and stalled in update.splittings:
+                update.help_stragglers(stalled)
 
     def _peaks(self, name: str) -> Floats:
         """The largest magnitude in each component; a varying mode is judged by its common part."""

@@ -33,7 +33,10 @@ class Multilinear:
 
     def normals(self, mode: int) -> Normals:
         grams, rhs, weight = self._grams(mode), self._rhs(mode), self._weight
-        normals = Normals(grams, rhs) if weight == 1 else Normals(weight * grams, weight * rhs)
+        if weight != 1:
+            grams *= weight
+            rhs = weight * rhs
+        normals = Normals(grams, rhs)
         self._latest = mode, normals
         return normals
 
@@ -57,10 +60,12 @@ class Multilinear:
 
     def _rhs(self, mode: int) -> Floats:
         if mode == self._data.column_mode:
+            self._products = None  # About to be outdated, and as large as the Khatri-Rao product.
             return self._data.mttkrp(self._data.matrix, self.factors, mode)
         return self._data.finish_mttkrp(self._column_products()[0], self.factors, mode)
 
     def _grams(self, mode: int) -> Floats:
+        """A new array."""
         data = self._data
         if data.observed is None:
             return self._complete_grams(mode)

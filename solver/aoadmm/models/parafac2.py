@@ -1,5 +1,7 @@
 """The PARAFAC2 model, Xₖ ≈ A diag(cₖ) Bₖᵀ, under the Frobenius loss."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.aoadmm.formulation import Term
@@ -14,6 +16,14 @@ from solver.common.arrays import Floats
 _NEARLY_ZERO = 1e-9
 
 
+class Targets(NamedTuple):
+    """AᵀX, the weights that multiply its slices, and what stands for their product at the absent rows."""
+
+    product: Floats
+    weights: Floats
+    absent: Floats
+
+
 class Slicewise(Multilinear):
     """For any Bₖ. Whatever ties their cross-products is left to the update."""
 
@@ -24,12 +34,14 @@ class Slicewise(Multilinear):
         self.offsets = term.data.offsets(self.roles.varying)
 
     def _complete_grams(self, mode: int) -> Floats:
+        weights = self.factors[self.roles.slice]
         if mode == self.roles.shared:
-            rows = self._data.khatri_rao(self.factors)
-            return (rows @ rows.T)[:, :, None]
-        shared, weights = self._cross_product(self.roles.shared)[:, :, None], self.factors[self.roles.slice]
+            grams = slice_grams(self.factors[self.roles.varying], self.offsets)
+            return np.einsum("rsk,rk,sk->rs", grams, weights, weights)[:, :, None]
+        shared = self._cross_product(self.roles.shared)[:, :, None]
         if mode == self.roles.slice:
-            return shared * slice_grams(self.factors[self.roles.varying], self.offsets)
+            grams = slice_grams(self.factors[self.roles.varying], self.offsets)
+            return np.multiply(grams, shared, out=grams)
         return np.repeat(shared * weights * weights[:, None], np.diff(self.offsets), axis=2)
 
     def _standing_for(self, mode: int) -> Floats:
@@ -48,25 +60,25 @@ class Parafac2(Slicewise):
         self.profiles = Profiles(
             factors[self.roles.varying], self.offsets, term.frozen.get(self.roles.varying)
         )
+        self._is_seen = term.data.counts(self.roles.shared) > 0 if term.data.observed else None
 
-    def slice_targets(self, out: Floats) -> Floats:
-        """Write the right-hand side of the varying mode, and return that of the absent rows."""
+    def slice_targets(self) -> Targets:
+        """The right-hand side of the varying mode."""
         contracted = self._filled_product()
         weights = self._weight * self.factors[self.roles.slice]
         if np.count_nonzero(weights) < weights.size:
             # A zero weight would leave that direction of Pₖ arbitrary, and the weight could never recover.
             weights[weights == 0] = _NEARLY_ZERO * np.abs(weights).max()
-        scale_slices(contracted, self.offsets, weights, out)
         absent, owners = self.profiles.absent, self.profiles.owners
         if not len(owners):
-            return absent
+            return Targets(contracted, weights, absent)
         rows, grams = absent * weights[:, owners] / self._weight, self._shared_grams()
         product = (
             grams[:, :, 0] @ rows
             if grams.shape[2] == 1
             else np.einsum("rsn,sn->rn", grams[:, :, owners], rows)
         )
-        return weights[:, owners] * product
+        return Targets(contracted, weights, weights[:, owners] * product)
 
     def slice_curvature(self) -> Floats:
         """The diagonal of each slice's Gram matrix: rank × slices."""
@@ -75,7 +87,7 @@ class Parafac2(Slicewise):
     def common_gram(self) -> Floats:
         """The sum of the slices' Gram matrices."""
         if self._data.slice_ceilings is None:
-            return self._weight * self._cp_gram(self.roles.varying)[:, :, 0]
+            return self._weight * self._shared_grams()[:, :, 0] * self._cross_product(self.roles.slice)
         weights = self.factors[self.roles.slice]
         return self._weight * np.einsum("rsk,rk,sk->rs", self._shared_grams(), weights, weights)
 
@@ -92,19 +104,20 @@ class Parafac2(Slicewise):
             :, is_long
         ]
         self.changed(self.roles.slice)
-        absent = (
-            self.slice_targets(np.empty_like(product)) if len(self.profiles.owners) else self.profiles.absent
-        )
+        absent = self.slice_targets().absent if len(self.profiles.owners) else self.profiles.absent
         self.profiles.fit(
             self._data.times_weights(product, self.factors), absent, self.factors[self.roles.varying]
         )
         self.changed(self.roles.varying)
 
     def _shared_grams(self) -> Floats:
-        """AᵀA; or for each slice, with each row of A counting by its largest weight there."""
-        if (ceilings := self._data.slice_ceilings) is None:
+        """AᵀA, of the rows that any data shows; or for each slice, with each by its largest weight there."""
+        shared = self.factors[self.roles.shared]
+        if (ceilings := self._data.slice_ceilings) is not None:
+            return unpack_pairs(pair_products(shared) @ ceilings.T)
+        if self._is_seen is None:
             return self._cross_product(self.roles.shared)[:, :, None]
-        return unpack_pairs(pair_products(self.factors[self.roles.shared]) @ ceilings.T)
+        return (self._is_seen * shared).dot(shared.T)[:, :, None]
 
     def _filled_product(self) -> Floats:
         """AᵀX, with the model standing in."""
@@ -134,5 +147,7 @@ def with_best_slices(term: Term, factors: list[Floats], common: Floats) -> list[
     factors = [varying if term.data.is_varying(mode) else factor for mode, factor in enumerate(factors)]
     model = Parafac2(term, factors)
     model.profiles.common[...] = common
-    model.profiles.fit(varying, model.slice_targets(varying), varying)
+    targets = model.slice_targets()
+    scale_slices(targets.product, model.offsets, targets.weights, varying)
+    model.profiles.fit(varying, targets.absent, varying)
     return factors

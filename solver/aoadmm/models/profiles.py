@@ -6,10 +6,11 @@ are then those of a Pₖ with orthonormal rows.
 
 import numpy as np
 
-from solver.aoadmm.kernels.polar import lengthen_rows, polar_by_svd, polar_maps
+from solver.aoadmm.kernels.orthonormal import orthonormalise
+from solver.aoadmm.kernels.polar import lengthen_rows, polar_maps, polar_maps_of_triangles, premultiply
 from solver.aoadmm.kernels.rows import solve_rows
 from solver.aoadmm.kernels.slices import slice_grams, transform_slices
-from solver.common.arrays import Floats, Indices, offsets_of
+from solver.common.arrays import Floats, Indices
 
 _MOST_ROUNDS, _SETTLED = 300, 1e-12
 
@@ -18,18 +19,23 @@ class Procrustes:
     """The orthonormal Pₖ that bring Pₖ M closest to the targets Wₖ. They are never formed."""
 
     def __init__(self, targets: Floats, offsets: Indices, common: Floats) -> None:
-        """`targets` may be overwritten, and must stay as it is until `multiply`."""
+        """`targets` may be overwritten, and must stay as it is until `multiply`.
+
+        A slice with fewer rows than the rank must be zero, and is passed over.
+        """
         self._targets, self._offsets = targets, offsets
         self._maps = slice_grams(targets, offsets)
         self.cross, weak = polar_maps(self._maps, common)
         """Σ PₖᵀWₖ."""
-        if len(weak):
-            self.cross += polar_by_svd(targets, offsets, common, weak, self._maps)
+        if len(weak) and len(weak := weak[offsets[weak + 1] - offsets[weak] >= len(common)]):
+            maps = orthonormalise(targets, offsets, weak)
+            self.cross += polar_maps_of_triangles(maps, common)
+            self._maps[:, :, weak] = maps
 
     def multiply(self, common: Floats, out: Floats) -> None:
-        """Write every Pₖ M to `out`."""
-        maps = common.dot(self._maps.reshape(len(common), -1)).reshape(self._maps.shape)
-        transform_slices(maps, self._targets, self._offsets, out)
+        """Write every Pₖ M to `out`. This uses the maps up."""
+        premultiply(common, self._maps)
+        transform_slices(self._maps, self._targets, self._offsets, out)
 
 
 class Profiles:
@@ -43,8 +49,12 @@ class Profiles:
         self.owners = np.repeat(np.arange(len(lengths)), np.maximum(rank - lengths, 0))
         """The slice of each absent row."""
         self.absent = _completion(varying, offsets, self.common) if len(self.owners) else np.empty((rank, 0))
-        self._is_given, self._offsets = given is not None, offsets_of(np.maximum(lengths, rank))
-        self._is_present = np.insert(np.ones(offsets[-1], np.bool_), offsets[1:][self.owners], False)
+        self._is_given, self._offsets = given is not None, offsets
+        short = np.flatnonzero(lengths < rank)
+        is_present = np.arange(rank) < lengths[short, None]
+        self._short_rows = (offsets[short, None] + np.arange(rank))[is_present]
+        self._present, self._absent = np.flatnonzero(is_present), np.flatnonzero(~is_present)
+        """The places of the short slices' own rows and of their absent ones, once they are completed."""
 
     def state(self) -> list[Floats]:
         return [self.common, self.absent] if len(self.owners) else [self.common]
@@ -61,16 +71,19 @@ class Profiles:
 
         Given the sum of the slices' Gram matrices, M is fitted too, with no column's norm below `least`.
         """
-        common, padded = self.common, self._padded(targets, absent_targets)
-        procrustes = Procrustes(padded, self._offsets, common)
+        common, completed = self.common, self._take_out_short(targets, absent_targets)
+        long, short = Procrustes(targets, self._offsets, common), None
+        if completed is not None:
+            short = Procrustes(completed, np.arange(0, completed.shape[1] + 1, len(common)), common)
         if gram is not None and not self._is_given:
-            solve_rows(gram[:, :, None], procrustes.cross.T.copy(), common)
+            solve_rows(gram[:, :, None], (long.cross + short.cross if short else long.cross).T.copy(), common)
             if least is not None:
                 lengthen_rows(common, least)
-        whole = np.empty_like(padded) if len(self.owners) else out
-        procrustes.multiply(common, whole)
-        if len(self.owners):
-            out[...], self.absent[...] = whole[:, self._is_present], whole[:, ~self._is_present]
+        long.multiply(common, out)
+        if short and completed is not None:
+            short.multiply(common, completed)
+            out[:, self._short_rows] = completed.take(self._present, axis=1)
+            completed.take(self._absent, axis=1, out=self.absent)
 
     def approach(self, values: Floats, offsets: Indices, weights: Floats) -> Floats:
         """One step towards the profiles nearest to `values`, by these `weights` (rank × slices)."""
@@ -78,12 +91,14 @@ class Profiles:
         self.fit(targets, self.absent * weights[:, self.owners], nearest, np.diag(weights.sum(axis=1)))
         return nearest
 
-    def _padded(self, targets: Floats, absent_targets: Floats) -> Floats:
+    def _take_out_short(self, targets: Floats, absent_targets: Floats) -> Floats | None:
+        """The short slices' targets, completed; None if there are none."""
         if not len(self.owners):
-            return targets
-        padded = np.empty((len(targets), len(self._is_present)))
-        padded[:, self._is_present], padded[:, ~self._is_present] = targets, absent_targets
-        return padded
+            return None
+        completed = np.empty((len(targets), len(self._present) + len(self._absent)))
+        completed[:, self._present], completed[:, self._absent] = targets[:, self._short_rows], absent_targets
+        targets[:, self._short_rows] = 0.0
+        return completed
 
 
 def nearest_profiles(varying: Floats, offsets: Indices, given: Floats | None = None) -> tuple[Floats, Floats]:

@@ -33,6 +33,9 @@ class ModeConstraints:
 
     def violation(self, values: Floats, offsets: Indices) -> float:
         """The largest relative distance to a hard constraint."""
+        demands = self.demands
+        if not (demands.norms or demands.shapes or demands.fixed) and self._is_within_bounds(values):
+            return 0.0
         return max(
             (
                 relative_gap(values, _unit_prox(operator, values, offsets))
@@ -41,10 +44,13 @@ class ModeConstraints:
             default=0.0,
         )
 
-    def enforce(self, values: Floats, offsets: Indices) -> Floats:
-        """A nearby point where the hard constraints hold together; bounds and fixed columns exactly."""
+    def enforce(self, values: Floats, offsets: Indices, out: Floats | None = None) -> Floats:
+        """A nearby point where the hard constraints hold together; bounds and fixed columns exactly.
+
+        `out` may be used for it.
+        """
         if not (self.demands.norms or self.demands.shapes) or not np.isfinite(np.vdot(values, values)):
-            return self._bounded(values)
+            return self._bounded(values, out)
         if "l0" in self.demands.strengths:
             # The smallest entry costs as much as any other, so zeros stay if they can.
             sparse = self._alternate(values, offsets, support=values != 0)
@@ -86,8 +92,14 @@ class ModeConstraints:
                 break
         return self._bounded(values)
 
-    def _bounded(self, values: Floats) -> Floats:
-        values = np.clip(values, *self.demands.bounds, order="C")
+    def _is_within_bounds(self, values: Floats) -> bool:
+        lower, upper = self.demands.bounds
+        return bool(
+            (lower == -np.inf or lower <= values.min()) and (upper == np.inf or values.max() <= upper)
+        )
+
+    def _bounded(self, values: Floats, out: Floats | None = None) -> Floats:
+        values = np.clip(values, *self.demands.bounds, out=out, order="C")
         return pin_of(self.demands).applied_to(values) if self.demands.fixed else values
 
 

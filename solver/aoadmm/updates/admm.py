@@ -9,46 +9,66 @@ so their ρ is twice `rho`.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.aoadmm.couplings.base import Coupling, Key
 from solver.aoadmm.kernels.slices import add_reflection, dual_step, scale_slices
 from solver.aoadmm.models.profiles import Profiles
 from solver.aoadmm.prox import Operator
+from solver.aoadmm.prox.entries import Shrink
 from solver.common.arrays import Floats, Indices
 
 _ALLOWED_DRIFT = 1.8
 _MOST_MAGNIFIED = 1e10
 
 
-@dataclass(eq=False)
 class Split:
-    """One factor's part in a splitting."""
+    """One factor's part in a splitting.
 
-    key: Key
-    values: Floats
-    offsets: Indices
-    point: Floats
-    feasible: Floats
-    rho: Floats
-    """ρ for each component and slice; zero until it is first tuned."""
+    Z is the `unclipped` array within the `bounds`. So bounds alone need no copy: that array is the point.
+    """
 
-    @classmethod
-    def of(cls, key: Key, values: Floats, offsets: Indices) -> "Split":
-        return cls(key, values, offsets, values.copy(), values, np.zeros((len(values), len(offsets) - 1)))
+    def __init__(self, key: Key, values: Floats, offsets: Indices) -> None:
+        self.key, self.values, self.offsets = key, values, offsets
+        self.point, self.unclipped, self.bounds = values.copy(), values, np.array([-inf, inf])
+        self.rho = np.zeros((len(values), len(offsets) - 1))
+        """ρ for each component and slice; zero until it is first tuned."""
 
-    def add_to_rhs(self, rhs: Floats) -> None:
-        add_reflection(self.feasible, self.point, self.offsets, self.rho, rhs)
+    @property
+    def bounds_allow_zero(self) -> bool:
+        """False unless bounds are all that it stands for."""
+        return self.unclipped is self.point and bool(self.bounds[0] <= 0 <= self.bounds[1])
+
+    def feasible(self) -> Floats:
+        """A copy of Z."""
+        return self.unclipped.clip(*self.bounds)
+
+    def dropped(self) -> NDArray[np.bool_]:
+        """The components that are zero in Z."""
+        extremes = np.array([self.unclipped.min(axis=1), self.unclipped.max(axis=1)])
+        return ~extremes.clip(*self.bounds).any(axis=0)
+
+    def add_to_rhs(self, rhs: Floats, out: Floats, scales: Floats | None = None) -> None:
+        """`rhs` is first multiplied by any `scales`, for each component and slice."""
+        scales = np.ones(self.rho.shape) if scales is None else scales
+        add_reflection(rhs, scales, self._arrays, self.offsets, out)
+
+    def dual_step(self) -> tuple[float, ...]:
+        return dual_step(self.values, self._arrays, self.offsets)
 
     def set_rho(self, rho: Floats) -> None:
         """The dual never grows: it would feed the growing factor that made the curvature fall."""
-        self.point -= self.feasible
-        scale_slices(self.point, self.offsets, np.minimum(self.rho / rho, 1.0), self.point)
-        self.point += self.feasible
+        # Z + kept × U is a mixture of the point Z + U and its reflection Z − U.
+        reflected = (1 - np.minimum(self.rho / rho, 1.0)) / 2
+        add_reflection(self.point, 1 - reflected, (*self._arrays[:3], reflected), self.offsets, self.point)
         self.rho[...] = rho
+
+    @property
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.point, self.unclipped, self.bounds, self.rho
 
 
 class Splitting(ABC):
@@ -76,7 +96,7 @@ class Splitting(ABC):
 
     @abstractmethod
     def prox(self) -> None:
-        """Set each split's `feasible` from its point."""
+        """Set each split's Z from its point."""
 
     @abstractmethod
     def penalty(self) -> float:
@@ -98,7 +118,7 @@ class Splitting(ABC):
             # A start's distance from the constraints says little about the dual, which begins at zero.
             self.prox()
             for split in self.splits:
-                split.point[...] = split.feasible
+                split.unclipped.clip(*split.bounds, out=split.point)
             return True
         if not any(_has_drifted(rho / split.rho) for split, rho in pairs):
             return False
@@ -110,9 +130,7 @@ class Splitting(ABC):
     def update_dual(self) -> None:
         self.size = self.primal_residual = self.dual_term = 0.0
         for split in self.splits:
-            size, primal_residual, alignment = dual_step(
-                split.values, split.feasible, split.offsets, split.rho, split.point
-            )
+            size, primal_residual, alignment = split.dual_step()
             self.size += size
             self.primal_residual += primal_residual
             self.dual_term += 2 * alignment
@@ -132,14 +150,18 @@ class ConstraintSplitting(Splitting):
     def __init__(self, split: Split, operator: Operator) -> None:
         super().__init__([split])
         self._split, self._operator = split, operator
+        self._only_clips = isinstance(operator, Shrink) and not (operator.l1 or operator.l0)
+        if isinstance(operator, Shrink) and self._only_clips:
+            split.unclipped, split.bounds[:] = split.point, operator.bounds
 
     def prox(self) -> None:
-        split = self._split
-        split.feasible = split.point  # Frees the old copy before the new one is made.
-        split.feasible = self._operator.prox(split.point, split.offsets, 0.5 / split.rho)
+        if not self._only_clips:
+            split = self._split
+            split.unclipped = split.point  # Frees the old copy before the new one is made.
+            split.unclipped = self._operator.prox(split.point, split.offsets, 0.5 / split.rho)
 
     def penalty(self) -> float:
-        return self._operator.penalty(self._split.feasible, self._split.offsets)
+        return self._operator.penalty(self._split.unclipped, self._split.offsets)
 
     def _admissible(self, rho: Floats) -> Floats:
         if self._operator.ties_components:
@@ -160,7 +182,7 @@ class CouplingSplitting(Splitting):
         weights = [float(split.rho[0, 0]) for split in self.splits]
         nearest, self._penalty = self._coupling.prox([split.point for split in self.splits], weights)
         for split, feasible in zip(self.splits, nearest, strict=True):
-            split.feasible = feasible
+            split.unclipped = feasible
 
     def penalty(self) -> float:
         return self._penalty
@@ -183,13 +205,13 @@ class CrossProductSplitting(Splitting):
     def prox(self) -> None:
         split = self.splits[0]
         slack = split.rho / (split.rho + self.strength)
-        split.feasible = self._profiles.approach(
+        split.unclipped = self._profiles.approach(
             split.point, split.offsets, split.rho / (1 + split.rho / self.strength)
         )
         if self.strength < inf:
-            excess = split.point - split.feasible
+            excess = split.point - split.unclipped
             scale_slices(excess, split.offsets, slack, excess)
-            split.feasible += excess
+            split.unclipped += excess
             self._penalty = self.strength * float(np.vdot(excess, excess))
 
     def penalty(self) -> float:

@@ -68,7 +68,7 @@ class RegularUpdate:
         return total
 
     def _split(self, key: Key) -> Split:
-        return Split.of(key, self.variables[key].values, self.variables[key].offsets)
+        return Split(key, self.variables[key].values, self.variables[key].offsets)
 
     def _normals(self, variable: Variable) -> Normals:
         normals = variable.model.normals(variable.key.mode)
@@ -113,7 +113,7 @@ class RegularUpdate:
         for splitting in self.splittings:
             splitting.prox()
         for split in self._splits:
-            split.add_to_rhs(rhs[split.key])
+            split.add_to_rhs(rhs[split.key], rhs[split.key])
         for stack in self._stacks:
             stack.solve(rhs)
         for splitting in self.splittings:

@@ -64,8 +64,9 @@ class Stack:
         if self._selection is None:
             return own[0]
         total = _unlimited(self._selection.shape)
-        lower, upper, l1 = total.reshape(3, -1)
-        for place, limits in zip(self._selection.places, own, strict=True):
+        lower, upper, l1 = total
+        for columns, rows, limits in zip(self._selection.picks, self._selection.rows, own, strict=True):
+            place = columns[:, None], rows
             lower[place] = np.maximum(lower[place], limits[0])
             upper[place] = np.minimum(upper[place], limits[1])
             l1[place] += limits[2]

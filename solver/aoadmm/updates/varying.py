@@ -4,14 +4,18 @@ import numpy as np
 
 from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.formulation import Term
+from solver.aoadmm.kernels.slices import scale_slices
 from solver.aoadmm.layout.sparse import CentredMatrix, SparseMatrix
-from solver.aoadmm.models.parafac2 import Parafac2
+from solver.aoadmm.models.parafac2 import Parafac2, Targets
 from solver.aoadmm.updates.admm import ConstraintSplitting, Split, Splitting, with_floor
 from solver.aoadmm.updates.base import Variable
+from solver.aoadmm.updates.stragglers import restart_stragglers, stir_empty_rows
 from solver.common.arrays import Floats
 
 _LEAST_SIZE = 0.01
 """Of a constrained component, relative to where it started."""
+_FIRM = 32
+"""A multiple of ρ at which slices stay with profiles that they are given."""
 
 
 class VaryingUpdate:
@@ -36,7 +40,7 @@ class VaryingUpdate:
             self._profiles.common, axis=1
         )
         self.splittings: list[Splitting] = [
-            ConstraintSplitting(Split.of(self._key, self._values, self._model.offsets), operator)
+            ConstraintSplitting(Split(self._key, self._values, self._model.offsets), operator)
             for operator in variable.constraints.operators
         ]
         self._inner_iterations = 3 if self.splittings and _is_cheap(term, self._slices) else 1
@@ -48,13 +52,10 @@ class VaryingUpdate:
         for splitting in self.splittings:
             if not splitting.is_tuned:
                 splitting.tune(self.curvatures())
-        gram = self._gram()
+        gram, targets = self._gram(), self._model.slice_targets()
         for _ in range(self._inner_iterations):
-            # The profiles are made anew, so their array can hold the targets meanwhile.
-            absent_targets = self._model.slice_targets(self._values) + self._holding_absent_rows()
-            for splitting in self.splittings:
-                splitting.prox()
-                splitting.splits[0].add_to_rhs(self._values)
+            self._aim(targets)
+            absent_targets = targets.absent + self._holding_absent_rows()
             # Shrinking a component while another mode makes up for it would evade any sign constraint.
             least = self._least_norms if self.splittings else None
             self._profiles.fit(self._values, absent_targets, self._values, gram, least)
@@ -70,6 +71,26 @@ class VaryingUpdate:
         return self._ridge and self._ridge * float(
             self._slices * np.vdot(common, common) - np.vdot(absent, absent)
         )
+
+    def help_stragglers(self, stalled: Splitting) -> None:
+        """For when the gap of one of its splittings will not close, and that one's ρ has been doubled."""
+        (split,), multiple = stalled.splits, stalled.rho_multiple[0]
+        if multiple == 2:
+            stir_empty_rows(split)
+        elif multiple >= _FIRM and len(self.splittings) == 1 and split.bounds_allow_zero:
+            restart_stragglers(split, self._model.slice_targets())
+
+    def _aim(self, targets: Targets) -> None:
+        """The profiles are made anew, so their array can hold the right-hand side meanwhile."""
+        if not self.splittings:
+            scale_slices(targets.product, self._model.offsets, targets.weights, self._values)
+        rhs: Floats = targets.product
+        for splitting in self.splittings:
+            splitting.prox()
+            splitting.splits[0].add_to_rhs(
+                rhs, self._values, None if rhs is self._values else targets.weights
+            )
+            rhs = self._values
 
     def _gram(self) -> Floats:
         gram = self._model.common_gram()

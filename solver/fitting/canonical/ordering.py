@@ -27,7 +27,9 @@ def arrange(spec: Spec, factorization: Factorization) -> Factorization:
 
     def arranged(factor: Factor, owner: Owner, mode: int) -> Factor:
         signs = [-1.0 if Column(owner, mode, index) in flipped else 1.0 for index in orders[owner]]
-        return _like(factor, matrix_of(factor)[:, orders[owner]] * signs)
+        columns = matrix_of(factor).T[orders[owner]]
+        columns *= np.array(signs)[:, None]
+        return _like(factor, columns.T)
 
     return Factorization(
         {
@@ -39,14 +41,14 @@ def arrange(spec: Spec, factorization: Factorization) -> Factorization:
             for name, fitted in datasets.items()
         },
         [
-            replace(coupling, shared=matrix_of(arranged(coupling.shared, index, 0)))
+            replace(coupling, shared=matrix_of(arranged(coupling.shared, index, 0)).copy())
             for index, coupling in enumerate(factorization.couplings)
         ],
     )
 
 
 def _like(factor: Factor, matrix: Floats) -> Factor:
-    matrix = np.ascontiguousarray(matrix) + 0.0  # Adding zero turns −0 into 0.
+    matrix += 0.0  # That turns −0 into 0.
     return Slices(matrix, factor.offsets) if isinstance(factor, Slices) else matrix
 
 

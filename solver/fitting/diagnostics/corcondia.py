@@ -36,7 +36,7 @@ def core_consistency(term: Term, factors: Sequence[Floats]) -> float | None:
         if dual is None:
             return None
         # Every slice has the same cross-product, so Bₖ's own inverse is its part of the whole one, enlarged.
-        duals.append(dual * (len(data.offsets(mode)) - 1))
+        duals.append(np.multiply(dual, len(data.offsets(mode)) - 1, out=dual))
     with np.errstate(over="ignore", invalid="ignore"):  # A component may have all but vanished.
         consistency = 100 * (1 - (_departure(term, factors, duals) ** 2).sum() / rank)
     return float(consistency) if np.isfinite(consistency) else None
@@ -71,7 +71,8 @@ def _pseudo_inverse(factor: Floats) -> Floats | None:
     if values[0] * _WORST_CONDITION < values[-1]:
         return None
     # The norms are divided out one at a time, as the square of a vanished component's would overflow.
-    return (vectors / values) @ vectors.T @ (factor / norms[:, None]) / norms[:, None]
+    dual = ((vectors / values) @ vectors.T / norms) @ factor
+    return np.divide(dual, norms[:, None], out=dual)
 
 
 def _departure(term: Term, factors: Sequence[Floats], duals: list[Floats]) -> Floats:

@@ -164,12 +164,22 @@ def _suits_singular_vectors(term: Term) -> bool:
     return not any(own.sign or own.fixed for own in demands)
 
 
+def condensed(term: Term, fit: list[Floats]) -> list[Floats]:
+    """A trial's factors. Of profiles that will be made anew, only their cross-product is kept."""
+    return [
+        square_root(factor @ factor.T) if term.data.is_varying(mode) and _renews_profiles(term) else factor
+        for mode, factor in enumerate(fit)
+    ]
+
+
+def _renews_profiles(term: Term) -> bool:
+    return term.data.observed is None and not len(term.data.short_slices(term.rank))
+
+
 def _uncompressed(term: Term, fit: list[Floats]) -> list[Floats]:
     factors, data = [factor.copy() for factor in fit], term.data
-    if data.roles is None:
+    if data.roles is None or not _renews_profiles(term):
         return factors
     varying = factors[data.roles.varying]
-    if data.observed is None and not len(data.short_slices(term.rank)):
-        common = square_root(varying @ varying.T / data.sizes[data.roles.slice])
-        factors = with_best_slices(least_squares_version(term), factors, common)
-    return factors
+    common = square_root(varying @ varying.T / data.sizes[data.roles.slice])
+    return with_best_slices(least_squares_version(term), factors, common)

@@ -84,7 +84,8 @@ def _regrets(term: Term, factors: Factors, key: Key) -> Floats:
     factor, offsets = factors[key.dataset][key.mode], term.data.offsets(key.mode)
 
     def distances(values: Floats) -> Floats:
-        difference = values - term.constraints[key.mode].enforce(values, offsets)
+        difference = term.constraints[key.mode].enforce(values, offsets)
+        difference -= values
         return np.einsum("rn,rn->r", difference, difference)
 
     kept, flipped = distances(factor), distances(-factor)

@@ -64,11 +64,13 @@ def test_a_generic_optimiser_does_no_better(lengths, loss):
 
 def test_sparse_slices_are_their_dense_twin():
     slices = [own * (abs(own) > 0.3) for own in planted([6, 1, 5, 2, 7, 1], np.random.default_rng(2))[2]]
+    # Without a ridge this fit has no minimum, and rounding decides where it stops.
+    constraints = [*POSITIVE_SCORES, {"type": "ridge", "strength": 1e-3}]
     dense, kept = (
-        fit_one(own, model="parafac2", rank=3, constraints=POSITIVE_SCORES)
+        fit_one(own, model="parafac2", rank=3, constraints=constraints, options={"tolerance": 1e-11})
         for own in (slices, list(map(sparse.csr_array, slices)))
     )
-    assert kept.metrics.objective == pytest.approx(dense.metrics.objective, rel=1e-4)
+    assert kept.metrics.objective == pytest.approx(dense.metrics.objective, rel=1e-6)
 
 
 def test_a_coupling_supplies_the_scores_of_single_visits():
@@ -91,3 +93,13 @@ def test_short_slices_are_named_and_the_remedy_drops_them():
     assert "2 of the 5 slices" in found.message and "'b', 'd'" in found.message
     after = solver.fit(jsonpatch.apply_patch(spec, found.remedy), {"x": slices})
     assert after.factors.datasets["x"].labels[2] == ["a", "c", "e"]
+
+
+def test_a_column_that_no_slice_has_is_as_if_it_were_not_there():
+    slices = planted([6, 2, 5, 4, 7, 3], np.random.default_rng(3))[2]
+    widened = [np.insert(own, 2, np.nan, axis=1) for own in slices]
+    constraints = [*POSITIVE_SCORES, {"type": "ridge", "strength": 1e-3}]
+    with_it, without = (
+        fit_one(own, 4, model="parafac2", rank=3, constraints=constraints) for own in (widened, slices)
+    )
+    assert with_it.metrics.objective == pytest.approx(without.metrics.objective, rel=1e-5)

@@ -5,10 +5,14 @@ import pytest
 from scipy.linalg import polar
 from scipy.optimize import lsq_linear
 
+from solver.aoadmm.couplings.base import Key
 from solver.aoadmm.kernels.rows import descend_rows, solve_rows, sum_over_rows
 from solver.aoadmm.loop.anderson import Accelerator
 from solver.aoadmm.models.profiles import Procrustes
+from solver.aoadmm.prox.entries import Shrink
+from solver.aoadmm.updates.admm import ConstraintSplitting, Split
 from solver.common.arrays import offsets_of
+from solver.spec.demands import Interval
 
 
 def row_problems(rank, rows, grams):
@@ -60,6 +64,51 @@ def test_procrustes_gives_the_polar_factor_however_weak_a_component(rank, weakes
     procrustes.multiply(common, product)
     np.testing.assert_allclose(product.T, np.concatenate(orthonormal) @ common.T, atol=1e-6)
     np.testing.assert_allclose(procrustes.cross, np.concatenate(orthonormal).T @ targets.T, atol=1e-5)
+
+
+@pytest.mark.parametrize("rank", [2, 3, 10])
+@pytest.mark.parametrize(
+    "flaw", ["zero column", "equal columns", "one row", "singular common", "tiny", "huge"]
+)
+def test_procrustes_reaches_the_nuclear_norm_where_the_polar_factor_is_not_unique(rank, flaw):
+    rng = np.random.default_rng(rank)
+    offsets = offsets_of(rng.integers(rank, rank + 20, size=21))
+    targets, common = rng.standard_normal((rank, offsets[-1])), rng.standard_normal((rank, rank))
+    flawed = targets[:, : offsets[13]]
+    match flaw:
+        case "zero column":
+            flawed[0] = 0.0
+        case "equal columns":
+            flawed[0] = flawed[-1]
+        case "one row":
+            flawed *= np.isin(np.arange(offsets[13]), offsets)
+        case "singular common":
+            common[-1] = 0.0
+        case _:
+            targets *= 1e-100 if flaw == "tiny" else 1e100
+    bases = np.empty_like(targets)
+    Procrustes(targets.copy(), offsets, common).multiply(np.eye(rank), bases)
+    for basis, target in zip(*(np.split(own.T, offsets[1:-1]) for own in (bases, targets)), strict=True):
+        np.testing.assert_allclose(basis.T @ basis, np.eye(rank), atol=1e-7)
+        best = np.linalg.norm(target @ common, "nuc")
+        assert np.vdot(basis, target @ common) == pytest.approx(best, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("bounds", [(0, np.inf), (0.3, 0.8)])
+def test_a_split_steps_as_admm_does_without_a_copy_of_its_own(bounds):
+    rng, offsets = np.random.default_rng(0), offsets_of([1, 8, 13, 3])
+    values, rhs, point = rng.standard_normal((3, 2, offsets[-1]))
+    split = Split(Key("x", 0), values, offsets)
+    ConstraintSplitting(split, Shrink(Interval(*bounds)))
+    split.point[...], split.rho[...] = point, rng.random((2, 4))
+    rho, feasible = split.rho.repeat(np.diff(offsets), axis=1), point.clip(*bounds)
+    split.add_to_rhs(rhs, pulled := np.empty_like(rhs))
+    np.testing.assert_allclose(pulled, rhs + rho * (2 * feasible - point))
+    split.set_rho(4 * split.rho)
+    dual, gap = (point - feasible) / 4, values - feasible
+    sums = [np.sum(4 * rho * own) for own in (values**2, gap**2, gap * dual)]
+    assert split.dual_step() == pytest.approx(sums)
+    np.testing.assert_allclose(split.point, feasible + dual + gap)
 
 
 def test_a_slice_of_zeros_still_gets_orthonormal_columns():
