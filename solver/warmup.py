@@ -38,12 +38,11 @@ def _use_every_kernel() -> None:
         "cube": sparse.coo_array(rng.uniform(size=(4, 9, 3))),
         "counts": sparse.coo_array(rng.uniform(size=(4, 3, 3))),
         "wide": rng.uniform(size=(3, 100)),
-        "narrow": rng.uniform(size=(12, 10)),
         "gaps": np.where(rng.random((130, 130)) < 0.1, np.nan, 1.0),
     }
     datasets = {
         "slices": {"model": "parafac2", "rank": 2, "constraints": [{"type": "nonnegative"}]},
         "cube": {"model": "cp", "rank": 2},
         "counts": {"model": "cp", "rank": 2, "loss": {"type": "kl"}},
-    } | {name: {"model": "matrix", "rank": 2} for name in ("wide", "narrow", "gaps")}
+    } | {name: {"model": "matrix", "rank": 2} for name in ("wide", "gaps")}
     fit({"datasets": datasets, "options": {"starts": 2, "max_iterations": 8}}, data)

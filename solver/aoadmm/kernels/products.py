@@ -7,25 +7,28 @@ parts of the matrix at once, which the processor prefetches well, and do not rep
 import numpy as np
 from numpy import uint64
 
-from solver.aoadmm.kernels.compiling import kernel
-from solver.aoadmm.kernels.lanes import WIDTH, aligned_zeros, load, repeated, store
+from solver.aoadmm.kernels.compiling import inlined, kernel
+from solver.aoadmm.kernels.lanes import WIDTH, Lanes, aligned_zeros, load, load_first, repeated, store
 from solver.common.arrays import Floats, Indices, ShortIndices
 
 _TILE = 16
 """Rows whose components are turned at once, between rank × rows and rows × rank."""
 
 
-@kernel(reorder_sums=True)
-def contract_columns_dense(first: int, stop: int, matrix: Floats, factor: Floats, out: Floats) -> None:
-    """factor · Xᵀ, in tiles of three components by four rows. At the edges a tile repeats its last one."""
-    (rank, width), quarter, last = factor.shape, (stop - first + 3) // 4, stop - 1
+@inlined
+def _inner_products(
+    rows: tuple[int, int], columns: tuple[int, int], matrix: Floats, factor: Floats, out: Floats
+) -> None:
+    """In tiles of three components by four rows. At the edges a tile repeats its last one."""
+    (first, stop), (begin, end), rank = rows, columns, len(factor)
+    quarter, last = (stop - first + 3) // 4, stop - 1
     for row in range(first, first + quarter):
         n0, n1 = uint64(row), uint64(min(row + quarter, last))
         n2, n3 = uint64(min(row + 2 * quarter, last)), uint64(min(row + 3 * quarter, last))
         for lowest in range(0, rank, 3):
             r, s, t = uint64(lowest), uint64(min(lowest + 1, rank - 1)), uint64(min(lowest + 2, rank - 1))
             r0 = r1 = r2 = r3 = s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
-            for i in range(width):
+            for i in range(uint64(begin), uint64(end)):
                 x0, x1, x2, x3 = matrix[n0, i], matrix[n1, i], matrix[n2, i], matrix[n3, i]
                 a, b, c = factor[r, i], factor[s, i], factor[t, i]
                 r0, r1, r2, r3 = r0 + a * x0, r1 + a * x1, r2 + a * x2, r3 + a * x3
@@ -37,23 +40,63 @@ def contract_columns_dense(first: int, stop: int, matrix: Floats, factor: Floats
 
 
 @kernel(reorder_sums=True)
+def contract_columns_dense(first: int, stop: int, matrix: Floats, factor: Floats, out: Floats) -> None:
+    """factor · Xᵀ."""
+    _inner_products((first, stop), (0, matrix.shape[1]), matrix, factor, out)
+
+
+@kernel(reorder_sums=True)
+def contract_some_columns(first: int, stop: int, matrix: Floats, factor: Floats) -> Floats:
+    """The same for an X with few rows. Here `first` and `stop` count its columns."""
+    out = np.empty((len(factor), len(matrix)))
+    _inner_products((0, len(matrix)), (first, stop), matrix, factor, out)
+    return out
+
+
+@inlined
+def _four(values: Floats, top: int, apart: int) -> tuple[float, ...]:
+    first, step = uint64(top), uint64(apart)
+    return (
+        values[first],
+        values[first + step],
+        values[first + step + step],
+        values[first + step + step + step],
+    )
+
+
+@inlined
+def _four_rows(matrix: Floats, top: int, apart: int, i: int) -> tuple[Lanes, ...]:
+    count = matrix.shape[1] - i
+    return (
+        load_first(matrix, (top, i), count),
+        load_first(matrix, (top + apart, i), count),
+        load_first(matrix, (top + 2 * apart, i), count),
+        load_first(matrix, (top + 3 * apart, i), count),
+    )
+
+
+@inlined
+def _plus_products(total: Lanes, weights: tuple[float, ...], rows: tuple[Lanes, ...]) -> Lanes:
+    return total + weights[0] * rows[0] + weights[1] * rows[1] + weights[2] * rows[2] + weights[3] * rows[3]
+
+
+@kernel(reorder_sums=True)
 def contract_rows_dense(first: int, stop: int, matrix: Floats, rows: Floats) -> Floats:
-    """rows · X, a row from each eighth at a time."""
-    width = matrix.shape[1]
-    out, eighth = np.zeros((len(rows), width)), uint64((stop - first) // 8)
-    for n0 in range(uint64(first), uint64(first) + eighth):
-        n1, n2, n3 = n0 + eighth, n0 + uint64(2) * eighth, n0 + uint64(3) * eighth
-        half = uint64(4) * eighth
-        m0, m1, m2, m3 = n0 + half, n1 + half, n2 + half, n3 + half
-        for r in range(len(rows)):
-            a0, a1, a2, a3 = rows[r, n0], rows[r, n1], rows[r, n2], rows[r, n3]
-            b0, b1, b2, b3 = rows[r, m0], rows[r, m1], rows[r, m2], rows[r, m3]
-            for i in range(width):
-                firsts = a0 * matrix[n0, i] + a1 * matrix[n1, i] + a2 * matrix[n2, i] + a3 * matrix[n3, i]
-                seconds = b0 * matrix[m0, i] + b1 * matrix[m1, i] + b2 * matrix[m2, i] + b3 * matrix[m3, i]
-                out[r, i] += firsts + seconds
-    for row in range(stop - (stop - first) % 8, stop):
-        for r in range(len(rows)):
+    """rows · X, filled up to whole lanes and pairs. A tile has two components, and a row from each eighth."""
+    rank, width, eighth = len(rows), matrix.shape[1], (stop - first) // 8
+    out = aligned_zeros(rank + rank % 2, width)
+    for top in range(first, first + eighth):
+        middle = top + 4 * eighth
+        for r in range(0, rank, 2):
+            one, other = rows[r], rows[min(r + 1, rank - 1)]
+            a, b = _four(one, top, eighth), _four(one, middle, eighth)
+            c, d = _four(other, top, eighth), _four(other, middle, eighth)
+            for i in range(0, width, WIDTH):
+                x, y = _four_rows(matrix, top, eighth, i), _four_rows(matrix, middle, eighth, i)
+                store(out, (r, i), _plus_products(_plus_products(load(out, (r, i)), a, x), b, y))
+                store(out, (r + 1, i), _plus_products(_plus_products(load(out, (r + 1, i)), c, x), d, y))
+    for row in range(first + 8 * eighth, stop):
+        for r in range(rank):
             for i in range(width):
                 out[r, i] += rows[r, row] * matrix[row, i]
     return out

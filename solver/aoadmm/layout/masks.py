@@ -15,6 +15,7 @@ from solver.aoadmm.layout.matrices import WORK_A_ROW, DenseMatrix, Matrix, row_c
 from solver.common.arrays import Floats, Indices, offsets_of
 
 _FEW_FLAGS, _MOST_AS_NUMBERS = 1 << 14, 1 << 21
+_FEW_PATTERNS = 8
 _MOST_LISTED = 0.25
 """Of the entries. Up to here, a list of them takes less time and no more room than the flags."""
 
@@ -40,7 +41,17 @@ class Mask:
 
     def contract_rows(self, rows: Floats) -> Floats:
         patterns, index = self._distinct
-        return patterns.contract_rows(rows if index is None else sum_by_index(rows, index, patterns.shape[0]))
+        if index is None:
+            return patterns.contract_rows(rows)
+        if patterns.shape[0] <= _FEW_PATTERNS:
+            return patterns.contract_rows(self._memberships.contract_columns(rows))
+        return patterns.contract_rows(sum_by_index(rows, index, patterns.shape[0]))
+
+    @cached_property
+    def _memberships(self) -> DenseMatrix:
+        """Patterns × rows. With few patterns, a product with it is faster than adding row after row."""
+        patterns, index = self._distinct
+        return DenseMatrix((index == np.arange(patterns.shape[0])[:, None]).astype(np.float64))
 
     @cached_property
     def _distinct(self) -> tuple[Matrix, Indices | None]:

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.aoadmm.kernels.lanes import WIDTH
-from solver.aoadmm.kernels.narrow import times_tall, times_wide
-from solver.aoadmm.kernels.products import contract_columns_dense, contract_rows_dense
+from solver.aoadmm.kernels.narrow import times_wide
+from solver.aoadmm.kernels.products import contract_columns_dense, contract_rows_dense, contract_some_columns
 from solver.aoadmm.kernels.threads import in_blocks, sum_in_blocks
 from solver.common.arrays import Floats, Indices
 
 _CHUNK_ENTRIES = 1 << 15
 _NARROW = 64
-"""Shorter rows are summed in registers, or go to BLAS in chunks, which it multiplies without repacking."""
-_FEW_COMPONENTS = 9
-"""Beyond this (twice this, for the columns) the arithmetic dominates, and BLAS is faster."""
+"""Shorter rows go to BLAS in chunks, which it multiplies without repacking."""
+_FEW_COMPONENTS, _FEW_FOR_SCORES = 21, 9
+"""Beyond these the arithmetic dominates, and BLAS is faster."""
 WORK_A_ROW = 1 << 15
 """At most. Each block of rows has a whole factor of its own, so it must not be too short."""
 
@@ -76,9 +76,9 @@ class DenseMatrix:
         return self.values.size
 
     def contract_columns(self, factor: Floats) -> Floats:
-        (height, width), factor = self.values.shape, self.gain * factor
+        height, factor = len(self.values), self.gain * factor
         out = np.empty((len(factor), height))
-        if width >= WIDTH and len(factor) <= 2 * _FEW_COMPONENTS:
+        if self._suits_kernels(factor):
             in_blocks(contract_columns_dense, height, self._work(factor), self._read_only, factor, out)
         else:
             in_blocks(self._columns_by_blas, height, self._work(factor), factor, out)
@@ -86,14 +86,10 @@ class DenseMatrix:
 
     def contract_rows(self, rows: Floats) -> Floats:
         (height, width), work = self.values.shape, self._work(rows)
-        if width >= _NARROW and len(rows) <= _FEW_COMPONENTS:
-            total = sum_in_blocks(contract_rows_dense, height, work, self._read_only, rows)
-        elif WIDTH <= width < _NARROW and len(rows) <= 2 * _FEW_COMPONENTS and self.values.flags.c_contiguous:
-            rows = np.ascontiguousarray(rows)
-            total = sum_in_blocks(times_tall, height, work, rows, self._read_only)[:, :width]
-        else:
-            total = sum_in_blocks(self._rows_by_blas, height, work, rows)
-        return self.gain * total
+        if not self._suits_kernels(rows):
+            return self.gain * sum_in_blocks(self._rows_by_blas, height, work, rows)
+        total = sum_in_blocks(contract_rows_dense, height, work, self._read_only, np.ascontiguousarray(rows))
+        return self.gain * total[: len(rows), :width]
 
     def part(self, rows: slice | Indices) -> Floats:
         return self.values[rows] if self.gain == 1 else self.gain * self.values[rows]
@@ -106,6 +102,9 @@ class DenseMatrix:
             by_row[chunk] = squared.sum(axis=1)
             by_column += squared.sum(axis=0)
         return by_row, by_column
+
+    def _suits_kernels(self, factor: Floats) -> bool:
+        return len(factor) <= _FEW_COMPONENTS and self.shape[1] >= WIDTH and self.values.flags.c_contiguous
 
     def _work(self, factor: Floats) -> int:
         rows, columns = self.values.shape
@@ -150,16 +149,17 @@ class LowRankMatrix:
     def contract_columns(self, factor: Floats) -> Floats:
         small, length = factor.dot(self.basis.T), self.scores.shape[1]
         out, work = np.empty((len(factor), length)), self.scores.size * len(factor)
-        if length >= WIDTH and len(factor) <= _FEW_COMPONENTS and self.scores.flags.c_contiguous:
+        if length >= WIDTH and len(factor) <= _FEW_FOR_SCORES and self.scores.flags.c_contiguous:
             in_blocks(times_wide, length // WIDTH, work, small, self.scores, out)
         else:
             in_blocks(self._columns_by_blas, length, work, small, out)
         return out
 
     def contract_rows(self, rows: Floats) -> Floats:
-        return sum_in_blocks(self._rows_by_blas, rows.shape[1], self.scores.size * len(rows), rows).dot(
-            self.basis
-        )
+        length, work = rows.shape[1], self.scores.size * len(rows)
+        if len(rows) <= _FEW_FOR_SCORES and self.scores.flags.c_contiguous:
+            return sum_in_blocks(contract_some_columns, length, work, self.scores, rows).dot(self.basis)
+        return sum_in_blocks(self._rows_by_blas, length, work, rows).dot(self.basis)
 
     def _columns_by_blas(self, first: int, stop: int, small: Floats, out: Floats) -> None:
         np.matmul(small, self.scores[:, first:stop], out[:, first:stop])
