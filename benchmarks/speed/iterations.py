@@ -33,12 +33,12 @@ def table() -> Iterator[list[str]]:
 
 def iteration_seconds(spec: dict[str, Any], data: dict[str, Any], iterations: int = 30) -> float:
     """The mean over a random start's iterations on the full data, extrapolation and retuning included."""
-    options = {"init": "random", "tolerance": 0, "max_iterations": 2 + iterations, "stabilize": False}
+    options = {"init": "random", "tolerance": 0, "max_iterations": 10 + iterations, "stabilize": False}
     run = Run(Problem(solver.Spec.parse({**spec, "options": options}), data), 0)
     run.step()
     run.step()
     began, before = perf_counter(), run.iterations
-    while run.stop_reason is None:
+    while run.iterations < before + iterations:  # Short of the last step, which also evaluates the fit.
         run.step()
     return (perf_counter() - began) / (run.iterations - before)
 

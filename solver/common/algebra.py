@@ -1,14 +1,15 @@
 """Small pieces of linear algebra that several layers need. NumPy only."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.common.arrays import Floats
 
 
-def unit_columns(matrix: Floats) -> Floats:
-    """Each column divided by its norm; a column of zeros stays."""
+def unit_columns(matrix: Floats, kept: NDArray[np.bool_] | bool = True) -> Floats:
+    """Each column divided by its norm. A column of zeros stays, and those that are not `kept` become such."""
     norms = np.sqrt(np.einsum("ir,ir->r", matrix, matrix))
-    return matrix / np.where(norms > 0, norms, 1.0)
+    return matrix / np.where(kept, np.where(norms > 0, norms, 1.0), np.inf)
 
 
 def relative_gap(left: Floats, right: Floats) -> float:

@@ -27,7 +27,7 @@ def evaluate(problem: Problem, factors: Factors) -> Result:
     """These factors as a result that has yet to say how its start went."""
     formulation, terms = problem.formulation, problem.formulation.terms
     _require_finite(sum(float(np.vdot(factor, factor)) for own in factors.values() for factor in own))
-    returned = as_returned(problem, factors)
+    returned = _canonical(problem, as_factorization(problem, factors))
     factors = {name: solver_factors(fitted) for name, fitted in returned.datasets.items()}
     datasets = {
         name: _dataset_metrics(term, factors[name], problem.packed[name].scale)
@@ -68,15 +68,20 @@ def feasibility_of(formulation: Formulation, factors: Factors) -> Feasibility:
     return _feasibility(formulation, factors, [_measure(own, factors)[1] for own in formulation.couplings])
 
 
-def as_returned(problem: Problem, factors: Factors) -> Factorization:
-    """The same models, in their canonical rotation, scale, order and signs.
+def as_factorization(problem: Problem, factors: Factors) -> Factorization:
+    """The same models in their canonical rotation, which is all that their soundness depends on.
 
     The matrices lie in memory as the solver has them, so `solver_factors` needs no copy of them.
     """
     factors = to_principal_axes(problem.formulation, factors)
     fitted = {name: _dataset_factors(problem, name, own) for name, own in factors.items()}
-    shared = [_measure(coupling, factors)[0] for coupling in problem.formulation.couplings]
-    factorization = Factorization(fitted, shared)
+    return Factorization(
+        fitted, [_measure(coupling, factors)[0] for coupling in problem.formulation.couplings]
+    )
+
+
+def _canonical(problem: Problem, factorization: Factorization) -> Factorization:
+    """In scale, order and signs too."""
     if any(term.frozen for term in problem.formulation.terms.values()):
         return factorization
     return arrange(problem.spec, balance(problem.spec, factorization))

@@ -14,14 +14,14 @@ from solver.aoadmm.loop.sketching import SketchingStepper
 from solver.aoadmm.loop.stepper import Stepper
 from solver.aoadmm.reweighting import adapted
 from solver.common.arrays import Floats
-from solver.fitting.evaluation import as_returned, evaluate, feasibility_of
+from solver.fitting.evaluation import as_factorization, evaluate, feasibility_of
 from solver.fitting.problem import Problem
 from solver.fitting.rounds import Rounds
 from solver.fitting.soundness import BOUNDED, Assessment
 from solver.fitting.stabilizing import Ladder, with_shrinkage
 from solver.fitting.starts.kinds import begin_trial, condensed, start_for
 from solver.fitting.starts.normalising import normalise_start
-from solver.fitting.watch import FIT_SPELL, RUNG_SPELL, Watch
+from solver.fitting.watch import RUNG_SPELL, Watch
 from solver.results.factorization import Result
 from solver.results.metrics import SAME_OBJECTIVE, StartMetrics, StopReason
 
@@ -279,7 +279,9 @@ class Run:
             self._end_fit(factors, result, reason)
         else:
             self._end_rung(progress.ladder, factors, result, reason)
-        progress.watch = Watch(spell=RUNG_SPELL) if progress.ladder else Watch()
+        progress.watch = (
+            Watch(spell=RUNG_SPELL) if progress.ladder and not progress.ladder.is_polishing else Watch()
+        )
 
     def _end_fit(self, factors: Factors, result: Result, reason: StopReason) -> None:
         formulation, progress = self._problem.formulation, self._progress
@@ -300,7 +302,8 @@ class Run:
             self._held["origin"], progress.ladder, progress.releases = factors, None, progress.releases + 1
             progress.rounds = Rounds.for_(formulation)
             return
-        is_near, is_kept = ladder.move_on(formulation, result, is_feasible)
+        is_rough = reason == "diverging" and not ladder.is_polishing
+        is_near, is_kept = ladder.move_on(formulation, result, is_feasible, is_rough)
         if is_near:
             self._held["origin"] = factors
         if is_kept:
@@ -311,7 +314,7 @@ class Run:
         self._held["kept"], self._evaluated, self._progress.kept_reason = factors, result, reason
 
     def _is_futile(self, stepper: Stepper) -> bool:
-        """A fit is if its components go on growing for no gain, and a rung if it has levelled off unsound."""
+        """A fit is if its components go on growing for no gain, and a rung if it has levelled off."""
         formulation, watch, ladder = self._problem.formulation, self._progress.watch, self._progress.ladder
         status = stepper.status
         if not (self._options.stabilize and self._options.tolerance and watch.is_due(status.iterations)):
@@ -321,8 +324,9 @@ class Run:
         )
         if not (watch.is_level if ladder else watch.growing_spells >= _GROWING_SPELLS):
             return False
-        assessment = Assessment(formulation, as_returned(self._problem, stepper.factors()))
-        watch.spell = FIT_SPELL  # A rung that passes goes on to its end, and assessing it is dear.
+        assessment = Assessment(formulation, as_factorization(self._problem, stepper.factors()))
+        if ladder and not ladder.is_polishing:
+            return True
         return assessment.flaw(ladder.bar if ladder else BOUNDED) is not None
 
     def _is_feasible(self, stepper: Stepper) -> bool:

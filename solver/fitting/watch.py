@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-FIT_SPELL, RUNG_SPELL = 25, 8
+_SPELL, RUNG_SPELL = 25, 8
 """A rung sets out near its optimum, and little is lost if it ends too soon."""
 _LEVEL = 2e-6
 """Of the objective, in an iteration."""
@@ -16,7 +16,7 @@ class Watch(BaseModel):
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
-    spell: int = FIT_SPELL
+    spell: int = _SPELL
     iteration: int = 0
     objective: float = np.inf
     size: float = np.inf

@@ -21,8 +21,8 @@ DEGENERATE = -0.85
 
 def directions(fitted: DatasetFactors) -> list[Floats]:
     """The outer factors with unit columns. A collapsed component is zero, wherever its remains point."""
-    kept = ~fitted.collapsed if fitted.shares else 1.0
-    return [np.multiply(unit, kept, out=unit) for unit in map(unit_columns, outer_factors(fitted))]
+    kept = ~fitted.collapsed if fitted.shares else True
+    return [unit_columns(matrix, kept) for matrix in outer_factors(fitted)]
 
 
 def without_rows(fitted: DatasetFactors, rows: Mapping[int, Indices]) -> DatasetFactors:

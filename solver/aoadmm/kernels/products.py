@@ -148,9 +148,13 @@ def contract_rows_sparse(
             for row in range(uint64(count)):
                 tile[row, r] = rows[r, uint64(top) + row]
         for row in range(count):
-            for r in range(0, table.shape[1], WIDTH):
-                weights = load(tile, (row, r))
-                for entry in range(uint64(starts[top + row]), uint64(starts[top + row + 1])):
-                    place = columns[entry], r
-                    store(table, place, load(table, place) + values[entry] * weights)
+            begin, end = uint64(starts[top + row]), uint64(starts[top + row + 1])
+            for r in range(0, table.shape[1], 2 * WIDTH):
+                has_next = r + WIDTH < table.shape[1]
+                weights, next_weights = load(tile, (row, r)), load(tile, (row, r + WIDTH * has_next))
+                for entry in range(begin, end):
+                    value, place, next_place = values[entry], (columns[entry], r), (columns[entry], r + WIDTH)
+                    store(table, place, load(table, place) + value * weights)
+                    if has_next:
+                        store(table, next_place, load(table, next_place) + value * next_weights)
     return table

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy import uint64
+from numpy.typing import NDArray
 
 from solver.aoadmm.kernels.compiling import inlined, kernel
 from solver.aoadmm.kernels.lanes import (
@@ -69,6 +70,18 @@ def transform_slices(maps: Floats, values: Floats, offsets: Indices, out: Floats
     in_blocks(
         _transform, len(offsets) - 1, (MEMORY_PASS + len(values)) * out.size, maps, values, offsets, out
     )
+
+
+@kernel(reorder_sums=False)
+def vanishing(values: Floats, bounds: Floats) -> NDArray[np.bool_]:
+    """The components that are all zero, once they are clipped to the two `bounds`."""
+    vanishes = np.ones(len(values), np.bool_)
+    for r in range(len(values)):
+        for value in values[r]:
+            if np.isnan(value) or min(max(value, bounds[0]), bounds[1]) != 0:
+                vanishes[r] = False
+                break
+    return vanishes
 
 
 @kernel(reorder_sums=True)

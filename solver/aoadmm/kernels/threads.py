@@ -18,7 +18,7 @@ _Result = TypeVar("_Result")
 
 MEMORY_PASS = 10
 """The work of reading and writing one entry."""
-_LEAST_WORK = 1 << 20
+_LEAST_WORK = 1 << 22
 """Of a block, in multiplications. With less, waking a thread would cost what it gains."""
 _MOST_BLOCKS = 16
 

@@ -51,7 +51,7 @@ class Mask:
     def _memberships(self) -> DenseMatrix:
         """Patterns × rows. With few patterns, a product with it is faster than adding row after row."""
         patterns, index = self._distinct
-        return DenseMatrix((index == np.arange(patterns.shape[0])[:, None]).astype(np.float64))
+        return DenseMatrix(np.ascontiguousarray(np.eye(patterns.shape[0])[:, index]))
 
     @cached_property
     def _distinct(self) -> tuple[Matrix, Indices | None]:

@@ -9,13 +9,14 @@ so their ρ is twice `rho`.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.aoadmm.couplings.base import Coupling, Key
-from solver.aoadmm.kernels.slices import add_reflection, dual_step, scale_slices
+from solver.aoadmm.kernels.slices import add_reflection, dual_step, scale_slices, vanishing
 from solver.aoadmm.models.profiles import Profiles
 from solver.aoadmm.prox import Operator
 from solver.aoadmm.prox.entries import Shrink
@@ -48,13 +49,11 @@ class Split:
 
     def dropped(self) -> NDArray[np.bool_]:
         """The components that are zero in Z."""
-        extremes = np.array([self.unclipped.min(axis=1), self.unclipped.max(axis=1)])
-        return ~extremes.clip(*self.bounds).any(axis=0)
+        return vanishing(self.unclipped, self.bounds)
 
     def add_to_rhs(self, rhs: Floats, out: Floats, scales: Floats | None = None) -> None:
         """`rhs` is first multiplied by any `scales`, for each component and slice."""
-        scales = np.ones(self.rho.shape) if scales is None else scales
-        add_reflection(rhs, scales, self._arrays, self.offsets, out)
+        add_reflection(rhs, self._ones if scales is None else scales, self._arrays, self.offsets, out)
 
     def dual_step(self) -> tuple[float, ...]:
         return dual_step(self.values, self._arrays, self.offsets)
@@ -65,6 +64,10 @@ class Split:
         reflected = (1 - np.minimum(self.rho / rho, 1.0)) / 2
         add_reflection(self.point, 1 - reflected, (*self._arrays[:3], reflected), self.offsets, self.point)
         self.rho[...] = rho
+
+    @cached_property
+    def _ones(self) -> Floats:
+        return np.ones(self.rho.shape)
 
     @property
     def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
