@@ -21,7 +21,7 @@ from solver.fitting.soundness import BOUNDED, Assessment
 from solver.fitting.stabilizing import Ladder, with_shrinkage
 from solver.fitting.starts.kinds import begin_trial, condensed, start_for
 from solver.fitting.starts.normalising import normalise_start
-from solver.fitting.watch import RUNG_SPELL, Watch
+from solver.fitting.watch import FIT_SPELL, RUNG_SPELL, Watch
 from solver.results.factorization import Result
 from solver.results.metrics import SAME_OBJECTIVE, StartMetrics, StopReason
 
@@ -279,9 +279,7 @@ class Run:
             self._end_fit(factors, result, reason)
         else:
             self._end_rung(progress.ladder, factors, result, reason)
-        progress.watch = (
-            Watch(spell=RUNG_SPELL) if progress.ladder and not progress.ladder.is_polishing else Watch()
-        )
+        progress.watch = Watch(spell=RUNG_SPELL) if progress.ladder else Watch()
 
     def _end_fit(self, factors: Factors, result: Result, reason: StopReason) -> None:
         formulation, progress = self._problem.formulation, self._progress
@@ -302,8 +300,7 @@ class Run:
             self._held["origin"], progress.ladder, progress.releases = factors, None, progress.releases + 1
             progress.rounds = Rounds.for_(formulation)
             return
-        is_rough = reason == "diverging" and not ladder.is_polishing
-        is_near, is_kept = ladder.move_on(formulation, result, is_feasible, is_rough)
+        is_near, is_kept = ladder.move_on(formulation, result, is_feasible)
         if is_near:
             self._held["origin"] = factors
         if is_kept:
@@ -314,7 +311,7 @@ class Run:
         self._held["kept"], self._evaluated, self._progress.kept_reason = factors, result, reason
 
     def _is_futile(self, stepper: Stepper) -> bool:
-        """A fit is if its components go on growing for no gain, and a rung if it has levelled off."""
+        """A fit is if its components go on growing for no gain, and a rung if it has levelled off unsound."""
         formulation, watch, ladder = self._problem.formulation, self._progress.watch, self._progress.ladder
         status = stepper.status
         if not (self._options.stabilize and self._options.tolerance and watch.is_due(status.iterations)):
@@ -325,9 +322,8 @@ class Run:
         if not (watch.is_level if ladder else watch.growing_spells >= _GROWING_SPELLS):
             return False
         assessment = Assessment(formulation, as_factorization(self._problem, stepper.factors()))
-        if ladder and not ladder.is_polishing:
-            return True
-        return assessment.flaw(ladder.bar if ladder else BOUNDED) is not None
+        watch.spell = FIT_SPELL  # One that passes will probably go on to its end, and assessing it is dear.
+        return assessment.flaw(ladder.bar.nearly if ladder else BOUNDED) is not None
 
     def _is_feasible(self, stepper: Stepper) -> bool:
         """The returned factors must be feasible, and their gaps can be wider than the splittings'."""

@@ -31,6 +31,12 @@ class Soundness:
     overshoot: float
     """The model's sum of squares on the missing entries, over the data's for at least as many."""
 
+    @property
+    def nearly(self) -> "Soundness":
+        """A bar so much lower that a model which misses it will not meet this one by converging further."""
+        congruence, opposition = (own - (1 + own) / 4 for own in (self.congruence, self.opposition))
+        return Soundness(congruence, opposition, 2 * self.hidden, 2 * self.overshoot)
+
     def cancels(self, bar: "Soundness") -> bool:
         return self.congruence < bar.congruence or self.opposition < bar.opposition
 

@@ -73,8 +73,6 @@ class Ladder(BaseModel):
     """The highest rung whose model was near."""
     stride: int = _STRIDE
     has_overshot: bool = False
-    is_polishing: bool = False
-    """A rung runs until it levels off. Only if it would be kept does it then go on to converge."""
 
     @classmethod
     def above(cls, formulation: Formulation, optimum: Metrics, assessment: Assessment) -> "Ladder | None":
@@ -113,20 +111,14 @@ class Ladder(BaseModel):
         """What the rung in hand must meet to be kept."""
         return bar_for(self.search) if self.search.strength is None else COMFORTABLE
 
-    def move_on(
-        self, formulation: Formulation, result: Result, is_feasible: bool, is_rough: bool
-    ) -> tuple[bool, bool]:
+    def move_on(self, formulation: Formulation, result: Result, is_feasible: bool) -> tuple[bool, bool]:
         """Choose the next rung by this one's `result`. Says whether that was near, and whether to keep it."""
         assessment = Assessment(formulation, result.factors)
-        is_sound, self.is_polishing = assessment.flaw(self.bar) is None, False
         if not is_near(formulation, self.search, result.metrics, for_comfort=self.bar is COMFORTABLE):
             # If even this penalty leaves the model unsound, a weaker one is not worth trying.
-            self.stride, self.has_overshot = self.stride // 2 if is_sound else 0, True
+            self.stride, self.has_overshot = 0 if assessment.flaw(self.bar) else self.stride // 2, True
             return False, False
-        if is_sound and is_rough:
-            self.is_polishing = True
-            return True, False
-        is_kept = is_feasible and is_sound
+        is_kept = is_feasible and assessment.flaw(self.bar) is None
         if is_kept:
             self.search.strength = self.strength
         self.reached += self.stride

@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-_SPELL, RUNG_SPELL = 25, 8
-"""A rung sets out near its optimum, and little is lost if it ends too soon."""
+FIT_SPELL, RUNG_SPELL = 25, 8
+"""A rung sets out near its optimum, and soon shows whether it is far from sound."""
 _LEVEL = 2e-6
 """Of the objective, in an iteration."""
 _LEAST_OBJECTIVE = 5e-5
@@ -16,7 +16,7 @@ class Watch(BaseModel):
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
-    spell: int = _SPELL
+    spell: int = FIT_SPELL
     iteration: int = 0
     objective: float = np.inf
     size: float = np.inf

@@ -12,6 +12,7 @@ from benchmarks import families
 from solver.aoadmm.loop.stepper import Stepper
 from solver.aoadmm.regularisers import Shrinkage
 from solver.fitting import Problem, Run
+from solver.fitting.stabilizing import Ladder
 from solver.results import reconstruct
 from solver.results.congruence import opposition
 from tests.support.fits import NONNEGATIVE, exact, generic_minimum, model_of
@@ -158,6 +159,20 @@ def test_without_a_sound_model_nearby_the_optimum_is_returned_and_called_unsound
     assert result.metrics.stabilized is None and are_identical(result.factors, plain.factors)
     assert result.metrics.findings[0].severity == "unsound"
     assert "No sound model fits nearly as well" in result.metrics.warnings[0]
+
+
+def test_no_weaker_penalty_is_tried_after_one_that_cost_too_much_and_left_the_model_unsound(monkeypatch):
+    rng, move_on, were_near = np.random.default_rng(0), Ladder.move_on, []
+    data = noisy(cp_tensor(opposed_factors((20, 15, 12), -0.92, rng)), 0.01, rng)
+
+    def noting(*arguments):
+        is_near, is_kept = move_on(*arguments)
+        were_near.append(is_near)
+        return is_near, is_kept
+
+    monkeypatch.setattr(Ladder, "move_on", noting)
+    fitted(data, 3, starts=1)
+    assert were_near.index(False) == len(were_near) - 1
 
 
 def test_a_diverging_start_stops_early():
