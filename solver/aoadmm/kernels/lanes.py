@@ -51,6 +51,8 @@ def aligned_zeros(rows: int, length: int) -> Floats:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind, index_kinds = signature.args[:2]
+    if kind.layout != "C":
+        raise TypeError(f"lanes would mix up the entries of an {kind}")
     indices = zip(cgutils.unpack_tuple(builder, arguments[1]), index_kinds, strict=True)
     place = [context.cast(builder, index, own, types.intp) for index, own in indices]
     array = context.make_array(kind)(context, builder, arguments[0])

@@ -29,10 +29,11 @@ from solver.aoadmm.kernels.lanes import (
 from solver.aoadmm.kernels.threads import in_blocks, sum_in_blocks
 from solver.common.arrays import Floats, Indices
 
-_LEAST_PIVOT = 1e-9
-"""Of its diagonal entry. A cross-product squares the condition number; below this too few digits are left."""
+_WORST_CONDITION = 1e9
+"""Of a cross-product, which squares that of its slice. Beyond this too few digits are left."""
 _ROUNDING = 1e-14
 _TINY = 1e-290
+_MOST_ATTEMPTS = 4
 _MOST_STRETCH = 1.69
 """With more, a step would take the largest singular values too near to zero (Nakatsukasa and Higham)."""
 
@@ -127,8 +128,8 @@ def _sum_of_squares(stack: Floats) -> Lanes:
 
 
 @inlined
-def _cholesky(gram: Floats, least_pivot: float, lower: Floats, inverse: Floats) -> None:
-    """L and its inverse. Their upper triangles are left as they are."""
+def _cholesky(gram: Floats, shift: Lanes, lower: Floats, inverse: Floats) -> None:
+    """L and its inverse, with the diagonal raised by this part. Upper triangles are left as they are."""
     for r in range(len(gram)):
         for s in range(r + 1):
             rest = load(gram, (r, s, 0))
@@ -137,7 +138,7 @@ def _cholesky(gram: Floats, least_pivot: float, lower: Floats, inverse: Floats) 
             if s < r:
                 store(lower, (r, s, 0), rest * load(inverse, (s, s, 0)))
             else:
-                pivot = root(larger(rest, _TINY + least_pivot * load(gram, (r, r, 0))))
+                pivot = root(larger(rest + shift * load(gram, (r, r, 0)), repeated(_TINY)))
                 store(lower, (r, r, 0), pivot)
                 store(inverse, (r, r, 0), 1.0 / pivot)
         for s in range(r):
@@ -166,9 +167,9 @@ def _normalise(matrix: Floats, rotation: Floats, square: Floats, lower: Floats, 
     """
     scale = 1.0 / _sum_of_squares(matrix)
     _times_transposed(matrix, matrix, scale, square, True)
-    _cholesky(square, 0.1 * _ROUNDING, lower, inverse)
+    _cholesky(square, repeated(_ROUNDING), lower, inverse)
     largest = root(larger(_sum_of_squares(square), repeated(1.0 / len(matrix))))
-    least = 1.0 / (largest * smaller(_sum_of_squares(inverse), repeated(1.0 / _TINY)))
+    least = larger(1.0 / _sum_of_squares(inverse) - repeated(_ROUNDING), repeated(0.0)) / largest
     is_singular = 0.5 + with_sign_of(repeated(0.5), 10 * _ROUNDING - least)
     scale, nudge = root(scale / largest), 10 * _ROUNDING * is_singular
     for r in range(len(matrix)):
@@ -178,19 +179,25 @@ def _normalise(matrix: Floats, rotation: Floats, square: Floats, lower: Floats, 
 
 
 @inlined
-def _orthogonalise(matrix: Floats, least: Lanes, step: Floats, spare: Floats) -> Floats:
+def _orthogonalise(matrix: Floats, least: Lanes, wanted: Lanes, step: Floats, spare: Floats) -> Floats:
     """The polar factor, by Newton-Schulz steps that are scaled to the `least` singular value (Chen and Chow).
 
-    It is left in the `matrix` or in the `spare` stack, and that one is returned.
+    It is left in the `matrix` or in the `spare` stack, and that one is returned. `least` may be too hopeful,
+    so the lanes in which `wanted` is 1 are checked.
     """
-    while any_above(repeated(1 - 10 * _ROUNDING), least):
-        stretch = smaller(root(3.0 / (1.0 + least + least * least)), repeated(_MOST_STRETCH))
-        linear, cubic = 1.5 * stretch, -0.5 * stretch * stretch * stretch
-        _times_transposed(matrix, matrix, cubic, step, True)
-        for r in range(len(step)):
-            store(step, (r, r, 0), linear + load(step, (r, r, 0)))
-        _times(step, matrix, spare)
-        matrix, spare, least = spare, matrix, least * (linear + cubic * least * least)
+    for _ in range(_MOST_ATTEMPTS):
+        while any_above(repeated(1 - 10 * _ROUNDING), least):
+            stretch = smaller(root(3.0 / (1.0 + least + least * least)), repeated(_MOST_STRETCH))
+            linear, cubic = 1.5 * stretch, -0.5 * stretch * stretch * stretch
+            _times_transposed(matrix, matrix, cubic, step, True)
+            for r in range(len(step)):
+                store(step, (r, r, 0), linear + load(step, (r, r, 0)))
+            _times(step, matrix, spare)
+            matrix, spare, least = spare, matrix, least * (linear + cubic * least * least)
+        lacking = wanted * (len(matrix) - _sum_of_squares(matrix))
+        if not any_above(lacking, repeated(1e-10)):
+            break
+        least = root(larger(1.0 - lacking, repeated(1e-6)))
     return matrix
 
 
@@ -233,25 +240,27 @@ def _polar_maps(
     are_grams: bool,
     is_weak: NDArray[np.bool_],
 ) -> Floats:
-    stacks, counts = _stacks(9, common.T), aligned_zeros(1, WIDTH)
+    stacks, strong = _stacks(9, common.T), aligned_zeros(1, WIDTH)
     m, lower, inverse, matrix, work, spare = stacks[0], stacks[1], stacks[2], stacks[3], stacks[4], stacks[5]
     other_lower, other_inverse, crosses = stacks[6], stacks[7], stacks[8]
     for start in range(first * WIDTH, stop * WIDTH, WIDTH):
         _gather(squares, start, work if are_grams else lower)
         if are_grams:
-            _cholesky(work, _LEAST_PIVOT, lower, inverse)
-        store(counts, (0, 0), _condition(work, inverse))
+            _cholesky(work, repeated(0.0), lower, inverse)
+        store(strong, (0, 0), _condition(work, inverse) if are_grams else repeated(1.0))
         for lane in range(WIDTH):
-            is_used, is_rough = start + lane < len(is_weak), counts[0, lane] > 0.5 / _LEAST_PIVOT
-            counts[0, lane] = is_used and not is_rough
-            if is_used:
-                is_weak[start + lane] = is_rough
+            strong[0, lane] = strong[0, lane] <= _WORST_CONDITION
+            if start + lane < len(is_weak):
+                is_weak[start + lane] = not strong[0, lane]
+        # A weak slice gets only a rough map here, which must stay finite and not hold up the others.
+        shift = 1 / _WORST_CONDITION * (1.0 - load(strong, (0, 0)))
+        if any_above(shift, repeated(0.0)):
+            _cholesky(work, shift, lower, inverse)
         _times(m, lower, matrix)
         least = _normalise(matrix, rotation, work, other_lower, other_inverse)
-        # Weak slices get only a rough map here, and must not hold up the others.
-        least = larger(least, _LEAST_PIVOT**0.5 * (1.0 - load(counts, (0, 0))))
-        polar = _orthogonalise(matrix, least, work, spare)
-        _times_transposed(polar, lower, load(counts, (0, 0)), work, False)
+        wanted = load_first(strong, (0, 0), len(is_weak) - start)
+        polar = _orthogonalise(matrix, larger(least, root(shift)), wanted, work, spare)
+        _times_transposed(polar, lower, wanted, work, False)
         for r in range(len(m)):
             for s in range(len(m)):
                 store(crosses, (r, s, 0), load(crosses, (r, s, 0)) + load(work, (r, s, 0)))

@@ -23,11 +23,13 @@ class Procrustes:
 
         A slice with fewer rows than the rank must be zero, and is passed over.
         """
-        self._targets, self._offsets = targets, offsets
+        self._targets = targets = np.ascontiguousarray(targets)
+        self._offsets = offsets
         self._maps = slice_grams(targets, offsets)
         self.cross, weak = polar_maps(self._maps, common)
         """Σ PₖᵀWₖ."""
-        if len(weak) and len(weak := weak[offsets[weak + 1] - offsets[weak] >= len(common)]):
+        if len(weak):
+            weak = weak[offsets[weak + 1] - offsets[weak] >= len(common)]
             maps = orthonormalise(targets, offsets, weak)
             self.cross += polar_maps_of_triangles(maps, common)
             self._maps[:, :, weak] = maps

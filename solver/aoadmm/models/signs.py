@@ -22,7 +22,7 @@ def best_weights(candidates: Floats, grams: Floats, common: Floats, normal: Floa
     for _ in range(sweeps):
         weights = signs * np.maximum(signs * weights, least)
         scaled = weights[:, None] * grams
-        maps = scaled * weights
+        maps = np.multiply(scaled, weights, order="C")
         polar_maps(maps, common)
         targets = np.einsum("rtn,trn->rn", np.tensordot(common, maps, 1), scaled)
         weights = inverse @ targets

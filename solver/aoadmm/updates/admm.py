@@ -43,6 +43,9 @@ class Split:
         """False unless bounds are all that it stands for."""
         return self.unclipped is self.point and bool(self.bounds[0] <= 0 <= self.bounds[1])
 
+    def set_feasible(self, feasible: Floats) -> None:
+        self.unclipped = np.ascontiguousarray(feasible)
+
     def feasible(self) -> Floats:
         """A copy of Z."""
         return self.unclipped.clip(*self.bounds)
@@ -161,7 +164,7 @@ class ConstraintSplitting(Splitting):
         if not self._only_clips:
             split = self._split
             split.unclipped = split.point  # Frees the old copy before the new one is made.
-            split.unclipped = self._operator.prox(split.point, split.offsets, 0.5 / split.rho)
+            split.set_feasible(self._operator.prox(split.point, split.offsets, 0.5 / split.rho))
 
     def penalty(self) -> float:
         return self._operator.penalty(self._split.unclipped, self._split.offsets)
@@ -185,7 +188,7 @@ class CouplingSplitting(Splitting):
         weights = [float(split.rho[0, 0]) for split in self.splits]
         nearest, self._penalty = self._coupling.prox([split.point for split in self.splits], weights)
         for split, feasible in zip(self.splits, nearest, strict=True):
-            split.unclipped = feasible
+            split.set_feasible(feasible)
 
     def penalty(self) -> float:
         return self._penalty

@@ -84,13 +84,10 @@ class VaryingUpdate:
         """The profiles are made anew, so their array can hold the right-hand side meanwhile."""
         if not self.splittings:
             scale_slices(targets.product, self._model.offsets, targets.weights, self._values)
-        rhs: Floats = targets.product
-        for splitting in self.splittings:
+        for number, splitting in enumerate(self.splittings):
             splitting.prox()
-            splitting.splits[0].add_to_rhs(
-                rhs, self._values, None if rhs is self._values else targets.weights
-            )
-            rhs = self._values
+            rhs, scales = (self._values, None) if number else (targets.product, targets.weights)
+            splitting.splits[0].add_to_rhs(rhs, self._values, scales)
 
     def _gram(self) -> Floats:
         gram = self._model.common_gram()

@@ -66,9 +66,9 @@ def test_procrustes_gives_the_polar_factor_however_weak_a_component(rank, weakes
     np.testing.assert_allclose(procrustes.cross, np.concatenate(orthonormal).T @ targets.T, atol=1e-5)
 
 
-@pytest.mark.parametrize("rank", [2, 3, 10])
+@pytest.mark.parametrize("rank", [2, 3, 10, 40])
 @pytest.mark.parametrize(
-    "flaw", ["zero column", "equal columns", "one row", "singular common", "tiny", "huge"]
+    "flaw", ["zero column", "equal columns", "one row", "fading", "singular common", "tiny", "huge"]
 )
 def test_procrustes_reaches_the_nuclear_norm_where_the_polar_factor_is_not_unique(rank, flaw):
     rng = np.random.default_rng(rank)
@@ -82,6 +82,8 @@ def test_procrustes_reaches_the_nuclear_norm_where_the_polar_factor_is_not_uniqu
             flawed[0] = flawed[-1]
         case "one row":
             flawed *= np.isin(np.arange(offsets[13]), offsets)
+        case "fading":
+            flawed[...] = np.vander(np.linspace(0, 1, rank)) @ flawed
         case "singular common":
             common[-1] = 0.0
         case _:
