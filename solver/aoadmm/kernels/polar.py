@@ -82,25 +82,10 @@ def _any_rotation(rank: int) -> Floats:
 
 
 @inlined
-def _times(left: Floats, right: Floats, out: Floats) -> None:
-    """In tiles of two by two. At an edge a tile repeats its row or column."""
-    rank = len(out)
-    for r in range(0, rank, 2):
-        for s in range(0, rank, 2):
-            p, q = min(r + 1, rank - 1), min(s + 1, rank - 1)
-            rs = rq = ps = pq = repeated(0.0)
-            for t in range(rank):
-                a, b = load(left, (r, t, 0)), load(left, (p, t, 0))
-                c, d = load(right, (t, s, 0)), load(right, (t, q, 0))
-                rs, rq, ps, pq = rs + a * c, rq + a * d, ps + b * c, pq + b * d
-            store(out, (r, s, 0), rs)
-            store(out, (r, q, 0), rq)
-            store(out, (p, s, 0), ps)
-            store(out, (p, q, 0), pq)
-
-
-@inlined
-def _times_transposed(left: Floats, right: Floats, scale: Lanes, out: Floats, is_symmetric: bool) -> None:
+def _product(
+    left: Floats, right: Floats, scale: Lanes, out: Floats, is_transposed: bool, is_symmetric: bool
+) -> None:
+    """scale × left · right, or · rightᵀ, in tiles of two by two. At an edge a tile repeats itself."""
     rank = len(out)
     for r in range(0, rank, 2):
         for s in range(0, r + 1 if is_symmetric else rank, 2):
@@ -108,12 +93,23 @@ def _times_transposed(left: Floats, right: Floats, scale: Lanes, out: Floats, is
             rs = rq = ps = pq = repeated(0.0)
             for t in range(rank):
                 a, b = load(left, (r, t, 0)), load(left, (p, t, 0))
-                c, d = load(right, (s, t, 0)), load(right, (q, t, 0))
+                c = load(right, (s, t, 0) if is_transposed else (t, s, 0))
+                d = load(right, (q, t, 0) if is_transposed else (t, q, 0))
                 rs, rq, ps, pq = rs + a * c, rq + a * d, ps + b * c, pq + b * d
             for row, column, total in ((r, s, rs), (r, q, rq), (p, s, ps), (p, q, pq)):
                 store(out, (row, column, 0), scale * total)
                 if is_symmetric:
                     store(out, (column, row, 0), scale * total)
+
+
+@inlined
+def _times(left: Floats, right: Floats, out: Floats) -> None:
+    _product(left, right, repeated(1.0), out, False, False)
+
+
+@inlined
+def _times_own_transpose(matrix: Floats, scale: Lanes, out: Floats) -> None:
+    _product(matrix, matrix, scale, out, True, True)
 
 
 @inlined
@@ -166,7 +162,7 @@ def _normalise(matrix: Floats, rotation: Floats, square: Floats, lower: Floats, 
     A singular `matrix` has many polar factors. It is nudged towards the `rotation`, which picks one.
     """
     scale = 1.0 / _sum_of_squares(matrix)
-    _times_transposed(matrix, matrix, scale, square, True)
+    _times_own_transpose(matrix, scale, square)
     _cholesky(square, repeated(_ROUNDING), lower, inverse)
     largest = root(larger(_sum_of_squares(square), repeated(1.0 / len(matrix))))
     least = larger(1.0 / _sum_of_squares(inverse) - repeated(_ROUNDING), repeated(0.0)) / largest
@@ -189,7 +185,7 @@ def _orthogonalise(matrix: Floats, least: Lanes, wanted: Lanes, step: Floats, sp
         while any_above(repeated(1 - 10 * _ROUNDING), least):
             stretch = smaller(root(3.0 / (1.0 + least + least * least)), repeated(_MOST_STRETCH))
             linear, cubic = 1.5 * stretch, -0.5 * stretch * stretch * stretch
-            _times_transposed(matrix, matrix, cubic, step, True)
+            _times_own_transpose(matrix, cubic, step)
             for r in range(len(step)):
                 store(step, (r, r, 0), linear + load(step, (r, r, 0)))
             _times(step, matrix, spare)
@@ -260,7 +256,7 @@ def _polar_maps(
         least = _normalise(matrix, rotation, work, other_lower, other_inverse)
         wanted = load_first(strong, (0, 0), len(is_weak) - start)
         polar = _orthogonalise(matrix, larger(least, root(shift)), wanted, work, spare)
-        _times_transposed(polar, lower, wanted, work, False)
+        _product(polar, lower, wanted, work, is_transposed=True, is_symmetric=False)
         for r in range(len(m)):
             for s in range(len(m)):
                 store(crosses, (r, s, 0), load(crosses, (r, s, 0)) + load(work, (r, s, 0)))

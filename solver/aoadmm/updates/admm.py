@@ -39,9 +39,9 @@ class Split:
         """ρ for each component and slice; zero until it is first tuned."""
 
     @property
-    def bounds_allow_zero(self) -> bool:
-        """False unless bounds are all that it stands for."""
-        return self.unclipped is self.point and bool(self.bounds[0] <= 0 <= self.bounds[1])
+    def only_clips(self) -> bool:
+        """Whether bounds are all that it stands for."""
+        return self.unclipped is self.point
 
     def set_feasible(self, feasible: Floats) -> None:
         self.unclipped = np.ascontiguousarray(feasible)
@@ -156,14 +156,13 @@ class ConstraintSplitting(Splitting):
     def __init__(self, split: Split, operator: Operator) -> None:
         super().__init__([split])
         self._split, self._operator = split, operator
-        self._only_clips = isinstance(operator, Shrink) and not (operator.l1 or operator.l0)
-        if isinstance(operator, Shrink) and self._only_clips:
+        if isinstance(operator, Shrink) and not (operator.l1 or operator.l0):
             split.unclipped, split.bounds[:] = split.point, operator.bounds
 
     def prox(self) -> None:
-        if not self._only_clips:
-            split = self._split
-            split.unclipped = split.point  # Frees the old copy before the new one is made.
+        split = self._split
+        if not split.only_clips:
+            split.unclipped = split.values  # Frees the old copy before the new one is made.
             split.set_feasible(self._operator.prox(split.point, split.offsets, 0.5 / split.rho))
 
     def penalty(self) -> float:

@@ -75,9 +75,10 @@ class VaryingUpdate:
     def help_stragglers(self, stalled: Splitting) -> None:
         """For when the gap of one of its splittings will not close, and that one's ρ has been doubled."""
         (split,), multiple = stalled.splits, stalled.rho_multiple[0]
+        lower, upper = split.bounds
         if multiple == 2:
             stir_empty_rows(split)
-        elif multiple >= _FIRM and len(self.splittings) == 1 and split.bounds_allow_zero:
+        elif multiple >= _FIRM and len(self.splittings) == 1 and split.only_clips and lower <= 0 <= upper:
             restart_stragglers(split, self._model.slice_targets())
 
     def _aim(self, targets: Targets) -> None:
